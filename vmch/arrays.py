@@ -1,0 +1,53 @@
+"""Array types, and the decorator for compiled loops over arrays."""
+
+from collections.abc import Callable
+from functools import wraps
+from typing import Any, TypeVar, cast
+
+import numpy as np
+from numpy.typing import NDArray
+
+FloatArray = NDArray[np.float64]
+IntArray = NDArray[np.intp]
+BoolArray = NDArray[np.bool_]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a module-level function with Numba on first use, cached on disk.
+
+    Importing Numba takes longer than the rest of the start-up, so it waits for the first call. That
+    call replaces every kernel of the module, which lets kernels of one module call each other.
+    """
+    return _deferred(function, fastmath=False)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, so that they use SIMD. NaN and infinity keep their meaning."""
+    return _deferred(function, fastmath={"reassoc"})
+
+
+def _deferred(function: _Function, fastmath: bool | set[str]) -> _Function:
+    namespace = function.__globals__
+
+    @wraps(function)
+    def first_call(*args: Any) -> Any:
+        if namespace[function.__name__] is first_call:
+            _compile_module(namespace)
+        return namespace[function.__name__](*args)
+
+    first_call.__dict__["fastmath"] = fastmath
+    return cast(_Function, first_call)
+
+
+def _compile_module(namespace: dict[str, Any]) -> None:
+    from numba import njit
+
+    for name, value in list(namespace.items()):
+        if getattr(value, "__globals__", None) is globals() and hasattr(value, "fastmath"):
+            options = {"error_model": "numpy", "fastmath": value.fastmath}
+            try:
+                namespace[name] = njit(cache=True, **options)(value.__wrapped__)
+            except RuntimeError:  # nowhere to write a cache
+                namespace[name] = njit(**options)(value.__wrapped__)

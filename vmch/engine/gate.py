@@ -1,0 +1,70 @@
+"""The one gate that every evaluated point passes: it counts, remembers the best, and keeps the history."""
+
+from dataclasses import dataclass, field
+
+from vmch.arrays import FloatArray
+from vmch.engine.search import Points
+from vmch.errors import InputError
+from vmch.problem import Values, assess, best_row
+
+CHECKPOINTS = 100  # a multiple of ten, so that the competition's tenths of the budget are among them
+
+
+@dataclass(frozen=True)
+class Best:
+    """The best point so far, with its minimised `f` and the competition's violation."""
+
+    x: FloatArray
+    f: float
+    violation: float
+    g: FloatArray
+    h: FloatArray
+
+
+@dataclass
+class History:
+    """The best point's values at each hundredth of the budget, and what the search reported there."""
+
+    evals: list[int] = field(default_factory=list)
+    f: list[float] = field(default_factory=list)
+    violation: list[float] = field(default_factory=list)
+    traces: list[dict[str, float]] = field(default_factory=list)
+
+
+class Gate:
+    def __init__(self, budget: int, tolerance: float, maximize: bool) -> None:
+        self.budget, self.tolerance, self.maximize = budget, tolerance, maximize
+        self.evals = 0
+        self.best: Best | None = None
+        self.history = History()
+        self._checkpoints = [-(-budget * k // CHECKPOINTS) for k in range(CHECKPOINTS, 0, -1)]
+
+    @property
+    def remaining(self) -> int:
+        return self.budget - self.evals
+
+    def record(self, coordinates: FloatArray, x: FloatArray, values: Values) -> Points:
+        """Count the points `x`, which the search knows by `coordinates`, and return them assessed."""
+        f, g, h = values
+        self._check_sizes(g, h)
+        f, searched, reported = assess(-f if self.maximize else f, g, h, self.tolerance)
+        start = 0
+        while start < len(f):  # in stretches, so that a checkpoint inside a batch is exact
+            stop = min(len(f), start + self._checkpoints[-1] - self.evals)
+            i = best_row(f, reported, start, stop)
+            if self.best is None or (reported[i], f[i]) < (self.best.violation, self.best.f):
+                self.best = Best(x[i].copy(), float(f[i]), float(reported[i]), g[i].copy(), h[i].copy())
+            self.evals += stop - start
+            while self._checkpoints and self._checkpoints[-1] <= self.evals:
+                self.history.evals.append(self._checkpoints.pop())
+                self.history.f.append(self.best.f)
+                self.history.violation.append(self.best.violation)
+            start = stop
+        return Points(coordinates, f, g, h, searched)
+
+    def _check_sizes(self, g: FloatArray, h: FloatArray) -> None:
+        if self.best and (g.shape[1] != len(self.best.g) or h.shape[1] != len(self.best.h)):
+            raise InputError(
+                f"the problem had {len(self.best.g)} inequalities and {len(self.best.h)} equalities, "
+                f"and now has {g.shape[1]} and {h.shape[1]}"
+            )

@@ -1,0 +1,43 @@
+"""Run a search on the core variables only, while the gate sees full points of the original problem."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.search import Points, Search, Task
+from vmch.problem import assess
+
+
+def on_core_variables(task: Task, start: Callable[[Task], Search]) -> Search:
+    """Start a search on the reduced task if there is a reduction, else on the task itself."""
+    return start(task) if task.reduction is None else ReducedSearch(task, start)
+
+
+class ReducedSearch:
+    def __init__(self, task: Task, start: Callable[[Task], Search]) -> None:
+        assert task.reduction is not None
+        self.reduction, self.tolerance = task.reduction, task.tolerance
+        core = self.reduction.core
+        self.space = task.space.subspace(core)
+        self.inner = start(replace(task, space=self.space, x0=task.x0[:, core], reduction=None))
+        self._asked = self._overshoot = np.empty((0, 0))
+
+    def ask(self) -> FloatArray | None:
+        asked = self.inner.ask()
+        if asked is None:
+            return None
+        self._asked = np.ascontiguousarray(asked, dtype=float)
+        full, self._overshoot = self.reduction.expand(self.space.decode(self._asked))
+        if self.space.choices:
+            full[:, self.reduction.core] = self._asked
+        return full
+
+    def tell(self, points: Points) -> None:
+        g, h = self.reduction.constraints(points.g, points.h, self._overshoot)
+        f, violation, _ = assess(points.f, g, h, self.tolerance)
+        self.inner.tell(Points(self._asked, f, g, h, violation))
+
+    def trace(self) -> dict[str, float]:
+        return self.inner.trace()

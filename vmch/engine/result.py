@@ -1,0 +1,93 @@
+"""What a run hands back."""
+
+from collections import UserDict
+from dataclasses import dataclass
+from enum import Enum
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vmch.engine.gate import Best, Gate
+from vmch.problem import constraint_violations
+
+if TYPE_CHECKING:
+    from scipy.optimize import OptimizeResult
+
+
+class Stop(Enum):
+    """Why a run ended. The result's `stop` is the name in lower case, and `status` the position."""
+
+    BUDGET = "The budget is spent."
+    CONVERGED = "The search converged before the budget was spent."
+    TARGET = "The target value was reached."
+    TIME = "The time limit was reached."
+    CALLBACK = "The callback stopped the run."
+    INTERRUPTED = "The run was interrupted."
+    RUNNING = "The run has not finished."
+
+
+@dataclass(frozen=True)
+class Labels:
+    variables: tuple[str, ...]
+    inequalities: tuple[str, ...]
+    equalities: tuple[str, ...]
+
+    def constraint(self, index: int, inequalities: int) -> str:
+        """The name of a constraint, counting inequalities first."""
+        letter, names = "g", self.inequalities
+        if index >= inequalities:
+            letter, names, index = "h", self.equalities, index - inequalities
+        return names[index] if index < len(names) else f"{letter}[{index}]"
+
+
+def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int) -> "OptimizeResult":
+    from scipy.optimize import OptimizeResult
+
+    nowhere = np.full(len(labels.variables), np.nan)
+    best = gate.best or Best(nowhere, np.inf, np.inf, np.empty(0), np.empty(0))
+    sign = -1.0 if gate.maximize else 1.0
+    violations = constraint_violations(best.g, best.h, gate.tolerance)
+    if gate.best is None:
+        verdict = "No point was evaluated."
+    elif best.violation == np.inf:
+        verdict = "No point had a finite objective and finite constraints."
+    elif best.violation > 0:
+        worst = int(violations.argmax())
+        name = labels.constraint(worst, len(best.g))
+        verdict = f"No feasible point was found; the worst constraint is {name}, off by {violations[worst]:.6g}."
+    else:
+        verdict = "The best point is feasible."
+    return OptimizeResult(
+        x=best.x.copy(),
+        fun=sign * best.f,
+        violation=best.violation,
+        success=best.violation == 0,
+        message=f"{stop.value} {verdict}",
+        stop=stop.name.lower(),
+        status=list(Stop).index(stop),
+        nfev=gate.evals,
+        nit=batches,
+        maxcv=float(violations.max(initial=0.0)),
+        g=best.g.copy(),
+        h=best.h.copy(),
+        variables=dict(zip(labels.variables, best.x.tolist(), strict=True)),
+        history=_history(gate, sign),
+    )
+
+
+def _history(gate: Gate, sign: float) -> "Table":
+    history = gate.history
+    columns = Table(
+        evals=np.array(history.evals, int), f=sign * np.array(history.f), violation=np.array(history.violation)
+    )
+    traces = history.traces + [{}] * (len(history.evals) - len(history.traces))
+    for name in dict.fromkeys(name for trace in traces for name in trace):
+        columns[name] = np.array([trace.get(name, np.nan) for trace in traces])
+    return columns
+
+
+class Table(UserDict[str, Any]):
+    """A mapping that prints as one line, so that a printed result stays short."""
+
+    def __repr__(self) -> str:
+        return f"<{', '.join(self)}>"

@@ -1,0 +1,206 @@
+"""A constrained problem, the violation of a point, and the order of solutions."""
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from vmch.arrays import FloatArray, IntArray, kernel, summing_kernel
+from vmch.errors import InputError, require_count
+
+TOLERANCE = 1e-4  # an equality holds where |h| is at most this (eq. 2)
+
+Values = tuple[FloatArray, FloatArray, FloatArray]
+EqualityFormulas = Callable[[Any], Mapping[int, Any]]
+
+
+class Problem:
+    """Minimise f(x) subject to g(x) <= 0, h(x) == 0 and lower <= x <= upper (eq. 1).
+
+    Args:
+        evaluate: maps points of shape (n, D) to `(f, g, h)` of shapes (n,), (n, p) and (n, q).
+            `g` and `h` may be None, or of shape (n,) for a single constraint.
+        lower, upper: finite bounds of shape (D,).
+        integers: indices of the variables that take whole values.
+        choices: for an index, the only values that the variable may take.
+        maximize: seek the largest `f`.
+        budget: evaluations for a run; by default the CEC2020 budget for D variables.
+        variables, inequalities, equalities: names for results and messages.
+        formulas: whether variable reduction may call `evaluate` once on symbols to read the
+            equalities. None leaves it to the caller (`vrs=True`, `reduce`). A function of `x`
+            that returns `{row of h: its values}` offers only those rows.
+        eliminate: substitutions to make first, as `{variable: equality}` by index or name.
+    """
+
+    def __init__(
+        self,
+        evaluate: Callable[[Any], Any],
+        lower: ArrayLike,
+        upper: ArrayLike,
+        integers: Iterable[int] = (),
+        *,
+        name: str = "problem",
+        choices: Mapping[int, Sequence[float]] | None = None,
+        maximize: bool = False,
+        budget: int | None = None,
+        best_known: float | None = None,
+        variables: Sequence[str] | None = None,
+        inequalities: Sequence[str] = (),
+        equalities: Sequence[str] = (),
+        formulas: bool | EqualityFormulas | None = None,
+        eliminate: Mapping[Any, Any] | None = None,
+    ) -> None:
+        if not callable(evaluate):
+            raise InputError(f"evaluate must be a function, not {evaluate!r}")
+        self.function = evaluate
+        self.name = name
+        self.lower, self.upper = _bound_arrays(lower, upper)
+        self.variables = tuple(variables or (f"x[{j}]" for j in range(self.dimension)))
+        if len(self.variables) != self.dimension:
+            raise InputError(f"{len(self.variables)} variable names for {self.dimension} variables")
+        self.integers = self._indices("integers", integers)
+        self.choices = {j: np.unique(np.array(v, float)) for j, v in (choices or {}).items()}
+        self._indices("choices", self.choices)
+        self._check_bounds()
+        self.maximize = maximize
+        self.budget = default_budget(self.dimension) if budget is None else require_count("budget", budget)
+        self.best_known = best_known
+        self.inequalities, self.equalities = tuple(inequalities), tuple(equalities)
+        self.formulas = formulas
+        self.eliminate = dict(eliminate or {})
+
+    @property
+    def dimension(self) -> int:
+        return len(self.lower)
+
+    def evaluate(self, x: ArrayLike) -> Values:
+        """Return `(f, g, h)` at points of shape (n, D). One point of shape (D,) counts as n = 1."""
+        points = self.as_points(x)
+        returned = self.function(points)
+        if not isinstance(returned, tuple | list) or len(returned) != 3:
+            raise InputError("evaluate must return (f, g, h); use None where there are no such constraints")
+        return as_values(len(points), *returned)
+
+    def as_points(self, x: ArrayLike) -> FloatArray:
+        points = np.ascontiguousarray(x, dtype=float)
+        if points.ndim == 1:
+            points = points[None]
+        if points.ndim != 2 or points.shape[1] != self.dimension:
+            raise InputError(f"x must have shape (n, {self.dimension}), not {np.shape(x)}")
+        return points
+
+    def __repr__(self) -> str:
+        return f"<Problem {self.name}: {self.dimension} variables>"
+
+    def _indices(self, key: str, indices: Iterable[int]) -> IntArray:
+        given = np.array(list(indices))
+        if given.size and (given.dtype.kind not in "iu" or given.min() < 0 or given.max() >= self.dimension):
+            raise InputError(f"{key} takes indices from 0 to {self.dimension - 1}, not {given.tolist()}")
+        return np.unique(given).astype(np.intp)
+
+    def _check_bounds(self) -> None:
+        for j, (low, high) in enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True)):
+            bounds = f"the bounds of {self.variables[j]}, ({low:g}, {high:g}),"
+            if not np.isfinite(high - low):
+                raise InputError(f"{bounds} must be finite: the search samples the whole range")
+            if low > high:
+                raise InputError(f"{bounds} are reversed: the lower bound comes first")
+            if j in self.integers and np.ceil(low) > np.floor(high):
+                raise InputError(f"{bounds} hold no whole number")
+            values = self.choices.get(j)
+            if values is not None and not (values.size and low <= values[0] and values[-1] <= high):
+                raise InputError(f"{bounds} must hold its choices, and it needs at least one")
+
+
+def default_budget(dimension: int) -> int:
+    """The CEC2020 rule."""
+    classes = ((10, 100_000), (30, 200_000), (50, 400_000), (150, 800_000))
+    return next((budget for largest, budget in classes if dimension <= largest), 1_000_000)
+
+
+def _bound_arrays(lower: ArrayLike, upper: ArrayLike) -> tuple[FloatArray, FloatArray]:
+    try:
+        low, high = np.array(lower, float, ndmin=1), np.array(upper, float, ndmin=1)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"bounds must be numbers: {error}") from None
+    if low.ndim != 1 or low.shape != high.shape or not low.size:
+        raise InputError(f"lower and upper must both have shape (D,), not {low.shape} and {high.shape}")
+    return low, high
+
+
+def as_values(n: int, f: Any, g: Any, h: Any) -> Values:
+    """Check what a function returned for `n` points, and give it the shapes (n,), (n, p), (n, q)."""
+    objective = real_array("f", f)
+    if objective.shape != (n,):
+        if objective.shape != (n, 1):
+            raise InputError(f"f must have shape ({n},) for {n} points, not {objective.shape}")
+        objective = objective[:, 0]
+    return objective, _columns("g", g, n), _columns("h", h, n)
+
+
+def real_array(label: str, values: Any) -> FloatArray:
+    array = np.asarray(values)
+    if array.dtype.kind == "c":  # the root of a negative number, say: undefined there
+        array = np.where(array.imag == 0, array.real, np.nan)
+    if values is None or array.dtype.kind not in "fiubO":
+        raise InputError(f"{label} must be numbers, not {values!r}")
+    return np.ascontiguousarray(array, dtype=float)
+
+
+def _columns(label: str, values: Any, n: int) -> FloatArray:
+    if values is None:
+        return np.empty((n, 0))
+    array = real_array(label, values)
+    if array.ndim == 2 and len(array) == n:
+        return array
+    if array.shape == (n,) or array.size == 0:
+        return array.reshape(n, array.size // max(n, 1))
+    raise InputError(f"{label} must have shape ({n}, constraints) for {n} points, not {array.shape}")
+
+
+@summing_kernel
+def assess(f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float) -> Values:
+    """Return f, the paper's violation (eqs. 2 and 3), and the competition's, which is the one reported.
+
+    The paper counts |h| - tolerance and the competition all of |h|; both are zero on the same set.
+    An undefined point gets infinity in all three, and so ranks last by every measure.
+    """
+    n, constraints = len(f), max(g.shape[1] + h.shape[1], 1)
+    objective, searched, reported = np.empty(n), np.empty(n), np.empty(n)
+    for i in range(n):
+        total, unmet = 0.0, 0
+        for j in range(g.shape[1]):
+            total += 0.0 if g[i, j] <= 0.0 else g[i, j]
+        for j in range(h.shape[1]):
+            size = abs(h[i, j])
+            total += 0.0 if size <= tolerance else size - tolerance
+            unmet += size > tolerance
+        if np.isfinite(total) and np.isfinite(f[i]):
+            objective[i] = f[i]
+            searched[i] = total / constraints
+            reported[i] = (total + unmet * tolerance) / constraints
+        else:
+            objective[i] = searched[i] = reported[i] = np.inf
+    return objective, searched, reported
+
+
+def constraint_violations(g: FloatArray, h: FloatArray, tolerance: float = TOLERANCE) -> FloatArray:
+    """Each constraint's violation by the competition's rule, inequalities first."""
+    size = np.abs(h)
+    return np.concatenate([np.maximum(g, 0.0), np.where(size <= tolerance, 0.0, size)], axis=-1)
+
+
+def best_first(f: FloatArray, violation: FloatArray) -> IntArray:
+    """Indices in the order of solutions: the feasible by f, then the infeasible by violation."""
+    return np.lexsort((f, violation))
+
+
+@kernel
+def best_row(f: FloatArray, violation: FloatArray, start: int, stop: int) -> int:
+    """The first of the rows `start:stop` in the order of solutions."""
+    best = start
+    for i in range(start + 1, stop):
+        if violation[i] < violation[best] or (violation[i] == violation[best] and f[i] < f[best]):
+            best = i
+    return best

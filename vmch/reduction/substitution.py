@@ -1,0 +1,122 @@
+"""A finished reduction: from core variables to full points (eq. 6), and to bound constraints (eq. 7)."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from vmch.arrays import FloatArray, IntArray, kernel
+from vmch.problem import Problem
+
+UNDEFINED = 1e12  # the overshoot of a variable whose formula has no value, and the most that any gets
+
+
+@dataclass(frozen=True)
+class Step:
+    """Equality `row` solved for `variable`: `constant + coefficients @ x` if linear, else `formula`."""
+
+    variable: int
+    row: int
+    text: str
+    constant: float = 0.0
+    coefficients: FloatArray | None = None
+    formula: Any = None  # in SymPy, over the symbols x0, x1, ...
+
+
+class Reduction:
+    """`steps` are in the order of evaluation: the nonlinear ones, then the linear ones."""
+
+    def __init__(self, problem: Problem, steps: list[Step], note: str = "") -> None:
+        self.steps, self.note, self.variables = steps, note, problem.variables
+        self.lower, self.upper = problem.lower, problem.upper
+        self.eliminated = np.array([step.variable for step in steps], np.intp)
+        self.core = np.setdiff1d(np.arange(problem.dimension), self.eliminated)
+        self._rows = np.array([step.row for step in steps], np.intp)
+        linear = [step for step in steps if step.coefficients is not None]
+        matrix = np.array([step.coefficients for step in linear]).reshape(len(linear), problem.dimension)
+        term_rows, term_columns = np.nonzero(matrix)
+        self._linear = (
+            np.array([step.variable for step in linear], np.intp),
+            np.array([step.constant for step in linear], float),
+            np.searchsorted(term_rows, np.arange(len(linear) + 1)),
+            term_columns.copy(),
+            matrix[term_rows, term_columns],
+        )
+
+    @classmethod
+    def none(cls, problem: Problem, why: str) -> "Reduction":
+        return cls(problem, [], why)
+
+    def expand(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """Full points inside the bounds, and how far each eliminated variable fell below and above its own."""
+        x = _scatter(z, self.core, len(self.lower))
+        with np.errstate(all="ignore"):
+            for variable, inputs, formula in self._nonlinear:
+                x[:, variable] = formula(*(x[:, j] for j in inputs))
+        _fill_linear(x, *self._linear)
+        return x, _confine(x, self.eliminated, self.lower, self.upper)
+
+    def constraints(self, g: FloatArray, h: FloatArray, overshoot: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The reduced problem's g and h, from the original's."""
+        kept = np.ones(h.shape[1], bool)
+        kept[self._rows] = False
+        return np.concatenate((g, overshoot), axis=1) if g.size else overshoot, h.compress(kept, axis=1)
+
+    def describe(self) -> str:
+        if not self.steps:
+            return f"Nothing was eliminated: {self.note}.\n"
+        lines = [
+            f"{len(self.steps)} of {len(self.lower)} variables were eliminated, each with one equality.",
+            f"Searched: {', '.join(self.variables[j] for j in self.core)}",
+            "Computed in this order, with each one's bounds as constraints:",
+            *(f"  {step.text}" for step in self.steps),
+        ]
+        return "\n".join(lines) + "\n"
+
+    @cached_property
+    def _nonlinear(self) -> list[tuple[int, list[int], Callable[..., Any]]]:
+        steps = [step for step in self.steps if step.formula is not None]
+        if not steps:
+            return []
+        from vmch.reduction.symbolic import compile_formula
+
+        return [(step.variable, *compile_formula(step.formula)) for step in steps]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in self.__dict__.items() if key != "_nonlinear"}
+
+
+@kernel
+def _scatter(z: FloatArray, core: IntArray, dimension: int) -> FloatArray:
+    x = np.empty((len(z), dimension))
+    for i in range(len(z)):
+        for k, j in enumerate(core):
+            x[i, j] = z[i, k]
+    return x
+
+
+@kernel
+def _fill_linear(
+    x: FloatArray, targets: IntArray, constants: FloatArray, starts: IntArray, columns: IntArray, terms: FloatArray
+) -> None:
+    for i in range(len(x)):
+        for k, target in enumerate(targets):
+            value = constants[k]
+            for term in range(starts[k], starts[k + 1]):
+                value += terms[term] * x[i, columns[term]]
+            x[i, target] = value
+
+
+@kernel
+def _confine(x: FloatArray, eliminated: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    overshoot = np.empty((len(x), 2 * len(eliminated)))
+    for i in range(len(x)):
+        for k, j in enumerate(eliminated):
+            value = x[i, j]
+            if not abs(value - lower[j]) < UNDEFINED + (upper[j] - lower[j]):  # NaN too
+                value = upper[j] + max(UNDEFINED, abs(upper[j]))
+            overshoot[i, 2 * k], overshoot[i, 2 * k + 1] = lower[j] - value, value - upper[j]
+            x[i, j] = min(max(value, lower[j]), upper[j])
+    return overshoot

@@ -1,0 +1,1 @@
+"""The paper: Algorithm 1 is in `paper`, Algorithm 2 in `voting`."""

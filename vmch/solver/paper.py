@@ -1,0 +1,169 @@
+"""Algorithm 1, the main procedure of VMCH, a generation at a time."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import partial
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.reduced import on_core_variables
+from vmch.engine.search import Points, Search, Task
+from vmch.errors import InputError, SettingError, require_choice, require_number
+from vmch.solver.adaptation import Competition, Memory, gains
+from vmch.solver.experts import Ballot, EpsilonConstraint, Expert, paper_experts
+from vmch.solver.population import Population, place_in_bounds
+from vmch.solver.release import ReleasingSearch
+from vmch.solver.strategies import Brood, Strategy, paper_strategies
+from vmch.solver.voting import Majority, Panel, Voting
+from vmch.solver.weights import ConstraintWeights
+
+_RETREAT = {"midpoint": 0.5, "clip": 0.0}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Paper:
+    """The paper's algorithm, with its parameters as defaults. docs/algorithm.md explains each."""
+
+    experts: Mapping[str, Expert] = field(default_factory=paper_experts)
+    strategies: Mapping[str, Strategy] = field(default_factory=paper_strategies)
+    voting: Voting = field(default_factory=Majority)
+    population: int = 150
+    p: float = 0.05
+    n0: float = 2.0
+    reset: float | None = None
+    memory: int = 10
+    memory_start: float = 0.5
+    archive: float = 1.0
+    ranking: str = "feasibility"
+    bound_repair: str = "midpoint"
+    constraint_weights: str = "equal"
+    final_population: int | None = None
+    release: float = 0.1
+
+    def __post_init__(self) -> None:
+        _require_parts("experts", self.experts, "prefers_offspring")
+        _require_parts("strategies", self.strategies, "propose")
+        if not hasattr(self.voting, "weights"):
+            raise SettingError("voting", f"must be Majority() or Weighted(), not {self.voting!r}")
+        require_number("population", self.population, self.min_population, whole=True)
+        if self.final_population is not None:
+            require_number("final_population", self.final_population, self.min_population, self.population, whole=True)
+        require_number("p", self.p, 0, 1)
+        require_number("n0", self.n0, 1e-9)
+        if self.reset is not None:
+            require_number("reset", self.reset, 0, 1 / len(self.strategies))
+        require_number("memory", self.memory, 1, whole=True)
+        require_number("memory_start", self.memory_start, 0, 1)
+        require_number("archive", self.archive, 0, 100)
+        require_number("release", self.release, 0, 0.9)
+        require_choice("ranking", self.ranking, ("feasibility", "epsilon"))
+        require_choice("bound_repair", self.bound_repair, _RETREAT)
+        require_choice("constraint_weights", self.constraint_weights, ("equal", "largest"))
+
+    @property
+    def min_population(self) -> int:
+        return max(getattr(strategy, "min_population", 1) for strategy in self.strategies.values())
+
+    def start(self, task: Task) -> Search:
+        if task.reduction is not None and self.release:
+            return ReleasingSearch(task, partial(VotingSearch, self), self.release, self.population)
+        return on_core_variables(task, partial(VotingSearch, self))
+
+
+def _require_parts(key: str, parts: object, method: str) -> None:
+    if not isinstance(parts, Mapping) or not parts:
+        raise SettingError(key, f"must name at least one, as a mapping of names to objects, not {parts!r}")
+    for name, part in parts.items():
+        if not callable(getattr(part, method, None)):
+            raise SettingError(f"{key}.{name}", f"must have a method {method}, which {part!r} lacks")
+
+
+class VotingSearch:
+    """One run of Algorithm 1. The driver holds its loop (line 3) and the best solution (line 14)."""
+
+    population: Population
+
+    def __init__(self, settings: Paper, task: Task) -> None:
+        # A copy, so that an expert or strategy with state starts every run afresh.
+        self.settings = settings = copy.deepcopy(settings)
+        self.task = task
+        self.panel = Panel(settings.experts, settings.voting)
+        self.competition = Competition(len(settings.strategies), settings.n0, settings.reset)  # line 1
+        self.memory = Memory(len(settings.strategies), settings.memory, settings.memory_start)
+        self.weights = ConstraintWeights(task.tolerance) if settings.constraint_weights == "largest" else None
+        self.evals = 0
+
+    def ask(self) -> FloatArray:
+        settings, task, rng = self.settings, self.task, self.task.rng
+        if not self.evals:
+            return task.first_population(settings.population)  # line 2
+        x, archive = self.population.points.x, self.population.archive
+        order = self.population.order(self._allowance())
+        rank, elite = order.argsort(), order[: max(round(settings.p * len(x)), 1)]
+
+        parents, edges = self.competition.choose(len(x), rng)  # line 5
+        scale, rate = self.memory.sample(edges, rng)  # line 6
+        offspring, cuts, retreat = np.empty_like(x), edges.tolist(), _RETREAT[settings.bound_repair]
+        for k, (name, strategy) in enumerate(settings.strategies.items()):  # line 7
+            if cuts[k] < cuts[k + 1]:
+                share = slice(cuts[k], cuts[k + 1])
+                brood = Brood(parents[share], scale[share], rate[share], x, rank, elite, archive, rng)
+                proposed = _proposal(name, strategy, brood)
+                place_in_bounds(offspring, brood.parents, proposed, x, task.lower, task.upper, retreat)
+        self._choices = parents, edges, scale, rate
+        return offspring
+
+    def tell(self, offspring: Points) -> None:
+        progress, self.evals = self.evals / self.task.budget, self.evals + len(offspring)
+        if not progress:
+            self._begin(offspring)
+            return
+        current = self.population.points
+        if self.weights:
+            current.violation, offspring.violation = self.weights.violations(current, offspring)
+        ballot = Ballot(current, offspring, progress, self.first_violations, self.task.rng)
+        survives = self.panel.vote(ballot)  # line 8
+
+        parents, edges, scale, rate = self._choices
+        gain = gains(parents, survives, current.f, current.violation, offspring.f, offspring.violation)
+        successes = self.memory.update(edges, scale, rate, gain)  # line 9
+        self.competition.update(successes)  # line 10
+        self.population.replace(survives, offspring, self.task.rng)  # line 12
+        if self.settings.final_population:
+            self._shrink(self.settings.final_population)
+
+    def trace(self) -> dict[str, float]:
+        probabilities = zip(self.settings.strategies, self.competition.probabilities.tolist(), strict=True)
+        return {
+            **{f"agreement/{name}": share for name, share in self.panel.take_agreement().items()},
+            **{f"probability/{name}": q for name, q in probabilities},
+        }
+
+    def _begin(self, first: Points) -> None:
+        if self.weights:
+            (first.violation,) = self.weights.violations(first)
+        self.first_violations = np.sort(first.violation[np.isfinite(first.violation)])
+        self.population = Population(first, round(self.settings.archive * len(first)))
+
+    def _allowance(self) -> float:
+        """The violation that the ranking overlooks: EC's epsilon, if the ranking follows it."""
+        if self.settings.ranking == "feasibility":
+            return 0.0
+        own = (expert for expert in self.settings.experts.values() if isinstance(expert, EpsilonConstraint))
+        return next(own, EpsilonConstraint()).epsilon(self.first_violations, self.evals / self.task.budget)
+
+    def _shrink(self, final: int) -> None:
+        """Linearly in the evaluations spent, as L-SHADE does. The paper keeps N constant."""
+        size = round(final + (self.settings.population - final) * max(1 - self.evals / self.task.budget, 0))
+        if size < len(self.population.points):
+            self.population.shrink(size, round(self.settings.archive * size), self._allowance())
+
+
+def _proposal(name: str, strategy: Strategy, brood: Brood) -> FloatArray:
+    proposed = np.ascontiguousarray(strategy.propose(brood), dtype=float)
+    expected = (len(brood.parents), brood.population.shape[1])
+    if proposed.shape != expected:
+        raise InputError(f"strategy {name} must return shape {expected}, not {proposed.shape}")
+    return proposed

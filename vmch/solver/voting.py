@@ -1,0 +1,101 @@
+"""Algorithm 2, ExpertVote, for a whole generation at once."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from vmch.arrays import BoolArray, FloatArray, kernel
+from vmch.errors import InputError, require_number
+from vmch.solver.experts import Ballot, Expert
+
+
+class Voting(Protocol):
+    def weights(self, agreement: FloatArray) -> FloatArray:
+        """Each expert's weight, given how often it agreed with the last generation's outcomes."""
+
+
+@dataclass(frozen=True)
+class Majority:
+    """One expert, one vote."""
+
+    def weights(self, agreement: FloatArray) -> FloatArray:
+        return np.ones(len(agreement))
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """The journal version: an expert's weight is its share of all agreements, and at least `floor`."""
+
+    floor: float = 0.01
+
+    def __post_init__(self) -> None:
+        require_number("floor", self.floor, 0, 1)
+
+    def weights(self, agreement: FloatArray) -> FloatArray:
+        return np.maximum(agreement / agreement.sum(), self.floor)
+
+
+class Panel:
+    """The experts of one run."""
+
+    def __init__(self, experts: Mapping[str, Expert], voting: Voting) -> None:
+        self.experts, self.voting = experts, voting
+        self.weights = voting.weights(np.ones(len(experts)))
+        self._agreement_sum, self._generations = np.zeros(len(experts)), 0
+
+    def vote(self, ballot: Ballot) -> BoolArray:
+        """For each pair, whether the offspring enters the next population."""
+        parent_f, offspring_f = ballot.parents.f, ballot.offspring.f
+        if _all_defined(parent_f, offspring_f):
+            return self._expert_vote(ballot)
+        # An undefined point loses without a vote, so it never enters an expert's statistics.
+        survives = parent_f == np.inf
+        pairs = ~survives & (offspring_f < np.inf)
+        if pairs.any():
+            defined = replace(ballot, parents=ballot.parents[pairs], offspring=ballot.offspring[pairs])
+            survives[pairs] = self._expert_vote(defined)
+        return survives
+
+    def _expert_vote(self, ballot: Ballot) -> BoolArray:
+        votes = np.empty((len(self.experts), len(ballot.parents)), bool)
+        for row, (name, expert) in enumerate(self.experts.items()):  # lines 2 to 8
+            preference = np.asarray(expert.prefers_offspring(ballot))
+            if preference.shape != votes.shape[1:]:
+                raise InputError(f"expert {name} must return shape {votes.shape[1:]}, not {preference.shape}")
+            votes[row] = preference
+        survives, agreement = tally(votes, self.weights)  # lines 9 to 13
+        self.weights = self.voting.weights(agreement)
+        self._agreement_sum += agreement
+        self._generations += 1
+        return survives
+
+    def take_agreement(self) -> dict[str, float]:
+        """Each expert's mean agreement with the outcome since the last call."""
+        if not self._generations:
+            return {}
+        mean = self._agreement_sum / self._generations
+        self._agreement_sum, self._generations = np.zeros(len(self.experts)), 0
+        return dict(zip(self.experts, mean.tolist(), strict=True))
+
+
+@kernel
+def tally(votes: BoolArray, weights: FloatArray) -> tuple[BoolArray, FloatArray]:
+    """The outcome for each pair, and the share of outcomes that each expert voted for."""
+    experts, pairs = votes.shape
+    survives, agreement = np.empty(pairs, np.bool_), np.zeros(experts)
+    for i in range(pairs):
+        for_offspring = for_parent = 0.0
+        for k in range(experts):
+            for_offspring += weights[k] * votes[k, i]
+            for_parent += weights[k] * (not votes[k, i])
+        survives[i] = for_offspring >= for_parent  # a tie goes to the offspring
+        for k in range(experts):
+            agreement[k] += votes[k, i] == survives[i]
+    return survives, agreement / pairs
+
+
+@kernel
+def _all_defined(parent_f: FloatArray, offspring_f: FloatArray) -> bool:
+    return max(parent_f.max(), offspring_f.max()) < np.inf

@@ -1,0 +1,30 @@
+"""Weights for eq. 3 that put constraints of different sizes on one scale."""
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.search import Points
+
+
+class ConstraintWeights:
+    """Each constraint counts in proportion to the largest violation of it seen so far."""
+
+    def __init__(self, tolerance: float) -> None:
+        self.tolerance = tolerance
+        self.largest: FloatArray = np.zeros(1)
+
+    def violations(self, *groups: Points) -> list[FloatArray]:
+        """Learn from all the groups, then weigh them all alike."""
+        excesses = [self._excess(points) for points in groups]
+        for excess in excesses:
+            self.largest = np.maximum(self.largest, excess.max(axis=0))
+        divisor = np.where(self.largest > 0, self.largest, 1.0) * max(len(self.largest), 1)
+        return [
+            np.where(points.f < np.inf, (excess / divisor).sum(axis=1), np.inf)
+            for points, excess in zip(groups, excesses, strict=True)
+        ]
+
+    def _excess(self, points: Points) -> FloatArray:
+        excess = np.maximum(np.hstack([points.g, np.abs(points.h) - self.tolerance]), 0.0)
+        excess[points.f == np.inf] = 0.0
+        return excess
