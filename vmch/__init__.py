@@ -11,6 +11,7 @@ if TYPE_CHECKING:
     from vmch.engine.run import solve as solve
     from vmch.problem import Problem as Problem
     from vmch.reduction import reduce as reduce
+    from vmch.refine.plus import Plus as Plus
     from vmch.solver.paper import Paper as Paper
     from vmch.suite import get_problem as get_problem
 
@@ -18,6 +19,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "LoopAlgorithm": "vmch.engine.loop",
     "Paper": "vmch.solver.paper",
+    "Plus": "vmch.refine.plus",
     "Problem": "vmch.problem",
     "Solver": "vmch.engine.driver",
     "get_problem": "vmch.suite",

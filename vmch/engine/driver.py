@@ -114,6 +114,8 @@ class Solver:
         dimension = len(self._space.smallest)
         asked = self._search.ask() if self._gate.remaining else None
         if asked is None:
+            if (final := getattr(self._search, "final", None)) is not None:
+                self._gate.prefer(self._space.decode(final.x)[0], final)
             asked = np.empty((0, dimension))
         elif np.ndim(asked) != 2 or asked.shape[1] != dimension or not len(asked):
             raise InputError(f"an algorithm must ask for shape (n, {dimension}), not {np.shape(asked)}")

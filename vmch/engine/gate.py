@@ -62,6 +62,12 @@ class Gate:
             start = stop
         return Points(coordinates, f, g, h, searched)
 
+    def prefer(self, x: FloatArray, point: Points) -> None:
+        """Return this evaluated point instead of the best, if it is feasible and as good but for rounding."""
+        best, f = self.best, float(point.f[0])
+        if best and point.feasible[0] and f <= best.f + 1e-9 * abs(best.f):
+            self.best = Best(x, f, 0.0, point.g[0], point.h[0])
+
     def _check_sizes(self, g: FloatArray, h: FloatArray) -> None:
         if self.best and (g.shape[1] != len(self.best.g) or h.shape[1] != len(self.best.h)):
             raise InputError(

@@ -7,8 +7,9 @@ from vmch.errors import require_choice
 
 PRESETS = {
     "paper": "vmch.solver.paper:Paper",
+    "plus": "vmch.refine.plus:Plus",
 }
-DEFAULT_PRESET = "paper"
+DEFAULT_PRESET = "plus"
 
 
 def algorithm_for(preset: str | Algorithm) -> Algorithm:

@@ -86,7 +86,10 @@ class Task:
 
 
 class Search(Protocol):
-    """One run of an algorithm. `ask` and `tell` alternate."""
+    """One run of an algorithm. `ask` and `tell` alternate.
+
+    A finished search may name an evaluated point as `final`, to break a near tie for the best.
+    """
 
     def ask(self) -> FloatArray | None:
         """The next points, of shape (n, D), or None when the search has finished."""

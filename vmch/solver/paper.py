@@ -1,8 +1,7 @@
 """Algorithm 1, the main procedure of VMCH, a generation at a time."""
 
 import copy
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -10,74 +9,34 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.engine.reduced import on_core_variables
 from vmch.engine.search import Points, Search, Task
-from vmch.errors import InputError, SettingError, require_choice, require_number
+from vmch.errors import InputError, require_number
 from vmch.solver.adaptation import Competition, Memory, gains
-from vmch.solver.experts import Ballot, EpsilonConstraint, Expert, paper_experts
+from vmch.solver.experts import Ballot, EpsilonConstraint
 from vmch.solver.population import Population, place_in_bounds
 from vmch.solver.release import ReleasingSearch
-from vmch.solver.strategies import Brood, Strategy, paper_strategies
-from vmch.solver.voting import Majority, Panel, Voting
+from vmch.solver.settings import VotingSettings
+from vmch.solver.strategies import Brood, Strategy
+from vmch.solver.voting import Panel
 from vmch.solver.weights import ConstraintWeights
-
-_RETREAT = {"midpoint": 0.5, "clip": 0.0}
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paper:
-    """The paper's algorithm, with its parameters as defaults. docs/algorithm.md explains each."""
+class Paper(VotingSettings):
+    """The paper's algorithm."""
 
-    experts: Mapping[str, Expert] = field(default_factory=paper_experts)
-    strategies: Mapping[str, Strategy] = field(default_factory=paper_strategies)
-    voting: Voting = field(default_factory=Majority)
-    population: int = 150
-    p: float = 0.05
-    n0: float = 2.0
-    reset: float | None = None
-    memory: int = 10
-    memory_start: float = 0.5
-    archive: float = 1.0
-    ranking: str = "feasibility"
-    bound_repair: str = "midpoint"
-    constraint_weights: str = "equal"
     final_population: int | None = None
     release: float = 0.1
 
     def __post_init__(self) -> None:
-        _require_parts("experts", self.experts, "prefers_offspring")
-        _require_parts("strategies", self.strategies, "propose")
-        if not hasattr(self.voting, "weights"):
-            raise SettingError("voting", f"must be Majority() or Weighted(), not {self.voting!r}")
-        require_number("population", self.population, self.min_population, whole=True)
-        if self.final_population is not None:
-            require_number("final_population", self.final_population, self.min_population, self.population, whole=True)
-        require_number("p", self.p, 0, 1)
-        require_number("n0", self.n0, 1e-9)
-        if self.reset is not None:
-            require_number("reset", self.reset, 0, 1 / len(self.strategies))
-        require_number("memory", self.memory, 1, whole=True)
-        require_number("memory_start", self.memory_start, 0, 1)
-        require_number("archive", self.archive, 0, 100)
+        super().__post_init__()
+        if (final := self.final_population) is not None:
+            require_number("final_population", final, self.min_population, self.population, whole=True)
         require_number("release", self.release, 0, 0.9)
-        require_choice("ranking", self.ranking, ("feasibility", "epsilon"))
-        require_choice("bound_repair", self.bound_repair, _RETREAT)
-        require_choice("constraint_weights", self.constraint_weights, ("equal", "largest"))
-
-    @property
-    def min_population(self) -> int:
-        return max(getattr(strategy, "min_population", 1) for strategy in self.strategies.values())
 
     def start(self, task: Task) -> Search:
         if task.reduction is not None and self.release:
             return ReleasingSearch(task, partial(VotingSearch, self), self.release, self.population)
         return on_core_variables(task, partial(VotingSearch, self))
-
-
-def _require_parts(key: str, parts: object, method: str) -> None:
-    if not isinstance(parts, Mapping) or not parts:
-        raise SettingError(key, f"must name at least one, as a mapping of names to objects, not {parts!r}")
-    for name, part in parts.items():
-        if not callable(getattr(part, method, None)):
-            raise SettingError(f"{key}.{name}", f"must have a method {method}, which {part!r} lacks")
 
 
 class VotingSearch:
@@ -105,7 +64,7 @@ class VotingSearch:
 
         parents, edges = self.competition.choose(len(x), rng)  # line 5
         scale, rate = self.memory.sample(edges, rng)  # line 6
-        offspring, cuts, retreat = np.empty_like(x), edges.tolist(), _RETREAT[settings.bound_repair]
+        offspring, cuts, retreat = np.empty_like(x), edges.tolist(), self._retreat()
         for k, (name, strategy) in enumerate(settings.strategies.items()):  # line 7
             if cuts[k] < cuts[k + 1]:
                 share = slice(cuts[k], cuts[k + 1])
@@ -146,6 +105,11 @@ class VotingSearch:
             (first.violation,) = self.weights.violations(first)
         self.first_violations = np.sort(first.violation[np.isfinite(first.violation)])
         self.population = Population(first, round(self.settings.archive * len(first)))
+
+    def _retreat(self) -> float:
+        """How far a stray coordinate goes back from its bound towards its parent in this generation."""
+        repair = self.settings.bound_repair
+        return 0.0 if repair == "clip" or (repair == "alternate" and self.task.rng.random() < 0.5) else 0.5
 
     def _allowance(self) -> float:
         """The violation that the ranking overlooks: EC's epsilon, if the ranking follows it."""

@@ -7,7 +7,14 @@ from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray
 from vmch.problem import Values
-from vmch.suite.power_systems.network import ComplexArray, FeederLoads, Lines, Network, bus_voltages, write_mismatch
+from vmch.suite.power_systems.network import (
+    ComplexArray,
+    FeederLoads,
+    Lines,
+    Network,
+    bus_voltages,
+    write_mismatch,
+)
 
 BUSES = 38
 

@@ -1,0 +1,1 @@
+"""What `plus` adds to the voting search: repair, local refinement, neighbours and restarts."""

@@ -1,0 +1,133 @@
+"""Read other people's results: the competition's text files, and the organisers' workbooks."""
+
+import re
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.errors import InputError
+from vmch.problem import best_first
+from vmch.report.score import Entrant
+from vmch.suite import CASES
+from vmch.text import read_text
+
+ROWS = 10  # the best point so far at each tenth of the budget
+_KINDS = {"f": "F", "fitness": "F", "obj": "F", "cv": "CV", "violation": "CV"}
+_SUFFIXES = (".txt", ".csv", ".tsv", ".dat", "")
+
+
+def load_entrants(path: Path) -> list[Entrant]:
+    """Every entrant in a workbook, in a folder, or in its subfolders."""
+    if not path.exists():
+        raise InputError(f"{path}: no such file or folder")
+    files = [path] if path.is_file() else [file for file in sorted(path.rglob("*")) if _is_content(file, path)]
+    entrants = [_read_workbook(file) for file in files if file.suffix.lower() == ".xlsx"]
+    groups: dict[tuple[Path, str], dict[tuple[str, str], Path]] = defaultdict(dict)
+    for file in files if path.is_dir() else []:
+        if parsed := _parse_name(file):
+            author, problem, kind = parsed
+            if twin := groups[file.parent, author.casefold()].get((problem, kind)):
+                raise InputError(f"{file} and {twin.name} both hold {kind} of {problem.upper()}")
+            groups[file.parent, author.casefold()][problem, kind] = file
+    entrants += [_read_group(group) for group in groups.values()]
+    if not entrants:
+        raise InputError(f"{path}: no workbooks (.xlsx) and no folder of result files such as NAME_RC05_F.txt")
+    return entrants
+
+
+def _is_content(file: Path, root: Path) -> bool:
+    """Not a hidden file, a spreadsheet's lock file, or what a Mac leaves in an archive."""
+    return file.is_file() and not any(p.startswith((".", "~$", "__MACOSX")) for p in file.relative_to(root).parts)
+
+
+def _parse_name(file: Path) -> tuple[str, str, str] | None:
+    """The author, the problem and the kind, whatever their order, case and separators."""
+    kinds = list(re.finditer(rf"(?<![a-z])({'|'.join(_KINDS)})(?![a-z])", file.stem, re.IGNORECASE))
+    if file.suffix.lower() not in _SUFFIXES or not kinds:
+        return None
+    rest = f"{file.stem[: kinds[-1].start()]} {file.stem[kinds[-1].end() :]}"
+    numbers = list(re.finditer(r"rc[ _-]?(\d+)", rest, re.IGNORECASE)) or list(re.finditer(r"(\d{1,2})(?!\d)", rest))
+    problem = f"rc{int(numbers[-1][1]):02}" if numbers else ""
+    if problem not in CASES:
+        return None
+    author = (rest[: numbers[-1].start()] + rest[numbers[-1].end() :]).strip(" _-.")
+    return author or file.parent.resolve().name, problem, _KINDS[kinds[-1][1].lower()]
+
+
+def _read_group(files: dict[tuple[str, str], Path]) -> Entrant:
+    trials = {}
+    for (problem, kind), file in files.items():
+        other = "CV" if kind == "F" else "F"
+        if (problem, other) not in files:
+            raise InputError(f"{file}: its partner, the {other} file of {problem.upper()}, is missing")
+        if kind == "F":
+            f, violation = _final_row(file), _final_row(files[problem, "CV"])
+            if len(f) != len(violation):
+                raise InputError(f"{file} has {len(f)} trials, but {files[problem, 'CV'].name} has {len(violation)}")
+            trials[problem] = np.column_stack([f, violation])[best_first(f, violation)]
+    author, _, _ = _parse_name(next(iter(files.values()))) or ("", "", "")
+    return Entrant(author, trials)
+
+
+def _final_row(file: Path) -> FloatArray:
+    rows: list[list[float]] = []
+    for number, line in enumerate(read_text(file, 1 << 24, only_ascii_matters=True).split("\n"), 1):
+        cells = _cells(line)
+        values = [_number(cell) for cell in cells]
+        if not cells or (not rows and all(value is None for value in values)) or line.lstrip()[0] in "#%":
+            continue  # an empty row, a heading or a comment
+        if None in values:
+            raise InputError(f"{file}: line {number} holds {cells[values.index(None)]!r}, which is not a number")
+        if rows and len(cells) != len(rows[0]):
+            raise InputError(f"{file}: line {number} has {len(cells)} values, where the first row has {len(rows[0])}")
+        rows.append([value for value in values if value is not None])
+    table = np.array(rows, ndmin=2)
+    if len(rows) != ROWS and table.shape != (25, ROWS):
+        raise InputError(f"{file}: has {len(rows)} rows; expected {ROWS}, one for each tenth of the budget")
+    return table[-1] if len(rows) == ROWS else table[:, -1]
+
+
+def _cells(line: str) -> list[str]:
+    line = line.replace('"', "").replace("\u2212", "-").strip().rstrip(";,| \t")
+    # A comma separates values only where nothing else does; otherwise it is a decimal comma.
+    separator = next((sign for sign in ";|" if sign in line), None)
+    if separator is None and "," in line and (re.search(r",\s|\.", line) or len(line.split()) == 1):
+        separator = ","
+    return [cell.strip() for cell in line.split(separator)] if line else []
+
+
+def _number(cell: str) -> float | None:
+    try:
+        return float(re.sub(r"(?<=\d)[dD](?=[-+\d])", "e", cell.replace(",", ".")))  # Fortran writes 1.5D+02
+    except ValueError:
+        return None
+
+
+def _read_workbook(file: Path) -> Entrant:
+    """Sheet 1 holds f and sheet 2 the violation: trials as rows, already in order, and 57 columns."""
+    from openpyxl import load_workbook
+
+    try:
+        sheets = [list(sheet.values) for sheet in load_workbook(file, data_only=True).worksheets[:2]]
+    except Exception as error:  # openpyxl raises many kinds for a damaged file
+        raise InputError(f"{file}: cannot be read as a workbook ({error})") from None
+    tables = [_sheet_table(file, number, rows) for number, rows in enumerate(sheets, 1)]
+    if len(tables) != 2 or tables[0].shape != tables[1].shape or tables[0].shape[1:] != (len(CASES),):
+        shapes = " and ".join(" by ".join(map(str, table.shape)) for table in tables)
+        raise InputError(f"{file}: expected two sheets, f and violation, of trials by 57 problems; found {shapes}")
+    both = np.stack(tables, axis=2)
+    return Entrant(file.stem, {problem: both[:, j] for j, problem in enumerate(CASES)})
+
+
+def _sheet_table(file: Path, sheet: int, rows: list[tuple[object, ...]]) -> FloatArray:
+    table: list[list[float]] = []
+    for number, row in enumerate(rows, 1):
+        values = [np.nan if cell is None else _number(str(cell)) for cell in row]
+        if all(cell is None or (not table and value is None) for cell, value in zip(row, values, strict=True)):
+            continue
+        if None in values:
+            raise InputError(f"{file}: sheet {sheet}, row {number} holds {row[values.index(None)]!r}, not a number")
+        table.append([value for value in values if value is not None])
+    return np.array(table)

@@ -1,0 +1,74 @@
+"""The CEC2020 competition's score: lower is better."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.problem import default_budget
+from vmch.suite import CASES
+
+CAVEAT = (
+    "Against the eight entrants a correct solver loses about 0.037 whatever it does: the scaling magnifies "
+    "their rounding on RC08, RC13, RC29 and RC33, and some ran other versions of RC03, RC22 and RC28."
+)
+_BUDGET_CLASSES = (100_000, 200_000, 400_000, 800_000, 1_000_000)
+_SHARES = np.array([0.5, 0.3, 0.2])  # of the best, the mean and the median
+
+
+@dataclass(frozen=True)
+class Entrant:
+    """Final results. For each problem, rows of (f, violation), one for each trial, from best to worst."""
+
+    name: str
+    trials: dict[str, FloatArray]
+
+
+@dataclass(frozen=True)
+class Score:
+    name: str
+    best: float
+    mean: float
+    median: float
+    total: float
+
+
+def common_problems(entrants: Sequence[Entrant]) -> list[str]:
+    """The suite's problems that every entrant ran."""
+    return [name for name in CASES if all(name in entrant.trials for entrant in entrants)]
+
+
+def problem_scores(entrants: Sequence[Entrant], problem: str) -> FloatArray:
+    """From 0 to 1: a row for each entrant, and a column each for the best, the mean and the median."""
+    trials = [entrant.trials[problem] for entrant in entrants]
+    picks = np.array([[rows[0], _mean(rows), rows[(len(rows) - 1) // 2]] for rows in trials])
+    return np.column_stack([_scaled(*picks[:, k].T) for k in range(3)])
+
+
+def weight(problem: str) -> int:
+    return _BUDGET_CLASSES.index(default_budget(CASES[problem].dimension)) + 1
+
+
+def rank(entrants: Sequence[Entrant]) -> list[Score]:
+    """Scores over the common problems, best first."""
+    problems = common_problems(entrants)
+    if not problems:
+        return []
+    parts = np.average([problem_scores(entrants, p) for p in problems], axis=0, weights=list(map(weight, problems)))
+    scores = [Score(e.name, *row.tolist(), float(row @ _SHARES)) for e, row in zip(entrants, parts, strict=True)]  # type: ignore[call-arg]
+    return sorted(scores, key=lambda score: score.total)
+
+
+def _mean(rows: FloatArray) -> FloatArray:
+    """Summed in order, as the organisers' program does. The scaling magnifies even this rounding."""
+    return np.cumsum(rows, axis=0)[-1] / len(rows)
+
+
+def _scaled(f: FloatArray, violation: FloatArray) -> FloatArray:
+    feasible = (violation == 0) & np.isfinite(f)
+    values = np.where(violation == 0, f, violation + (f[feasible].max() if feasible.any() else 0.0))
+    known = np.isfinite(values)
+    if not known.any():
+        return np.ones(len(values))
+    return np.where(known, (values - values[known].min()) / (np.ptp(values[known]) or 1e-8), 1.0)

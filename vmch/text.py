@@ -1,0 +1,34 @@
+"""Read text files as people really save them."""
+
+import codecs
+from pathlib import Path
+
+from vmch.errors import InputError
+
+_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+
+
+def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> str:
+    """Decode UTF-8, UTF-16 or UTF-32, with any line ends. A legacy code page cannot be told from its bytes,
+    so it is refused, unless the caller reads only ASCII."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(largest + 1)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be read ({error.strerror})") from None
+    if len(raw) > largest:
+        raise InputError(f"{path}: is larger than the limit of {largest:,} bytes")
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:200]:  # UTF-16 without a mark
+        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    try:
+        text = raw.decode(encoding, "replace" if only_ascii_matters else "strict")
+    except UnicodeDecodeError as error:
+        line = raw[: error.start].count(b"\n") + 1
+        raise InputError(f"{path}: line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
