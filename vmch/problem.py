@@ -66,7 +66,7 @@ class Problem:
         self.maximize = maximize
         self.budget = default_budget(self.dimension) if budget is None else require_count("budget", budget)
         self.best_known = best_known
-        self.inequalities, self.equalities = tuple(inequalities), tuple(equalities)
+        self.inequalities, self.equalities = inequalities, equalities
         self.formulas = formulas
         self.eliminate = dict(eliminate or {})
 

@@ -32,3 +32,10 @@ def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> 
         line = raw[: error.start].count(b"\n") + 1
         raise InputError(f"{path}: line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def yaml_complaint(error: Exception) -> str:
+    """PyYAML's message as one line."""
+    if mark := getattr(error, "problem_mark", None):
+        return f"line {mark.line + 1}: {getattr(error, 'problem', '')}"
+    return str(error).partition("\n")[0] or "is not a mapping of keys to values"

@@ -1,18 +1,24 @@
 """Ask and tell: a run of any algorithm, with the evaluations left to the caller."""
 
+import os
+import pickle
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray
+from vmch.engine.foreign import as_problem
 from vmch.engine.gate import Gate
 from vmch.engine.presets import DEFAULT_PRESET, algorithm_for
 from vmch.engine.result import Labels, Stop, make_result
 from vmch.engine.search import Algorithm, Points, Task
 from vmch.engine.space import Space
 from vmch.errors import InputError, SettingError, require_count, require_flag, require_number
-from vmch.problem import TOLERANCE, Problem, as_values
+from vmch.files import write_atomically
+from vmch.problem import TOLERANCE, Problem, Values, as_values
 from vmch.reduction import Reduction, derive
 
 if TYPE_CHECKING:
@@ -37,7 +43,7 @@ class Solver:
 
     def __init__(
         self,
-        problem: Problem,
+        problem: Problem | Any,
         preset: str | Algorithm = DEFAULT_PRESET,
         *,
         vrs: bool | Reduction | None = None,
@@ -46,7 +52,7 @@ class Solver:
         x0: ArrayLike | None = None,
         tolerance: float = TOLERANCE,
     ) -> None:
-        algorithm = algorithm_for(preset)
+        problem, algorithm = as_problem(problem), algorithm_for(preset)
         require_number("tolerance", tolerance, 0)
         budget = problem.budget if max_evals is None else require_count("max_evals", max_evals)
         self._space = Space.of(problem)
@@ -54,8 +60,16 @@ class Solver:
         self._gate = Gate(budget, float(tolerance), problem.maximize)
         start = self._space.encode(_start_points(problem, x0))
         task = Task(self._space, budget, float(tolerance), _generator(seed), start, _reduction(problem, vrs))
-        self._search = algorithm.start(task)
-        self._batches = 0
+        self._algorithm, self._task, self._search = algorithm, task, algorithm.start(task)
+        self._widths: tuple[int, int] | None = None  # of g and h, once a point has had a value
+        self._batches = self.failures = 0
+        self.origin = {  # what a checkpoint must share with the call that continues it
+            "bounds": [problem.lower.tolist(), problem.upper.tolist(), self._space.integers.tolist()],
+            "max_evals": budget,
+            "tolerance": tolerance,
+            "seed": int(seed) if isinstance(seed, int | np.integer) else None,
+            "preset": type(algorithm).__name__,
+        }
         self._told: list[Points] = []
         self._advance()
 
@@ -79,21 +93,26 @@ class Solver:
         return self._x.copy()
 
     def tell(self, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
-        """Give the values of the points asked for, or of the first few; `ask` then returns the rest."""
+        """Give the values of the points asked for, or of the first few; `ask` then returns the rest.
+
+        Where an evaluation failed, give NaN as `f`. If all of these failed, `g` and `h` may be left out.
+        """
         f = np.atleast_1d(f)
         n = len(f)
         if not 0 < n <= len(self._x):
             raise InputError(f"{len(self._x)} points await their values, but f has {n}")
-        points = self._gate.record(self._coordinates[:n], self._x[:n], as_values(n, f, g, h))
+        points = self._gate.record(self._coordinates[:n], self._x[:n], self._checked(n, f, g, h))
         self._coordinates, self._x = self._coordinates[n:], self._x[n:]
         if len(self._x):
             self._told.append(Points.join([points]))  # a copy: the caller may reuse its arrays
             return
         if self._told:
-            points, self._told = Points.join([*self._told, points]), []
+            points, self._told = Points.join([self._widened(part) for part in (*self._told, points)]), []
         self._batches += 1
-        if self._gate.remaining:  # otherwise the batch may have been cut short, and nothing follows it
-            self._search.tell(points)
+        if self._gate.remaining and self._widths is None:  # nothing to learn from yet: start anew
+            self._search = self._algorithm.start(replace(self._task, budget=self._gate.remaining, x0=self._x))
+        elif self._gate.remaining:  # otherwise the batch may have been cut short, and nothing follows it
+            self._search.tell(self._widened(points))
         history = self._gate.history
         if len(history.traces) < len(history.evals):
             history.traces += [self._search.trace()] * (len(history.evals) - len(history.traces))
@@ -108,7 +127,42 @@ class Solver:
         """The best point ever evaluated, at any time during the run."""
         if stop is None:
             stop = Stop.RUNNING if not self.done else Stop.CONVERGED if self._gate.remaining else Stop.BUDGET
-        return make_result(self._gate, self._labels, stop, self._batches)
+        return make_result(self._gate, self._labels, stop, self._batches, self.failures)
+
+    def save(self, file: str | os.PathLike[str]) -> None:
+        """Pickle the run, so that the file is whole whenever the process ends."""
+        write_atomically(Path(file), pickle.dumps(self))
+
+    @staticmethod
+    def load(file: str | os.PathLike[str]) -> "Solver":
+        """A pickle can run code, so load only your own."""
+        try:
+            solver = pickle.loads(Path(file).read_bytes())
+        except (pickle.UnpicklingError, EOFError, ImportError, AttributeError, IndexError) as error:
+            raise InputError(f"{file} is not a saved solver, or is damaged ({error})") from None
+        if not isinstance(solver, Solver):
+            raise InputError(f"{file} holds a {type(solver).__name__}, not a saved solver")
+        return solver
+
+    def _checked(self, n: int, f: Any, g: Any, h: Any) -> Values:
+        values = as_values(n, f, g, h)
+        widths = values[1].shape[1], values[2].shape[1]
+        if widths != self._widths and (any(widths) or not np.isnan(values[0]).all()):
+            if self._widths is not None:
+                raise InputError(
+                    "the problem had {} inequalities and {} equalities, and now has {} and {}".format(
+                        *self._widths, *widths
+                    )
+                )
+            self._widths = widths
+        return values
+
+    def _widened(self, points: Points) -> Points:
+        """Failed points come without constraints."""
+        if self._widths in (None, (points.g.shape[1], points.h.shape[1])):
+            return points
+        g, h = (np.full((len(points), width), np.nan) for width in self._widths or ())
+        return replace(points, g=g, h=h)
 
     def _advance(self) -> None:
         dimension = len(self._space.smallest)

@@ -4,7 +4,6 @@ from dataclasses import dataclass, field
 
 from vmch.arrays import FloatArray
 from vmch.engine.search import Points
-from vmch.errors import InputError
 from vmch.problem import Values, assess, best_row
 
 CHECKPOINTS = 100  # a multiple of ten, so that the competition's tenths of the budget are among them
@@ -46,7 +45,6 @@ class Gate:
     def record(self, coordinates: FloatArray, x: FloatArray, values: Values) -> Points:
         """Count the points `x`, which the search knows by `coordinates`, and return them assessed."""
         f, g, h = values
-        self._check_sizes(g, h)
         f, searched, reported = assess(-f if self.maximize else f, g, h, self.tolerance)
         start = 0
         while start < len(f):  # in stretches, so that a checkpoint inside a batch is exact
@@ -67,10 +65,3 @@ class Gate:
         best, f = self.best, float(point.f[0])
         if best and point.feasible[0] and f <= best.f + 1e-9 * abs(best.f):
             self.best = Best(x, f, 0.0, point.g[0], point.h[0])
-
-    def _check_sizes(self, g: FloatArray, h: FloatArray) -> None:
-        if self.best and (g.shape[1] != len(self.best.g) or h.shape[1] != len(self.best.h)):
-            raise InputError(
-                f"the problem had {len(self.best.g)} inequalities and {len(self.best.h)} equalities, "
-                f"and now has {g.shape[1]} and {h.shape[1]}"
-            )

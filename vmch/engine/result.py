@@ -1,6 +1,7 @@
 """What a run hands back."""
 
 from collections import UserDict
+from collections.abc import Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, Any
@@ -29,8 +30,8 @@ class Stop(Enum):
 @dataclass(frozen=True)
 class Labels:
     variables: tuple[str, ...]
-    inequalities: tuple[str, ...]
-    equalities: tuple[str, ...]
+    inequalities: Sequence[str]
+    equalities: Sequence[str]
 
     def constraint(self, index: int, inequalities: int) -> str:
         """The name of a constraint, counting inequalities first."""
@@ -40,7 +41,7 @@ class Labels:
         return names[index] if index < len(names) else f"{letter}[{index}]"
 
 
-def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int) -> "OptimizeResult":
+def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: int) -> "OptimizeResult":
     from scipy.optimize import OptimizeResult
 
     nowhere = np.full(len(labels.variables), np.nan)
@@ -57,6 +58,8 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int) -> "Optimi
         verdict = f"No feasible point was found; the worst constraint is {name}, off by {violations[worst]:.6g}."
     else:
         verdict = "The best point is feasible."
+    if failures:
+        verdict += f" The function raised at {failures} points."
     return OptimizeResult(
         x=best.x.copy(),
         fun=sign * best.f,
@@ -67,6 +70,7 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int) -> "Optimi
         status=list(Stop).index(stop),
         nfev=gate.evals,
         nit=batches,
+        nfail=failures,
         maxcv=float(violations.max(initial=0.0)),
         g=best.g.copy(),
         h=best.h.copy(),

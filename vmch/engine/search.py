@@ -39,6 +39,11 @@ class Points:
         i = best_row(self.f, self.violation, 0, len(self.f))
         return self[[i]] if incumbent is None or (self.violation[i], self.f[i]) < incumbent.key() else incumbent
 
+    def inequalities(self, tolerance: float) -> FloatArray:
+        """For other libraries' solvers: one row at least, all `<= 0` if and only if the point is feasible."""
+        rows = np.hstack([self.g, np.abs(self.h) - tolerance, np.zeros((len(self), 1))])
+        return np.where((self.f < np.inf)[:, None], rows, 1e100)
+
     def key(self) -> tuple[float, float]:
         """The first point's place in the order of solutions: lower is better."""
         return float(self.violation[0]), float(self.f[0])

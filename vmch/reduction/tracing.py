@@ -36,7 +36,7 @@ class Traced:
             pending += unbuilt
             if not unbuilt:
                 if node._formula is None:
-                    node._formula = node.operation(*map(_formula_of, node.operands))
+                    node._formula = _tamed(node.operation(*map(_formula_of, node.operands)))
                 pending.pop()
         return self._formula
 
@@ -45,6 +45,16 @@ class Traced:
 
     def __eq__(self, other: object) -> bool:
         return bool(self)
+
+
+def _tamed(formula: sympy.Expr) -> sympy.Expr:
+    """SymPy's exact numbers grow without limit under powers, so keep each within a float."""
+    factor, rest = (formula, sympy.S.One) if formula.is_number else formula.as_coeff_Mul()
+    if factor.is_Rational and max(abs(factor.p), factor.q) <= 2**32:
+        return formula
+    if not math.isfinite(value := float(factor)):
+        raise OverflowError("a number in it is too large")
+    return formula if factor.is_Float and value else number(value) * rest
 
 
 def _formula_of(value: Any) -> sympy.Expr:

@@ -12,7 +12,7 @@ from vmch.engine.search import Points, Search, Task
 from vmch.refine.descent import Descent, improves
 from vmch.refine.phases import LocalPhase
 from vmch.refine.probe import free_variables
-from vmch.refine.schedule import Schedule
+from vmch.refine.schedule import Account, Schedule
 from vmch.solver.paper import Paper
 from vmch.solver.settings import VotingSettings
 
@@ -37,8 +37,13 @@ class PlusSearch:
         self.descent = Descent(settings.repair, settings.refine)
         self.dimension, self.reals = len(task.lower), len(free_variables(task))
         self.smooth = self.reals > 0 and (settings.repair or settings.refine)
-        shares = {"evolve": P("SE", 1.0), **({"fresh": P("SF", 0.5), "hop": P("SH", 1.0)} if self.smooth else {})}
-        self.schedule = Schedule(shares, settings.adaptive)
+        accounts = {"evolve": Account(1.0, P("PE", 1.5))}
+        if self.smooth:
+            accounts |= {"fresh": Account(P("SF", 0.5), P("PF", 20)), "hop": Account(1.0, P("PH", 60))}
+        elif P("RG", 1):
+            accounts |= {"regrow": Account(P("RG", 1), 60)}
+        self.schedule = Schedule(accounts, settings.adaptive)
+        self._evolution_leads = False
         # The last steps always get their turn: up to 150 gradients to polish, and two to settle.
         self.last_steps = 2 * self.reals + 20 if self.smooth and settings.margin else 0
         self.reserve = min(task.budget // 10, 150 * (self.reals + 2)) if self.smooth else 0
@@ -73,33 +78,44 @@ class PlusSearch:
     # The steps of a round.
 
     def _begin_round(self) -> None:
-        self._round, self._round_start = self.schedule.next(), self.evals
         left = self.task.budget - self.reserve - self.evals
+        length = self._evolution_length(left)
+        self._round = "evolve" if self._evolution_leads else self.schedule.next({"evolve": length})
+        self._round_start = self.evals
         if self._round == "evolve":
-            self._evolve(left)
+            self._evolve(length, self.task.x0[: 0 if self.evals else None])
+        elif self._round == "regrow":
+            task = self.task
+            x = np.repeat(self.leader.x, 150, axis=0)
+            x = np.where(task.rng.random(x.shape) < P("RP", 0.3), task.sample(150), x)
+            self._evolve(min(left, task.budget // int(P("RL", 20))), x)
         else:
             self._local(self._round, None, self._allowance(left), "_descended")
 
-    def _evolve(self, left: int) -> None:
-        """Each voting search has twice the last one's budget, and a population to suit it."""
-        settings, turn = self.settings, self.schedule.accounts["evolve"].rounds
-        first = min(self.task.budget // 5, int(P("E0", 300)) * self.dimension, 15000) if self.smooth else self.task.budget // int(P("EI", 4))
-        budget = first * int(P("EG", 3)) ** turn if self.smooth else first
-        if not settings.restarts:
-            budget = left * 3 // 4 if self.smooth else left - left // 20
-        budget = max(left if 1.5 * budget > left else budget, 1)
-        smallest = max(settings.min_population, 6)
-        population = max(min(round(P("PP", 0.6) * budget**0.5), settings.population), settings.min_population)
-        own = {field.name: getattr(settings, field.name) for field in fields(VotingSettings)}
-        own["population"] = population
-        if settings.bound_repair == "alternate":
-            own["bound_repair"] = "alternate"
-        paper = Paper(**own, final_population=min(max(smallest, int(population*P("FP",0.2))), population) if settings.shrink else None, release=0.0)
-        x0 = self.task.x0 if not turn else self.task.x0[:0]
-        self._run(paper.start(replace(self._subtask(), budget=budget, x0=x0)), None, budget, "_evolved")
+    def _evolution_length(self, left: int) -> int:
+        """Each voting search is three times as long as the last; one that took the lead earns most of the rest."""
+        budget, turn = self.task.budget, self.schedule.accounts["evolve"].rounds
+        if not self.settings.restarts:
+            length = left * 3 // 4 if self.smooth else left - left // 20
+        elif not self.smooth:
+            length = budget // int(P("EI", 4))
+        elif self._evolution_leads:
+            length = left - left // 10
+        else:
+            length = min(budget // 5, 300 * self.dimension, 15_000) * 3**turn
+        return max(left if length > 0.95 * left else length, 1)
+
+    def _evolve(self, length: int, x0: FloatArray) -> None:
+        settings = self.settings
+        population = max(min(round(P("PP", 0.6) * length**0.5), settings.population), settings.min_population)
+        final = min(max(settings.min_population, 6, population // 5), population) if settings.shrink else None
+        shared = {field.name: getattr(settings, field.name) for field in fields(VotingSettings)}
+        paper = Paper(**shared | {"population": population}, final_population=final, release=0.0)
+        self._run(paper.start(replace(self._subtask(), budget=length, x0=x0)), None, length, "_evolved")
 
     def _evolved(self, end: Points) -> None:
         self._evolved_end = end
+        self._outran = self.leader is not None and improves(end, self.leader, 1e-3)
         self._local("climb", end, self._allowance(self.task.budget - self.reserve // 2 - self.evals), "_climbed")
 
     def _climbed(self, end: Points) -> None:
@@ -116,10 +132,11 @@ class PlusSearch:
     def _end_round(self, end: Points) -> None:
         improved = self.leader is None or improves(end, self.leader, SAME)
         paid = self.leader is not None and improves(end, self.leader, 1e-3)
-        if improved:
+        if improved and (self.leader is None or not self._is_return(end)):
             self.returns = 0
-        elif self._round != "hop" and not improves(self.leader, end, SAME):  # type: ignore[arg-type]
-            self.returns += 1
+        elif self._round in ("evolve", "fresh") and self._is_return(end):
+            self.returns += 3 if self._round == "evolve" else 1
+        self._evolution_leads = self.settings.adaptive and self.smooth and self._round == "evolve" and self._outran and not self._evolution_leads
         self.leader = end.improving(self.leader)
         if LOG: print(self._round, self.evals, end.key(), "*" * improved, self.returns)
         self.schedule.record(self._round, self.evals - self._round_start, paid)
@@ -137,12 +154,18 @@ class PlusSearch:
     def _settled(self, end: Points) -> None:
         self.final = end
 
+    def _is_return(self, end: Points) -> bool:
+        (violation, f), (leading_violation, leading_f) = end.key(), self.leader.key()
+        if violation or leading_violation:
+            return abs(violation - leading_violation) <= 1e-5 * leading_violation
+        return abs(f - leading_f) <= 1e-5 * max(abs(leading_f), 0.1)
+
     def _keeps_returning(self) -> bool:
         patience = self.settings.patience
         if patience is None:
             return False
         if self.dimension > 50:
-            return self.returns >= max(patience // 4, 1)
+            return self.returns >= max(patience // 3, 1)
         return self.returns >= patience and self.schedule.accounts["evolve"].rounds >= 3
 
     # Starting a phase.

@@ -5,29 +5,42 @@ from dataclasses import dataclass
 
 @dataclass
 class Account:
-    """A phase's record. `credit` counts its improvements of the leader, and fades as it fails."""
+    """A phase's record. Its weight is `share`, raised by recent successes and lowered by a run of failures."""
 
     share: float
+    patience: float  # the run of failures that halves the weight
     spent: float = 0.0  # evaluations, each divided by the phase's weight at the time
     credit: float = 0.0
+    failures: int = 0
     rounds: int = 0
+
+    @property
+    def weight(self) -> float:
+        return self.share * (1.0 + self.credit) / (1.0 + (self.failures / self.patience) ** 2)
 
 
 class Schedule:
-    """The phase that has spent least for its weight goes next. If `adaptive`, a phase that pays weighs more."""
+    """The phase that has spent least for its weight goes next. Unless `adaptive`, weights never change."""
 
-    def __init__(self, shares: dict[str, float], adaptive: bool) -> None:
-        self.accounts = {name: Account(share) for name, share in shares.items()}
-        self.adaptive = adaptive
+    def __init__(self, accounts: dict[str, Account], adaptive: bool) -> None:
+        self.accounts, self.adaptive = accounts, adaptive
 
-    def next(self) -> str:
-        return min(self.accounts, key=lambda name: self.accounts[name].spent)
+    def next(self, costs: dict[str, int]) -> str:
+        """A round of known cost is judged at its midpoint, so that a long one does not jump the queue."""
 
-    def record(self, name: str, evals: int, improved: bool) -> None:
+        def due(name: str) -> float:
+            account = self.accounts[name]
+            return account.spent + costs.get(name, 0) / (2 * account.weight) if account.rounds else -1.0
+
+        return min(self.accounts, key=due)
+
+    def record(self, name: str, evals: int, paid: bool) -> None:
         account = self.accounts[name]
-        if improved and self.adaptive:
-            for other in self.accounts.values():
-                other.credit *= 0.7
-            account.credit += 3.0
-        account.spent += evals / (account.share * (1.0 + account.credit))
+        if self.adaptive:
+            account.failures = 0 if paid else account.failures + 1
+            if paid:
+                for other in self.accounts.values():
+                    other.credit *= 0.7
+                account.credit += 3.0
+        account.spent += evals / account.weight
         account.rounds += 1

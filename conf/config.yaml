@@ -1,0 +1,42 @@
+# A group's file names a class by `_target_`. The class's defaults are the config's: `--cfg job` shows them.
+defaults:
+  - _self_
+  - algorithm: paper
+  - expert: [sp, sf, sr, ec]
+  - strategy: [pbest_bin, pbest_exp, randr1_bin, randr1_exp]
+  - voting: majority
+  - vrs: "on"
+  - problem: rc05
+  - tracking: default
+  - experiment: null
+  - without: null
+  - launcher: null
+  - override hydra/job_logging: none
+  - override hydra/hydra_logging: none
+
+study: vmch       # the MLflow experiment
+trials: 25
+seed: 0           # with a trial's number, gives that trial's seed
+max_evals: null   # the problem's budget
+tolerance: null   # 1e-4: an equality holds where |h| is at most this
+workers: null     # all cores
+fresh: false      # true runs again what the study already holds
+
+# The paper's symbols, short for algorithm.population, algorithm.p, algorithm.n0, experts.ec.tc,
+# experts.ec.cp and experts.sr.pf.
+N: null
+p: null
+n0: null
+Tc: null
+cp: null
+pf: null
+
+hydra:
+  output_subdir: null
+  job:
+    chdir: false
+  run:
+    dir: .vmch
+  sweep:
+    dir: .vmch/hydra
+    subdir: .

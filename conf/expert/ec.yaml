@@ -1,0 +1,2 @@
+# @package experts.ec
+_target_: vmch.solver.experts.EpsilonConstraint

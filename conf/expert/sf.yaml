@@ -1,0 +1,2 @@
+# @package experts.sf
+_target_: vmch.solver.experts.SuperiorityOfFeasible

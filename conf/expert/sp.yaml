@@ -1,0 +1,2 @@
+# @package experts.sp
+_target_: vmch.solver.experts.SelfAdaptivePenalty

@@ -1,0 +1,2 @@
+# @package experts.sr
+_target_: vmch.solver.experts.StochasticRanking

@@ -1,0 +1,2 @@
+name: custom
+file: null  # a .yaml or .py file

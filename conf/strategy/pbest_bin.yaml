@@ -1,0 +1,3 @@
+# @package strategies.pbest_bin
+_target_: vmch.solver.strategies.CurrentToPbest
+crossover: bin

@@ -1,0 +1,3 @@
+# @package strategies.pbest_exp
+_target_: vmch.solver.strategies.CurrentToPbest
+crossover: exp

@@ -1,0 +1,5 @@
+import sys
+
+from vmch.cli import main
+
+sys.exit(main())

@@ -1,0 +1,6 @@
+"""Other libraries' solvers, run under the same budget, seeds and logging."""
+
+from vmch.baselines.pymoo_isres import PymooISRES
+from vmch.baselines.scipy_de import SciPyDE
+
+__all__ = ["PymooISRES", "SciPyDE"]

@@ -1,0 +1,73 @@
+"""SciPy's `differential_evolution`, with its own defaults and its own constraint handling (Lampinen's)."""
+
+import sys
+import warnings
+from dataclasses import dataclass
+from importlib import metadata
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.loop import Evaluate, LoopAlgorithm
+from vmch.engine.search import Points, Task
+from vmch.errors import require_choice, require_number
+
+_MUTATIONS = ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
+
+
+@dataclass(frozen=True)
+class SciPyDE(LoopAlgorithm):
+    """It runs to the end of the budget, or until every member of the population has the same f."""
+
+    strategy: str = "best1bin"
+    popsize: int = 15  # for each variable
+    recombination: float = 0.7
+
+    def __post_init__(self) -> None:
+        require_choice("strategy", self.strategy, [m + crossover for m in _MUTATIONS for crossover in ("bin", "exp")])
+        require_number("popsize", self.popsize, 1, whole=True)
+        require_number("recombination", self.recombination, 0, 1)
+
+    @property
+    def version(self) -> str:
+        return metadata.version("scipy")
+
+    def run(self, task: Task, evaluate: Evaluate) -> None:
+        from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
+
+        last = _LastBatch(task, evaluate)
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", module="scipy.optimize._differentialevolution")
+            differential_evolution(
+                last.objective,
+                Bounds(task.lower, task.upper),
+                constraints=NonlinearConstraint(last.constraints, -np.inf, 0.0),
+                strategy=self.strategy,
+                popsize=self.popsize,
+                recombination=self.recombination,
+                x0=task.x0[0] if len(task.x0) else None,
+                rng=task.rng,
+                maxiter=sys.maxsize - 1,
+                tol=0.0,
+                polish=False,
+                vectorized=True,
+                updating="deferred",
+            )
+
+
+class _LastBatch:
+    """SciPy asks for a batch's constraints, then for f at its feasible points. That is one evaluation each."""
+
+    points: Points
+
+    def __init__(self, task: Task, evaluate: Evaluate) -> None:
+        self.task, self.evaluate = task, evaluate
+
+    def constraints(self, x: FloatArray) -> FloatArray:
+        self.points = self.evaluate(x.T)
+        rows = self.points.inequalities(self.task.tolerance)
+        return rows.T if x.ndim == 2 else rows[0]
+
+    def objective(self, x: FloatArray) -> FloatArray:
+        feasible = self.points[self.points.feasible]
+        return feasible.f if np.array_equal(feasible.x, x.T) else self.evaluate(x.T).f

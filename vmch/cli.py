@@ -1,0 +1,126 @@
+"""The `vmch` command. Each subcommand imports what it needs, so that help comes at once."""
+
+import argparse
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from vmch import __version__
+from vmch.errors import InputError
+
+RUN_HELP = """\
+usage: vmch run [KEY=VALUE ...] [-m]        (in a checkout also: python run.py ...)
+
+Run trials and log them to MLflow. The same command again continues where it stopped.
+
+  vmch run expert=sf,ec problem=rc05 -m                 two jobs, one expert each
+  vmch run 'expert=[sf,ec]' vrs=off trials=5 seed=7     one job, two experts voting
+  vmch run algorithm=plus problem=custom problem.file=tank.yaml
+
+Groups:
+{groups}
+
+Values:
+  study=vmch  trials=25  seed=0  max_evals  tolerance  workers  fresh=false  tracking.uri
+  N  p  n0  Tc  cp  pf  and the rest that `--cfg job` shows, such as algorithm.archive=0
+
+Flags: -m (sweep), --cfg job (print the config), --config-dir DIR, --hydra-help
+"""
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Returns the exit status: 1 if a job failed, 2 for bad input, 130 on Ctrl-C."""
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    try:
+        if words[:1] == ["run"]:
+            return _run(words[1:])
+        parser = _parser()
+        options = parser.parse_args(words)
+        (options.command if "command" in options else lambda _: parser.print_help())(options)
+        return 0
+    except BrokenPipeError:  # as in `vmch problems | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 1
+    except (InputError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("\nInterrupted." + " Finished trials are kept: run the command again to go on." * ("run" in words[:1]))
+        return 128 + signal.SIGINT
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser("vmch", description="Constrained black-box optimisation.")
+    parser.add_argument("--version", action="version", version=f"vmch {__version__}")
+    commands = parser.add_subparsers(metavar="COMMAND")
+    commands.add_parser("run", help="run trials and log them to MLflow")
+
+    def command(name: str, summary: str, *, uri: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(name, help=summary, description=summary)
+        sub.set_defaults(command=globals()[f"_{name}"])
+        if uri:
+            sub.add_argument("--uri", help="the tracking store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)")
+        return sub
+
+    others = {"nargs": "+", "action": "extend", "default": [], "metavar": "PATH"}
+    others["help"] = "folders of result files, or workbooks"
+    command("ui", "open the MLflow UI on loopback").add_argument("--port", type=int, help="default: 5000 or the next")
+    command("problems", "list the 57 benchmark problems", uri=False)
+    report = command("report", "write a study's HTML report and tables")
+    report.add_argument("study")
+    report.add_argument("--out", type=Path, metavar="DIR", help="default: reports/STUDY")
+    report.add_argument("--against", **others)  # type: ignore[arg-type]
+    export = command("export", "write the competition's result files")
+    export.add_argument("study")
+    export.add_argument("dir", type=Path)
+    export.add_argument("--name", help="the NAME in NAME_RC05_F.txt (default: the configuration's label)")
+    score = command("score", "rank a study among other people's results")
+    score.add_argument("study", nargs="?")
+    score.add_argument("--against", **others)  # type: ignore[arg-type]
+    return parser
+
+
+def _run(arguments: list[str]) -> int:
+    if {"-h", "--help"} & set(arguments):
+        from vmch.study.folders import GROUPS, choices_text
+
+        print(RUN_HELP.format(groups="\n".join(f"  {g:<11}{choices_text(g)}" for g in (*GROUPS, "experiment"))))
+        return 0
+    from vmch.study.launch import launch
+
+    return launch(arguments)
+
+
+def _ui(options: argparse.Namespace) -> None:
+    from vmch.study.ui import serve
+
+    serve(options.uri, options.port)
+
+
+def _problems(_: argparse.Namespace) -> None:
+    from vmch.suite.listing import catalogue
+
+    print(catalogue().plain())
+
+
+def _report(options: argparse.Namespace) -> None:
+    from vmch.report.commands import report
+
+    report(options.study, options.uri, options.out, options.against)
+
+
+def _export(options: argparse.Namespace) -> None:
+    from vmch.report.commands import export
+
+    export(options.study, options.uri, options.dir, options.name)
+
+
+def _score(options: argparse.Namespace) -> None:
+    from vmch.report.commands import score
+
+    study, paths = options.study, options.against
+    if study is None and len(paths) > 1 and not Path(paths[-1]).exists():  # `--against PATH... STUDY`
+        *paths, study = paths
+    score(study, options.uri, paths)

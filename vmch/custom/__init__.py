@@ -1,0 +1,1 @@
+"""Users' own problems: SciPy-style calls, and problem files."""

@@ -1,0 +1,79 @@
+"""YAML as plain text in lists and mappings. Nothing is guessed, so `no` stays a name and `1e-3` a number."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from vmch.errors import InputError
+from vmch.text import read_text, yaml_complaint
+
+LARGEST_FILE = 1 << 20
+MOST_ITEMS = 100_000  # with aliases expanded
+DEEPEST = 20
+
+
+@dataclass(frozen=True)
+class _Sized:
+    value: Any
+    items: int
+    characters: int
+
+
+def read_document(file: Path) -> Any:
+    text = read_text(file, LARGEST_FILE).replace("\u00a0", " ")
+    try:
+        events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        anchors: dict[str, _Sized] = {}
+        documents = [_build(event, events, anchors, 0).value for event in events if isinstance(event, yaml.NodeEvent)]
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        tab = "; indent with spaces, not tabs" if mark and "\t" in (text.split("\n") + [""])[mark.line] else ""
+        raise InputError(f"{file}: {yaml_complaint(error)}{tab}") from None
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+    documents = [document for document in documents if document]
+    if len(documents) != 1:
+        raise InputError(f"{file}: {'holds several documents; give each problem a file' if documents else 'is empty'}")
+    return documents[0]
+
+
+def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int) -> _Sized:
+    line = f"line {event.start_mark.line + 1}"
+    if isinstance(event, yaml.AliasEvent):
+        if event.anchor not in anchors:
+            raise InputError(f"{line}: the alias *{event.anchor} refers to nothing above it")
+        return anchors[event.anchor]
+    if depth > DEEPEST:
+        raise InputError(f"{line}: nested more than {DEEPEST} levels deep")
+    if event.tag and not event.tag.endswith((":str", ":float", ":int", ":map", ":seq")):
+        raise InputError(f"{line}: tags such as {event.tag} are not allowed")
+    if isinstance(event, yaml.ScalarEvent):
+        built = _Sized(event.value.strip(), 1, len(event.value))
+    else:
+        children, lines, items, characters = [], [], 1, 0
+        while not isinstance(child := next(events), yaml.CollectionEndEvent):
+            part = _build(child, events, anchors, depth + 1)
+            children.append(part.value)
+            lines.append(child.start_mark.line + 1)
+            items, characters = items + part.items, characters + part.characters
+            if items > MOST_ITEMS or characters > LARGEST_FILE:
+                limits = f"{MOST_ITEMS:,} items or {LARGEST_FILE:,} characters"
+                raise InputError(f"{line}: holds more than the limit of {limits}, counting what aliases repeat")
+        is_mapping = isinstance(event, yaml.MappingStartEvent)
+        built = _Sized(_mapping(children, lines) if is_mapping else children, items, characters)
+    if event.anchor:
+        anchors[event.anchor] = built
+    return built
+
+
+def _mapping(children: list[Any], lines: list[int]) -> dict[str, Any]:
+    mapping: dict[str, Any] = {}
+    for key, value, line in zip(children[::2], children[1::2], lines[::2], strict=True):
+        if not isinstance(key, str):
+            raise InputError(f"line {line}: a key must be a name")
+        if key in mapping:
+            raise InputError(f"line {line}: the key {key!r} is given twice")
+        mapping[key] = value
+    return mapping

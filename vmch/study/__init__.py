@@ -1,0 +1,1 @@
+"""From a Hydra config to trials, and from trials to MLflow."""

@@ -1,0 +1,25 @@
+"""Where configs lie: `conf/` and `experiments/`, in the working folder and then in the package."""
+
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[1]
+BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
+GROUPS = ("algorithm", "expert", "strategy", "voting", "vrs", "problem", "tracking", "without", "launcher")
+
+
+def candidates(config_path: str, config_dir: str = "") -> list[Path]:
+    """The places where a group or a config file may be, in order of precedence."""
+    if config_path == "config.yaml":  # another Hydra project's folder may hold one of its own
+        return [BUNDLED / "conf" / config_path]
+    group, _, rest = config_path.partition("/")
+    within = Path("experiments", rest) if group == "experiment" else Path("conf", config_path)
+    return [Path(config_dir, config_path)] * bool(config_dir) + [Path.cwd() / within, BUNDLED / within]
+
+
+def choices(group: str, config_dir: str = "") -> list[str]:
+    return sorted({file.stem for folder in candidates(group, config_dir) for file in folder.glob("*.yaml")})
+
+
+def choices_text(group: str, names: list[str] | None = None) -> str:
+    suite = ", ".join(f"rc{k:02}" for k in range(1, 58))
+    return ", ".join(choices(group) if names is None else names).replace(suite, "rc01 to rc57")

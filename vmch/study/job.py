@@ -1,0 +1,103 @@
+"""A composed config, checked and turned into what a job runs."""
+
+import os
+from dataclasses import dataclass
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from vmch.engine.search import Algorithm
+from vmch.errors import SettingError, require_count, require_flag, require_number, suggest
+from vmch.problem import TOLERANCE
+from vmch.study.identity import code_version, digest
+from vmch.study.naming import Settings, describe, flatten
+from vmch.study.parts import SHORTHANDS, build_algorithm
+from vmch.study.problems import ProblemSource, problem_sources
+from vmch.study.store import resolve_uri
+
+_SECTIONS = ("algorithm", "experts", "strategies", "voting", "vrs", "problem", "tracking")
+_KEYS = (*_SECTIONS, "study", "trials", "seed", "max_evals", "tolerance", "workers", "fresh", *SHORTHANDS)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One configuration, on one problem or on a set of them."""
+
+    algorithm: Algorithm
+    problems: list[ProblemSource]
+    vrs: bool
+    seed: int
+    max_evals: int | None
+    tolerance: float
+    trials: int
+    workers: int
+    fresh: bool
+    study: str
+    uri: str
+    patience: float
+    settings: Settings  # all that decides a trial's result, but for the problem
+    label: str  # how the settings differ from the defaults
+    config: dict[str, Any]
+
+    def key(self, problem: ProblemSource) -> str:
+        """Equal keys mean equal work."""
+        return digest([self.settings, problem.name, problem.fingerprint])
+
+    def run_name(self, problem: ProblemSource) -> str:
+        return f"{problem.name} {self.label}"
+
+
+def read_job(composed: DictConfig, hydra: Any) -> Job:
+    config: Any = OmegaConf.to_container(
+        OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"]), resolve=True
+    )
+    _require_known("", config, _KEYS)
+    _require_known("tracking.", config.get("tracking"), ("uri", "patience"))
+    _require_known("problem.", config.get("problem"), ("name", "file"))
+    algorithm, nodes = build_algorithm(config)
+    require_flag("vrs", config.get("vrs"))
+    require_flag("fresh", config.get("fresh"))
+    require_number("tracking.patience", config["tracking"].get("patience"), 0)
+    tolerance = TOLERANCE if config.get("tolerance") is None else config["tolerance"]
+    require_number("tolerance", tolerance, 0)
+    study = config.get("study")
+    if not isinstance(study, str | int | float) or not 0 < len(str(study).strip()) <= 250:
+        raise SettingError("study", f"must be a name of 1 to 250 characters, not {study!r}")
+    protocol = {
+        "seed": require_count("seed", config.get("seed"), 0),
+        "max_evals": None if config.get("max_evals") is None else require_count("max_evals", config["max_evals"]),
+        "tolerance": tolerance,
+    }
+    settings = flatten(nodes, hydra.runtime.choices) | {"vrs": "on" if config["vrs"] else "off", **protocol}
+    settings["code"] = code_version(algorithm, nodes)
+    return Job(
+        algorithm=algorithm,
+        problems=problem_sources(config["problem"].get("name"), config["problem"].get("file")),
+        vrs=config["vrs"],
+        **protocol,
+        trials=require_count("trials", config.get("trials")),
+        workers=_workers(config.get("workers")),
+        fresh=config["fresh"],
+        study=str(study),
+        uri=resolve_uri(config["tracking"].get("uri")),
+        patience=config["tracking"]["patience"],
+        settings=settings,
+        label=describe(settings),
+        config=config,
+    )
+
+
+def _require_known(prefix: str, section: object, known: tuple[str, ...]) -> None:
+    if not isinstance(section, dict):
+        raise SettingError(prefix.rstrip("."), f"must be chosen from its group, not set to {section!r}")
+    for key in section.keys() - set(known):
+        complaint = f"is not a setting{suggest(str(key), known)}; there are {', '.join(known)}"
+        raise SettingError(f"{prefix}{key}", complaint)
+
+
+def _workers(value: object) -> int:
+    if value is None or value == -1:
+        from loky import cpu_count
+
+        return int(os.environ.get("SLURM_CPUS_PER_TASK") or cpu_count())
+    return require_count("workers", value)

@@ -1,0 +1,96 @@
+"""A configuration as flat settings, and short labels that say what differs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from vmch.problem import TOLERANCE
+from vmch.solver.experts import paper_experts
+from vmch.solver.strategies import paper_strategies
+from vmch.study.parts import SHORTHANDS
+
+Settings = dict[str, Any]
+
+_CHOICES = ("algorithm", "experts", "strategies", "voting")  # their values speak for themselves
+_SYMBOLS = {f"{path}.{setting}": symbol for symbol, (path, setting, _) in SHORTHANDS.items()}
+_GROUPS = {"experts": "expert", "strategies": "strategy"}
+_DEFAULTS = {
+    "algorithm": "paper",
+    "experts": "+".join(paper_experts()),
+    "strategies": "+".join(paper_strategies()),
+    "voting": "majority",
+    "vrs": "on",
+    "seed": 0,
+    "max_evals": None,
+    "tolerance": TOLERANCE,
+}
+
+
+def flatten(nodes: Mapping[str, Mapping[str, Any]], choices: Mapping[str, Any]) -> Settings:
+    """The choices (`experts`: "sf+ec"), then each part's values (`experts.ec.tc`: 0.2)."""
+    settings: Settings = {}
+    for path in nodes:
+        section, _, name = path.partition(".")
+        name = name or str(choices.get(section) or nodes[path]["_target_"])
+        settings[section] = f"{settings[section]}+{name}" if section in settings else name
+    for path, node in nodes.items():
+        for key, value in node.items():
+            whole = isinstance(value, float) and value.is_integer()  # so that cp=5 and cp=5.0 are one job
+            settings[f"{path}.{key}"] = int(value) if whole else value
+    return settings
+
+
+def describe(settings: Settings) -> str:
+    """What differs from the defaults, such as "sf N=50"."""
+    defaults = _DEFAULTS | {"code": settings["code"]}
+    for section in _CHOICES:
+        for name in str(settings[section]).split("+") if section in settings else ():
+            path = f"{section}.{name}" if section in _GROUPS else section
+            values = _file_values(_GROUPS.get(section, section), name)
+            defaults |= {f"{path}.{key}": value for key, value in values.items()}
+    changed = [key for key in settings if key in defaults and settings[key] != defaults[key]]
+    return _words(settings, changed) or "paper"
+
+
+def contrast(configurations: Sequence[Settings]) -> list[str]:
+    """A distinct label for each configuration, from the settings on which they differ."""
+    values: dict[str, set[str]] = {}
+    for settings in configurations:
+        for key, value in settings.items():
+            values.setdefault(key, set()).add(repr(value))
+
+    def told_apart(settings: Settings, key: str) -> bool:
+        """A part's value counts only against configurations that have the same part."""
+        section = key.partition(".")[0]
+        if "." not in key or section in _GROUPS:
+            return len(values[key]) > 1 and key != "code"
+        peers = (other for other in configurations if other.get(section) == settings[section])
+        return any(other.get(key) != settings[key] for other in peers)
+
+    labels = [_words(s, (key for key in s if told_apart(s, key))) or s["algorithm"] for s in configurations]
+    return [
+        label if labels.count(label) == 1 else f"{label} code={settings['code']}"
+        for label, settings in zip(labels, configurations, strict=True)
+    ]
+
+
+def _words(settings: Settings, keys: Iterable[str]) -> str:
+    words = []
+    for key in keys:
+        short = _SYMBOLS.get(key, key.partition(".")[2] or key)
+        value = "default" if key == "max_evals" and settings[key] is None else _as_typed(settings[key])
+        words.append(value if key in _CHOICES else f"{short}={value}")
+    return " ".join(words)
+
+
+def _as_typed(value: object) -> str:
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+@cache
+def _file_values(group: str, name: str) -> dict[str, Any]:
+    from vmch.study.sources import ProjectSource
+
+    source, path = ProjectSource("vmch", "vmch://"), f"{group}/{name}"
+    config: Any = source.load_config(path).config if source.is_config(path) else {}
+    return dict(config.items_ex(resolve=False)) if config else {}

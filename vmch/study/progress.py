@@ -1,0 +1,87 @@
+"""What a study prints: a bar on a terminal, plain lines otherwise, and a table at the end."""
+
+import shlex
+import sys
+import time
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TextIO
+
+from tqdm import tqdm
+
+from vmch.study.job import Job
+from vmch.study.store import Store, resolve_uri, without_password
+from vmch.study.summary import STATISTICS, c_text
+from vmch.tables import Table
+
+QUIET_SECONDS = 30  # between plain lines, within one problem
+
+
+@dataclass(frozen=True)
+class Outcome:
+    name: str
+    statistics: dict[str, float]
+    error: str | None
+
+
+class Progress:
+    def __init__(self, job: Job) -> None:
+        problems = job.problems[0].name if len(job.problems) == 1 else job.config["problem"]["name"]
+        self.title, self.total = f"{problems} {job.label}", job.trials * len(job.problems)
+        self.done = self.kept = 0
+        self._bar = tqdm(total=self.total, desc=self.title, unit="trial", leave=False, disable=None)
+        self._last_line = time.monotonic()
+
+    def __enter__(self) -> "Progress":
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self._bar.close()
+        if self.kept:
+            self.say(f"{self.title}: {self.kept} of {self.total} trials were already finished")
+
+    def advance(self, trials: int, kept: bool = False) -> None:
+        self.done, self.kept = self.done + trials, self.kept + trials * kept
+        self._bar.update(trials)
+        if self._bar.disable and time.monotonic() > self._last_line + QUIET_SECONDS:
+            self.say(f"{self.title}: {self.done}/{self.total} trials")
+
+    def finished(self, outcome: Outcome) -> None:
+        if self._bar.disable and not outcome.error:
+            figures = outcome.statistics
+            median = f"median {figures['f_median']:.8g}, FR {figures['FR']:.0%}"
+            self.say(f"{outcome.name}: {figures['trials']:.0f} trials, {median}")
+
+    def say(self, text: str, stream: TextIO | None = None) -> None:
+        stream = stream or sys.stdout
+        tqdm.write(text, stream)
+        stream.flush()
+        self._last_line = time.monotonic()
+
+
+def print_outcomes(outcomes: Sequence[Outcome], stores: Sequence[Store]) -> None:
+    table = Table(["run", "trials", *STATISTICS, "violation", "FR", "c"], digits=8)
+    for outcome in outcomes:
+        figures = outcome.statistics
+        if outcome.error:
+            table.rows.append([outcome.name, f"FAILED ({outcome.error})", *[""] * 8])
+        else:
+            values = [figures[f"f_{kind}"] for kind in STATISTICS[:-1]]
+            short = [f"{figures['f_std']:.3g}", f"{figures['violation_median']:.3g}", f"{figures['FR']:.0%}"]
+            table.rows.append([outcome.name, int(figures["trials"]), *values, *short, c_text(figures)])
+    print(f"\n{table.plain()}\n")
+    for store in stores:
+        uri = "" if store.uri == resolve_uri() else f" --uri {shlex.quote(without_password(store.uri))}"
+        viewer = f"{_program()} ui{uri}" if not store.uri.startswith("http") else without_password(store.uri)
+        print(f"Compare the runs:  {viewer}\nWrite a report:    {_program()} report {shlex.quote(store.study)}{uri}")
+
+
+def _program() -> str:
+    """`vmch`, or its path where the environment is not activated, as after `make run`."""
+    from shutil import which
+
+    script = Path(sys.executable).with_name("vmch")
+    if which("vmch") or not script.exists():
+        return "vmch"
+    return shlex.quote(str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script))

@@ -1,0 +1,87 @@
+"""Run a job's trials on a pool of workers, and log each as it finishes."""
+
+import sys
+import traceback
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+
+from vmch.errors import InputError
+from vmch.pool import kill_pool, submit
+from vmch.study.job import Job
+from vmch.study.ledger import Ledger, mark_orphans, patiently
+from vmch.study.progress import Outcome, Progress
+from vmch.study.store import Store
+
+
+def run_job(job: Job) -> list[Outcome]:
+    """A trial that raises fails its own parent run only."""
+    store = Store(job.uri, job.study)
+    patiently(store, job.patience, lambda _: mark_orphans(store.open(create=True)))
+    with Progress(job) as progress:
+        runner = _Runner(job, store, progress)
+        try:
+            runner.run()
+        except BaseException:
+            kill_pool()
+            for ledger in runner.unfinished:
+                ledger.abandon()
+            raise
+    order = [job.run_name(source) for source in job.problems]
+    return sorted(runner.outcomes, key=lambda outcome: order.index(outcome.name))
+
+
+class _Runner:
+    """The next problem's trials start while this one's end, so that no core idles between them."""
+
+    def __init__(self, job: Job, store: Store, progress: Progress) -> None:
+        self.job, self.store, self.progress = job, store, progress
+        self.running: dict[Future[None], tuple[Ledger, int]] = {}
+        self.unfinished: dict[Ledger, int] = {}  # with the number of trials that each still awaits
+        self.failures: dict[Ledger, BaseException] = {}
+        self.outcomes: list[Outcome] = []
+
+    def run(self) -> None:
+        window = 1 if self.job.workers == 1 else 3 * self.job.workers
+        for source in self.job.problems:
+            ledger = Ledger(self.store, self.job, source)
+            self.unfinished[ledger] = 0
+            trials = ledger.open()
+            self.unfinished[ledger] = len(trials) + 1
+            self.progress.advance(self.job.trials - len(trials), kept=True)
+            for trial in trials:
+                if ledger in self.failures:
+                    self._count(ledger)
+                    continue
+                self.running[submit(self.job.workers, ledger.plan.run, trial)] = ledger, trial
+                self._wait_for(window - 1)
+            self._count(ledger)
+        self._wait_for(0)
+
+    def _wait_for(self, most: int) -> None:
+        while len(self.running) > most:
+            for future in wait(self.running, return_when=FIRST_COMPLETED).done:
+                ledger, trial = self.running.pop(future)
+                if (error := future.exception()) is None:
+                    ledger.collect(trial)
+                elif ledger not in self.failures:
+                    self.failures[ledger] = error
+                    self.progress.say(f"{ledger.name}, trial {trial}, failed:\n{_account(error)}", sys.stderr)
+                self.progress.advance(1)
+                self._count(ledger)
+
+    def _count(self, ledger: Ledger) -> None:
+        self.unfinished[ledger] -= 1
+        if not self.unfinished[ledger]:
+            error = self.failures.get(ledger)
+            ledger.close(_account(error) if error else None)
+            del self.unfinished[ledger]
+            statistics = ledger.sample.statistics() if len(ledger.sample) else {}
+            self.outcomes.append(Outcome(ledger.name, statistics, type(error).__name__ if error else None))
+            self.progress.finished(self.outcomes[-1])
+
+
+def _account(error: BaseException) -> str:
+    if isinstance(error, InputError):
+        return f"{error}\n"
+    if remote := getattr(error.__cause__, "tb", None):  # the worker's traceback, without the pool's own
+        return f"{remote.strip().strip(chr(34)).strip()}\n"
+    return "".join(traceback.format_exception(error))

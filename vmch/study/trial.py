@@ -1,0 +1,119 @@
+"""One trial: a pure function of problem, algorithm and seed. Its record is `solution.json`."""
+
+import json
+import math
+import time
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from vmch.engine.run import solve
+from vmch.engine.search import Algorithm
+from vmch.errors import InputError
+from vmch.files import write_atomically
+from vmch.reduction import Reduction
+from vmch.study.problems import ProblemSource
+
+LAYOUT = 1  # of tags, metrics and artifacts; docs/storage.md describes it
+
+
+@dataclass(frozen=True)
+class Trial:
+    trial: int
+    seed: int
+    x: list[float]
+    f: float
+    violation: float
+    feasible: bool
+    evals: int
+    seconds: float
+    stop: str
+    message: str
+    variables: dict[str, float]
+    g: list[float]
+    h: list[float]
+    history: dict[str, list[float]]
+
+    def to_json(self) -> bytes:
+        """Strict JSON, a key to a line: a value that is not finite is the text "inf", "-inf" or "nan"."""
+        lines = (
+            f" {json.dumps(key)}: {json.dumps(_strict(value), ensure_ascii=False)}"
+            for key, value in {"layout": LAYOUT, **vars(self)}.items()
+        )
+        return ("{\n" + ",\n".join(lines) + "\n}\n").encode()
+
+    @classmethod
+    def from_json(cls, content: bytes) -> "Trial":
+        stored = json.loads(content)
+        require_readable(stored["layout"])
+        values = {field.name: stored[field.name] for field in fields(cls)}
+        for key in ("x", "f", "violation", "variables", "g", "h", "history"):
+            values[key] = _numbers(values[key])
+        return cls(**values)
+
+
+def require_readable(layout: int) -> None:
+    if layout > LAYOUT:
+        raise InputError(f"this study was stored by a newer vmch (layout {layout}); upgrade to open it")
+
+
+def _strict(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _strict(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [_strict(each) for each in value]
+    return str(value) if isinstance(value, float) and not math.isfinite(value) else value
+
+
+def _numbers(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: _numbers(each) for key, each in value.items()}
+    if isinstance(value, list):
+        return [float(each) if isinstance(each, str) else each for each in value]
+    return float(value)
+
+
+def trial_seed(seed: int, trial: int) -> int:
+    """Studies with neighbouring seeds share no trial. 53 bits survive any JSON reader."""
+    return int(np.random.SeedSequence([seed, trial]).generate_state(1, np.uint64)[0] >> np.uint64(11))
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What the trials of one configuration on one problem share."""
+
+    problem: ProblemSource
+    algorithm: Algorithm
+    reduction: Reduction
+    seed: int
+    max_evals: int | None
+    tolerance: float
+    spool: Path
+
+    def run(self, trial: int) -> None:
+        """The record goes to disk first, where it outlives a kill or a lost tracking server."""
+        problem, seed, start = self.problem.load(), trial_seed(self.seed, trial), time.perf_counter()
+        result = solve(
+            problem, self.algorithm, vrs=self.reduction, seed=seed, max_evals=self.max_evals, tolerance=self.tolerance
+        )
+        if result.stop == "interrupted":  # half a trial is no trial
+            raise KeyboardInterrupt
+        record = Trial(
+            trial=trial,
+            seed=seed,
+            x=result.x.tolist(),
+            f=result.fun,
+            violation=result.violation,
+            feasible=bool(result.success),
+            evals=result.nfev,
+            seconds=time.perf_counter() - start,
+            stop=result.stop,
+            message=result.message,
+            variables=result.variables,
+            g=result.g.tolist(),
+            h=result.h.tolist(),
+            history={name: column.tolist() for name, column in result.history.items()},
+        )
+        write_atomically(self.spool / f"{trial}.json", record.to_json())

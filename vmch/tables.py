@@ -1,0 +1,64 @@
+"""A table as plain text, CSV, Markdown and LaTeX. Text stays text in each."""
+
+import csv
+import io
+import re
+from dataclasses import dataclass, field
+
+Cell = str | int | float
+
+_LATEX = {
+    **{sign: f"\\{sign}" for sign in "&%$#_{}"},
+    **{sign: f"{{{sign}}}" for sign in "[*"},  # at the start of a row they would be arguments of \\
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+}
+
+
+@dataclass
+class Table:
+    header: list[str]
+    rows: list[list[Cell]] = field(default_factory=list)
+    digits: int = 10
+    labels: int = 1  # leading columns that hold names
+
+    def cells(self) -> list[list[str]]:
+        """The header and the rows as they are shown."""
+        return [
+            [f"{cell:.{self.digits}g}" if isinstance(cell, float) else " ".join(str(cell).split()) for cell in row]
+            for row in (self.header, *self.rows)
+        ]
+
+    def plain(self) -> str:
+        cells = self.cells()
+        widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
+        aligned = (
+            (cell.ljust(widths[k]) if k < self.labels else cell.rjust(widths[k]) for k, cell in enumerate(row))
+            for row in cells
+        )
+        return "\n".join("  ".join(row).rstrip() for row in aligned)
+
+    def csv(self) -> str:
+        """With every digit. An apostrophe keeps a spreadsheet from running a name as a formula."""
+        buffer = io.StringIO()
+        csv.writer(buffer, lineterminator="\n").writerows(
+            [f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell for cell in row]
+            for row in (self.header, *self.rows)
+        )
+        return buffer.getvalue()
+
+    def markdown(self) -> str:
+        header, *rows = ([re.sub(r"[\\`*_\[\]<>|&~$!]", r"\\\g<0>", cell) for cell in row] for row in self.cells())
+        rule = ["---" if k < self.labels else "--:" for k in range(len(header))]
+        return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
+
+    def latex(self) -> str:
+        """Needs the packages booktabs and longtable."""
+        header, *rows = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) for row in self.cells())
+        columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
+        lines = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", rf"{header} \\", r"\midrule", r"\endhead"]
+        return "\n".join([*lines, *(rf"{row} \\" for row in rows), r"\bottomrule", r"\end{longtable}", ""])
