@@ -47,7 +47,10 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print("\nInterrupted." + " Finished trials are kept: run the command again to go on." * ("run" in words[:1]))
+        print(
+            "\nInterrupted."
+            + " Finished trials are kept: run the command again to go on." * ("run" in words[:1])
+        )
         return 128 + signal.SIGINT
 
 
@@ -61,12 +64,16 @@ def _parser() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=summary, description=summary)
         sub.set_defaults(command=globals()[f"_{name}"])
         if uri:
-            sub.add_argument("--uri", help="the tracking store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)")
+            sub.add_argument(
+                "--uri", help="the tracking store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)"
+            )
         return sub
 
     others = {"nargs": "+", "action": "extend", "default": [], "metavar": "PATH"}
     others["help"] = "folders of result files, or workbooks"
-    command("ui", "open the MLflow UI on loopback").add_argument("--port", type=int, help="default: 5000 or the next")
+    command("ui", "open the MLflow UI on loopback").add_argument(
+        "--port", type=int, help="default: 5000 or the next"
+    )
     command("problems", "list the 57 benchmark problems", uri=False)
     report = command("report", "write a study's HTML report and tables")
     report.add_argument("study")
@@ -86,7 +93,9 @@ def _run(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
         from vmch.study.folders import GROUPS, choices_text
 
-        print(RUN_HELP.format(groups="\n".join(f"  {g:<11}{choices_text(g)}" for g in (*GROUPS, "experiment"))))
+        print(
+            RUN_HELP.format(groups="\n".join(f"  {g:<11}{choices_text(g)}" for g in (*GROUPS, "experiment")))
+        )
         return 0
     from vmch.study.launch import launch
 

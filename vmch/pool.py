@@ -19,7 +19,9 @@ def new_pool(workers: int, prepare: Callable[[], None] | None = None) -> Any:
     """loky's, which unlike the standard library's takes lambdas and needs no `__main__` guard."""
     from loky import ProcessPoolExecutor
 
-    return ProcessPoolExecutor(workers, initializer=_start_worker, initargs=(os.getpid(), prepare), env=_ONE_THREAD)
+    return ProcessPoolExecutor(
+        workers, initializer=_start_worker, initargs=(os.getpid(), prepare), env=_ONE_THREAD
+    )
 
 
 def submit(workers: int, function: Callable[..., _T], *arguments: Any) -> "Future[_T]":

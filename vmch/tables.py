@@ -25,11 +25,18 @@ class Table:
     rows: list[list[Cell]] = field(default_factory=list)
     digits: int = 10
     labels: int = 1  # leading columns that hold names
+    decimals: int | None = None  # in place of significant digits
+    rough: set[str] = field(default_factory=set)  # columns for which three digits are enough
 
     def cells(self) -> list[list[str]]:
         """The header and the rows as they are shown."""
+        usual = f".{self.digits}g" if self.decimals is None else f".{self.decimals}f"
+        formats = [".3g" if name in self.rough else usual for name in self.header]
         return [
-            [f"{cell:.{self.digits}g}" if isinstance(cell, float) else " ".join(str(cell).split()) for cell in row]
+            [
+                format(cell, form) if isinstance(cell, float) else " ".join(str(cell).split())
+                for cell, form in zip(row, formats, strict=True)
+            ]
             for row in (self.header, *self.rows)
         ]
 
@@ -37,7 +44,10 @@ class Table:
         cells = self.cells()
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         aligned = (
-            (cell.ljust(widths[k]) if k < self.labels else cell.rjust(widths[k]) for k, cell in enumerate(row))
+            (
+                cell.ljust(widths[k]) if k < self.labels else cell.rjust(widths[k])
+                for k, cell in enumerate(row)
+            )
             for row in cells
         )
         return "\n".join("  ".join(row).rstrip() for row in aligned)
@@ -46,19 +56,26 @@ class Table:
         """With every digit. An apostrophe keeps a spreadsheet from running a name as a formula."""
         buffer = io.StringIO()
         csv.writer(buffer, lineterminator="\n").writerows(
-            [f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell for cell in row]
+            [
+                f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+                for cell in row
+            ]
             for row in (self.header, *self.rows)
         )
         return buffer.getvalue()
 
     def markdown(self) -> str:
-        header, *rows = ([re.sub(r"[\\`*_\[\]<>|&~$!]", r"\\\g<0>", cell) for cell in row] for row in self.cells())
+        header, *rows = (
+            [re.sub(r"[\\`*_\[\]<>|&~$!]", r"\\\g<0>", cell) for cell in row] for row in self.cells()
+        )
         rule = ["---" if k < self.labels else "--:" for k in range(len(header))]
         return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
     def latex(self) -> str:
         """Needs the packages booktabs and longtable."""
-        header, *rows = (" & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) for row in self.cells())
+        header, *rows = (
+            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) for row in self.cells()
+        )
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", rf"{header} \\", r"\midrule", r"\endhead"]
         return "\n".join([*lines, *(rf"{row} \\" for row in rows), r"\bottomrule", r"\end{longtable}", ""])

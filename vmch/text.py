@@ -30,7 +30,9 @@ def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> 
         text = raw.decode(encoding, "replace" if only_ascii_matters else "strict")
     except UnicodeDecodeError as error:
         line = raw[: error.start].count(b"\n") + 1
-        raise InputError(f"{path}: line {line} is not {encoding.upper()} text; save the file as UTF-8") from None
+        raise InputError(
+            f"{path}: line {line} is not {encoding.upper()} text; save the file as UTF-8"
+        ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

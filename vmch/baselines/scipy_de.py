@@ -24,7 +24,9 @@ class SciPyDE(LoopAlgorithm):
     recombination: float = 0.7
 
     def __post_init__(self) -> None:
-        require_choice("strategy", self.strategy, [m + crossover for m in _MUTATIONS for crossover in ("bin", "exp")])
+        require_choice(
+            "strategy", self.strategy, [m + crossover for m in _MUTATIONS for crossover in ("bin", "exp")]
+        )
         require_number("popsize", self.popsize, 1, whole=True)
         require_number("recombination", self.recombination, 0, 1)
 

@@ -26,16 +26,22 @@ def read_document(file: Path) -> Any:
     try:
         events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         anchors: dict[str, _Sized] = {}
-        documents = [_build(event, events, anchors, 0).value for event in events if isinstance(event, yaml.NodeEvent)]
+        documents = [
+            _build(event, events, anchors, 0).value for event in events if isinstance(event, yaml.NodeEvent)
+        ]
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        tab = "; indent with spaces, not tabs" if mark and "\t" in (text.split("\n") + [""])[mark.line] else ""
+        tab = (
+            "; indent with spaces, not tabs" if mark and "\t" in (text.split("\n") + [""])[mark.line] else ""
+        )
         raise InputError(f"{file}: {yaml_complaint(error)}{tab}") from None
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
     documents = [document for document in documents if document]
     if len(documents) != 1:
-        raise InputError(f"{file}: {'holds several documents; give each problem a file' if documents else 'is empty'}")
+        raise InputError(
+            f"{file}: {'holds several documents; give each problem a file' if documents else 'is empty'}"
+        )
     return documents[0]
 
 
@@ -60,7 +66,9 @@ def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int) -> _
             items, characters = items + part.items, characters + part.characters
             if items > MOST_ITEMS or characters > LARGEST_FILE:
                 limits = f"{MOST_ITEMS:,} items or {LARGEST_FILE:,} characters"
-                raise InputError(f"{line}: holds more than the limit of {limits}, counting what aliases repeat")
+                raise InputError(
+                    f"{line}: holds more than the limit of {limits}, counting what aliases repeat"
+                )
         is_mapping = isinstance(event, yaml.MappingStartEvent)
         built = _Sized(_mapping(children, lines) if is_mapping else children, items, characters)
     if event.anchor:

@@ -17,13 +17,28 @@ DEEPEST = 100  # levels of brackets, signs and powers
 FUNCTIONS: dict[str, Any] = {
     **{name: getattr(np, name) for name in ("sqrt", "exp", "log", "log2", "log10", "abs", "floor", "ceil")},
     **{name: getattr(np, name) for name in ("sin", "cos", "tan", "sinh", "cosh", "tanh", "hypot")},
-    **{prefix + name: getattr(np, f"arc{name}") for name in ("sin", "cos", "tan", "tan2") for prefix in ("a", "arc")},
+    **{
+        prefix + name: getattr(np, f"arc{name}")
+        for name in ("sin", "cos", "tan", "tan2")
+        for prefix in ("a", "arc")
+    },
     **{"ln": np.log, "min": np.minimum, "max": np.maximum},
 }
 BUILT_IN = {"pi": math.pi, "π": math.pi, "e": math.e}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _SPELLINGS = str.maketrans(
-    {"≤": "<=", "≥": ">=", "⩽": "<=", "⩾": ">=", "≦": "<=", "≧": ">=", "−": "-", "–": "-", "÷": "/", "\u200b": ""}
+    {
+        "≤": "<=",
+        "≥": ">=",
+        "⩽": "<=",
+        "⩾": ">=",
+        "≦": "<=",
+        "≧": ">=",
+        "−": "-",
+        "–": "-",
+        "÷": "/",
+        "\u200b": "",
+    }
     | dict.fromkeys("×·⋅∗", "*")
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
@@ -193,4 +208,6 @@ class _Parser:
             hint = "; write numbers as 1234.5"
         elif (token == "(" or token[0].isalnum()) and before:
             hint = "; write * to multiply, and leave units out"
-        return InputError(f"{token!r} is not expected {f'after {before!r}' if before else 'at the start'}{hint}")
+        return InputError(
+            f"{token!r} is not expected {f'after {before!r}' if before else 'at the start'}{hint}"
+        )

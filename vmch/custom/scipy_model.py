@@ -30,7 +30,9 @@ def read_constraints(given: Any, dimension: int) -> list[Constraint]:
     """The linear ones first: their rows of h must be known before anything is evaluated."""
     one = isinstance(given, Mapping | LinearConstraint | NonlinearConstraint | Bounds) or callable(given)
     items = [given] if one else list(given or ())
-    constraints = [_read(item, "constraints" if one else f"constraints[{k}]", dimension) for k, item in enumerate(items)]
+    constraints = [
+        _read(item, "constraints" if one else f"constraints[{k}]", dimension) for k, item in enumerate(items)
+    ]
     return sorted(constraints, key=lambda constraint: constraint.matrix is None)
 
 
@@ -85,21 +87,29 @@ class SciPyModel(StagedFunction):
         f = _rows("the objective", self.fun(given.copy(), *self.args), n, 1)
         sizes = (len(each.low) if len(each.low) > 1 else None for each in self.nonlinear)
         pairs = zip(self.nonlinear, sizes, strict=True)
-        return [f, *(_rows(each.name, each.function(given.copy(), *each.args), n, size) for each, size in pairs)]
+        return [
+            f,
+            *(_rows(each.name, each.function(given.copy(), *each.args), n, size) for each, size in pairs),
+        ]
 
     def gather(self, x: FloatArray, returned: Sequence[list[FloatArray]]) -> Values:
         objective, *others = zip(*returned, strict=True)
         calls, g, h = iter(others), [np.empty((0, len(x)))], [np.empty((0, len(x)))]
         for each in self.constraints:
             values = each.matrix @ x.T if each.matrix is not None else self._joined(each.name, next(calls))
-            low, high = (limit if len(limit) == len(values) else limit.repeat(len(values)) for limit in (each.low, each.high))
+            low, high = (
+                limit if len(limit) == len(values) else limit.repeat(len(values))
+                for limit in (each.low, each.high)
+            )
             equal = low == high
             below, above = (low > -np.inf) & ~equal, (high < np.inf) & ~equal
             g += [low[below, None] - values[below], values[above] - high[above, None]]
             h.append(values[equal] - low[equal, None])
             if each.name not in self._sizes:
                 self._sizes[each.name] = len(values)
-                names = np.array([f"{each.name}, row {k}" for k in range(len(values))] if len(values) != 1 else [each.name])
+                names = np.array(
+                    [f"{each.name}, row {k}" for k in range(len(values))] if len(values) != 1 else [each.name]
+                )
                 self.inequalities += [*names[below].tolist(), *names[above].tolist()]
                 self.equalities += names[equal].tolist()
         return np.concatenate(objective, axis=1)[0], np.concatenate(g).T, np.concatenate(h).T
@@ -116,7 +126,9 @@ class SciPyModel(StagedFunction):
     def _joined(self, name: str, parts: Sequence[FloatArray]) -> FloatArray:
         sizes = {len(part) for part in parts} | {self._sizes.get(name, len(parts[0]))}
         if len(sizes) > 1:
-            raise InputError(f"{name} returned shape ({min(sizes)},) at one point and ({max(sizes)},) at another")
+            raise InputError(
+                f"{name} returned shape ({min(sizes)},) at one point and ({max(sizes)},) at another"
+            )
         return np.concatenate(parts, axis=1)
 
 
@@ -128,7 +140,9 @@ def _rows(name: str, returned: Any, n: int | None, size: int | None) -> FloatArr
             return values.reshape(-1, 1)
         expected = "a single number" if size == 1 else f"shape ({size},)"
     else:
-        rows = values.reshape(1, n) if values.shape == (n,) or (size == 1 and values.shape == (n, 1)) else values
+        rows = (
+            values.reshape(1, n) if values.shape == (n,) or (size == 1 and values.shape == (n, 1)) else values
+        )
         rows = values[:, None] if n == 1 and values.ndim == 1 else rows
         if rows.ndim == 2 and rows.shape[1] == n and size in (None, len(rows)):
             return rows

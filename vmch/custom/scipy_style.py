@@ -71,12 +71,19 @@ def minimize(
     if options.get("jac") is True and callable(objective):
         objective = partial(_value_without_gradient, objective)
     problem = from_scipy(
-        objective, Bounds(*window), args, constraints=constraints, integrality=integrality, vectorized=vectorized
+        objective,
+        Bounds(*window),
+        args,
+        constraints=constraints,
+        integrality=integrality,
+        vectorized=vectorized,
     )
     if max_evals is None and options.get("maxiter") is not None:
         generations = require_count("maxiter", options["maxiter"], 0) + 1
         max_evals = generations * require_count("popsize", options.get("popsize", 15)) * problem.dimension
-    starts = [np.atleast_2d(given) for given in (x0, options.get("init")) if not isinstance(given, str | None)]
+    starts = [
+        np.atleast_2d(given) for given in (x0, options.get("init")) if not isinstance(given, str | None)
+    ]
     if any(start.shape[1] != problem.dimension for start in starts):
         raise InputError(f"x0 must have shape ({problem.dimension},), and init (points, {problem.dimension})")
     result = solve(
@@ -131,7 +138,9 @@ def _bounds_and_start(second: Any, bounds: Any, x0: Any) -> tuple[Any, Any]:
     second = second if isinstance(second, Bounds) or np.isscalar(second) else list(second)
     is_start = not isinstance(second, Bounds) and np.array(second, object).ndim < 2
     if (x0 if is_start else bounds) is not None:
-        raise InputError(f"{'x0' if is_start else 'bounds'} is given twice: as the second argument and by name")
+        raise InputError(
+            f"{'x0' if is_start else 'bounds'} is given twice: as the second argument and by name"
+        )
     return (bounds, second) if is_start else (second, x0)
 
 
@@ -180,7 +189,11 @@ def _result_callback(callback: Callable[..., Any], budget: int) -> Callable[[Opt
         parameters = inspect.signature(callback).parameters
     except ValueError:  # a built-in
         return callback
-    names = [n for n, p in parameters.items() if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)]
+    names = [
+        n
+        for n, p in parameters.items()
+        if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
+    ]
     if "intermediate_result" in parameters:
         return lambda result: callback(intermediate_result=result)
     if "convergence" in parameters:

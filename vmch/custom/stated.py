@@ -145,7 +145,9 @@ class _Reader:
             raise InputError(f"{text} is not a finite number")
         formula = parse(text, self.scope)
         if formula.names:
-            raise InputError(f"{text!r} must be a number, so it cannot use {formula.names[0]}; make it a constraint")
+            raise InputError(
+                f"{text!r} must be a number, so it cannot use {formula.names[0]}; make it a constraint"
+            )
         return float(formula({}))
 
     def _optional_number(self, key: str) -> float | None:
@@ -162,7 +164,9 @@ class _Reader:
         if keys & {"min", "max", "type", "values"} == {"values"} and isinstance(description["values"], list):
             values = self.choices[index] = [self._number(value) for value in description["values"]]
             if not values or len(set(values)) < len(values):
-                raise InputError("its values must be one or more distinct numbers, with . as the decimal mark")
+                raise InputError(
+                    "its values must be one or more distinct numbers, with . as the decimal mark"
+                )
             self.bounds.append((min(values), max(values)))
         elif keys >= {"min", "max"} and "values" not in keys:
             if (kind := description.get("type", "real")) not in ("real", "float", "integer", "int"):
@@ -189,7 +193,9 @@ class _Reader:
             label = name if len(signs) == 1 else f"{name} (part {k})"
             if label in self.model.g or label in self.model.h:
                 raise InputError("it is given twice")
-            (self.model.h if sign == "=" else self.model.g)[label] = right - left if sign == ">=" else left - right
+            (self.model.h if sign == "=" else self.model.g)[label] = (
+                right - left if sign == ">=" else left - right
+            )
 
 
 @contextmanager
@@ -205,7 +211,9 @@ def _mapping(value: Any, known: Collection[str] | None = None) -> dict[str, Any]
         raise InputError("expected lines of the form `name: value`")
     for key in value if known is not None else ():
         if known is not None and key not in known:
-            raise InputError(f"unknown key {_short(key)!r}{suggest(key, known)}; there are {', '.join(known)}")
+            raise InputError(
+                f"unknown key {_short(key)!r}{suggest(key, known)}; there are {', '.join(known)}"
+            )
     return value
 
 

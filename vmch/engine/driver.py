@@ -191,7 +191,9 @@ def _generator(seed: Seed) -> np.random.Generator:
     try:
         return np.random.default_rng(seed)
     except (TypeError, ValueError):
-        raise SettingError("seed", f"must be a whole number of at least 0 or a Generator, not {seed!r}") from None
+        raise SettingError(
+            "seed", f"must be a whole number of at least 0 or a Generator, not {seed!r}"
+        ) from None
 
 
 def _start_points(problem: Problem, x0: ArrayLike | None) -> FloatArray:

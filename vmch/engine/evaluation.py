@@ -111,8 +111,14 @@ class Evaluator:
             return error
         if len(x) > 1:
             x = next((one for one in x[:, None] if isinstance(_attempt(self.function, one), Failure)), x)
-        where = f"at x = {x[0].tolist()}" if len(x) == 1 else f"for a batch of {len(x)} points, but for none alone"
-        error.add_note(f"Raised {where}. With on_error='skip' such points count as failed and the run goes on.")
+        where = (
+            f"at x = {x[0].tolist()}"
+            if len(x) == 1
+            else f"for a batch of {len(x)} points, but for none alone"
+        )
+        error.add_note(
+            f"Raised {where}. With on_error='skip' such points count as failed and the run goes on."
+        )
         vars(error).setdefault("x", (x[0] if len(x) == 1 else x).copy())
         return error
 

@@ -21,7 +21,9 @@ def as_problem(problem: Any) -> Problem:
         if hasattr(problem, "n_var") and hasattr(problem, "evaluate"):
             return _from_pymoo(problem)
     hint = "; for a plain function, use vmch.minimize" if callable(problem) else ""
-    raise InputError(f"expected a vmch.Problem, or an instance of a pymoo or pygmo problem, not {problem!r}{hint}")
+    raise InputError(
+        f"expected a vmch.Problem, or an instance of a pymoo or pygmo problem, not {problem!r}{hint}"
+    )
 
 
 def _require_one_objective(objectives: int) -> None:
@@ -46,7 +48,10 @@ class _Pygmo(StagedFunction):
     inequalities: int
 
     def call(self, x: FloatArray) -> FloatArray:
-        fitness, expected = real_array("fitness", self.problem.fitness(x[0])), 1 + self.equalities + self.inequalities
+        fitness, expected = (
+            real_array("fitness", self.problem.fitness(x[0])),
+            1 + self.equalities + self.inequalities,
+        )
         if fitness.shape != (expected,):
             raise InputError(f"fitness must return shape ({expected},), not {fitness.shape}")
         return fitness.copy()
@@ -65,7 +70,9 @@ def _from_pymoo(problem: Any) -> Problem:
     if bounds[0] is None or bounds[1] is None:
         raise InputError("the pymoo problem needs both bounds, xl and xu")
     lower, upper = (np.broadcast_to(bound, problem.n_var) for bound in bounds)
-    return Problem(_Pymoo(problem, kind), lower, upper, () if kind is float else range(problem.n_var), formulas=False)
+    return Problem(
+        _Pymoo(problem, kind), lower, upper, () if kind is float else range(problem.n_var), formulas=False
+    )
 
 
 def _from_mixed_pymoo(problem: Any, variables: dict[str, Any]) -> Problem:
@@ -99,4 +106,6 @@ class _Pymoo(StagedFunction):
 
     def _named(self, point: FloatArray) -> dict[str, Any]:
         pairs = zip(self.kind.items(), point, strict=True)
-        return {name: kind[int(value)] if isinstance(kind, list) else kind(value) for (name, kind), value in pairs}
+        return {
+            name: kind[int(value)] if isinstance(kind, list) else kind(value) for (name, kind), value in pairs
+        }

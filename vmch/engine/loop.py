@@ -72,7 +72,7 @@ class LoopSearch:
             self._deliver(points)
 
     def _deliver(self, points: Points) -> None:
-        if self._asked is not None and np.array_equal(self._asked, points.x, equal_nan=True):
+        if self._asked is not None and self._asked.tobytes() == points.x.tobytes():
             self._switch(points)
         else:  # other library versions took another path on replay: give up this loop, not the run
             self._asked = None
@@ -81,8 +81,14 @@ class LoopSearch:
         assert self._coroutine is not None
         self._coroutine.parent = getcurrent()
         # One BLAS thread: it is faster at these sizes, and keeps results independent of the core count.
-        with _blas().limit(limits=1):
+        threaded = [(library, threads) for library in _blas() if (threads := library.num_threads) != 1]
+        try:
+            for library, _ in threaded:
+                library.set_num_threads(1)
             received = self._coroutine.switch(*told)
+        finally:
+            for library, threads in threaded:
+                library.set_num_threads(threads)
         self._asked = None if self._coroutine.dead else received
         if self._coroutine.dead:
             self.returned = received
@@ -111,4 +117,4 @@ def _blas() -> Any:
     import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
     from threadpoolctl import ThreadpoolController
 
-    return ThreadpoolController().select(user_api="blas")
+    return ThreadpoolController().select(user_api="blas").lib_controllers

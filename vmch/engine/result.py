@@ -55,7 +55,9 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
     elif best.violation > 0:
         worst = int(violations.argmax())
         name = labels.constraint(worst, len(best.g))
-        verdict = f"No feasible point was found; the worst constraint is {name}, off by {violations[worst]:.6g}."
+        verdict = (
+            f"No feasible point was found; the worst constraint is {name}, off by {violations[worst]:.6g}."
+        )
     else:
         verdict = "The best point is feasible."
     if failures:
@@ -82,7 +84,9 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
 def _history(gate: Gate, sign: float) -> "Table":
     history = gate.history
     columns = Table(
-        evals=np.array(history.evals, int), f=sign * np.array(history.f), violation=np.array(history.violation)
+        evals=np.array(history.evals, int),
+        f=sign * np.array(history.f),
+        violation=np.array(history.violation),
     )
     traces = history.traces + [{}] * (len(history.evals) - len(history.traces))
     for name in dict.fromkeys(name for trace in traces for name in trace):

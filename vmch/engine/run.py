@@ -81,7 +81,9 @@ def _resumed(new: Solver, file: Path) -> Solver:
         return new
     saved = Solver.load(file)
     if changed := [name for name, value in new.origin.items() if saved.origin.get(name, value) != value]:
-        raise InputError(f"{file} holds a run with other {' and '.join(changed)}; delete it or name another file")
+        raise InputError(
+            f"{file} holds a run with other {' and '.join(changed)}; delete it or name another file"
+        )
     return saved
 
 
@@ -91,7 +93,9 @@ class _Run:
         self.save_at = time.monotonic() + SAVE_SECONDS if file else math.inf
         self._telling = self._interrupted = False
 
-    def until(self, callback: "Callable[[OptimizeResult], Any] | None", target: float | None) -> "OptimizeResult":
+    def until(
+        self, callback: "Callable[[OptimizeResult], Any] | None", target: float | None
+    ) -> "OptimizeResult":
         solver, stop = self.solver, None
         try:
             with self._interrupts_deferred():

@@ -37,7 +37,9 @@ class Points:
     def improving(self, incumbent: "Points | None" = None) -> "Points":
         """A copy of the best of these points, or the incumbent point if none is better."""
         i = best_row(self.f, self.violation, 0, len(self.f))
-        return self[[i]] if incumbent is None or (self.violation[i], self.f[i]) < incumbent.key() else incumbent
+        return (
+            self[[i]] if incumbent is None or (self.violation[i], self.f[i]) < incumbent.key() else incumbent
+        )
 
     def inequalities(self, tolerance: float) -> FloatArray:
         """For other libraries' solvers: one row at least, all `<= 0` if and only if the point is feasible."""

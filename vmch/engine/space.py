@@ -27,7 +27,9 @@ class Space:
         smallest[whole], largest[whole] = np.ceil(smallest[whole]) + 0.0, np.floor(largest[whole])  # no -0
         for j, values in problem.choices.items():
             smallest[j], largest[j] = 0, len(values) - 1
-        return cls(smallest, largest, np.union1d(whole, list(problem.choices)).astype(np.intp), problem.choices)
+        return cls(
+            smallest, largest, np.union1d(whole, list(problem.choices)).astype(np.intp), problem.choices
+        )
 
     def box(self) -> tuple[FloatArray, FloatArray]:
         widening = np.zeros(len(self.smallest))

@@ -75,7 +75,9 @@ class _System:
         j = names.index(variable) if variable in names else variable
         row = labels.index(equality) if equality in labels else equality
         if j not in range(len(names)) or not self.allowed[j] or not self._room():
-            raise InputError(f"eliminate: {variable!r} must be a real variable, not fixed and not the last one")
+            raise InputError(
+                f"eliminate: {variable!r} must be a real variable, not fixed and not the last one"
+            )
         if row not in self.equalities:
             raise InputError(f"eliminate: {equality!r} is not an equality, or is used twice")
         split = split_linear(self.equalities[row], symbol(j))

@@ -29,7 +29,9 @@ def solve_linear(
             continue
         sound = np.flatnonzero(reach >= SOUND_PIVOT * reach.max())
         linear_uses = np.count_nonzero(matrix[:, sound], axis=0)
-        pivots[i] = j = int(sound[np.lexsort((linear_uses, -reach[sound].round(12), nonlinear_uses[sound]))[0]])
+        pivots[i] = j = int(
+            sound[np.lexsort((linear_uses, -reach[sound].round(12), nonlinear_uses[sound]))[0]]
+        )
         matrix[i] /= matrix[i, j]
         change = np.outer(matrix[:, j], matrix[i])
         change[i] = 0.0

@@ -58,7 +58,9 @@ class Reduction:
         _fill_linear(x, *self._linear)
         return x, _confine(x, self.eliminated, self.lower, self.upper)
 
-    def constraints(self, g: FloatArray, h: FloatArray, overshoot: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def constraints(
+        self, g: FloatArray, h: FloatArray, overshoot: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         """The reduced problem's g and h, from the original's."""
         kept = np.ones(h.shape[1], bool)
         kept[self._rows] = False
@@ -99,7 +101,12 @@ def _scatter(z: FloatArray, core: IntArray, dimension: int) -> FloatArray:
 
 @kernel
 def _fill_linear(
-    x: FloatArray, targets: IntArray, constants: FloatArray, starts: IntArray, columns: IntArray, terms: FloatArray
+    x: FloatArray,
+    targets: IntArray,
+    constants: FloatArray,
+    starts: IntArray,
+    columns: IntArray,
+    terms: FloatArray,
 ) -> None:
     for i in range(len(x)):
         for k, target in enumerate(targets):

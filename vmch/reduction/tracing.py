@@ -74,7 +74,10 @@ for _name in ("add", "sub", "mul", "truediv", "pow"):
     setattr(Traced, f"__{_name}__", _method(getattr(operator, _name)))
     setattr(Traced, f"__r{_name}__", _method(getattr(operator, _name), reflected=True))
 for _name, _operation in {
-    **{name: getattr(sympy, name) for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")},
+    **{
+        name: getattr(sympy, name)
+        for name in ("exp", "log", "sqrt", "sin", "cos", "tan", "sinh", "cosh", "tanh")
+    },
     **{f"arc{name}": getattr(sympy, f"a{name}") for name in ("sin", "cos", "tan")},
     "arctan2": sympy.atan2,
     "hypot": lambda a, b: sympy.sqrt(a**2 + b**2),

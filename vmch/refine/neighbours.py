@@ -34,7 +34,9 @@ def neighbours(probe: Probe, x: FloatArray) -> FloatArray:
     centre = space.snap(x[None])[0]
     variable, step = np.repeat(space.integers, 2), np.tile([-1.0, 1.0], len(space.integers))
     target = centre[variable] + step
-    moves = rng.permutation(np.flatnonzero((space.smallest[variable] <= target) & (target <= space.largest[variable])))
+    moves = rng.permutation(
+        np.flatnonzero((space.smallest[variable] <= target) & (target <= space.largest[variable]))
+    )
     pairs = moves[np.transpose(np.triu_indices(min(len(moves), 200), 1))]
     pairs = rng.permutation(pairs[variable[pairs[:, 0]] != variable[pairs[:, 1]]])[:MOST_PAIRS]
     chosen = np.vstack([np.column_stack([moves, moves]), pairs])

@@ -59,17 +59,21 @@ class LocalPhase:
         start = self.descent.restore(probe, start)
         for _ in range(3 if tight else 0):
             start = self.descent.restore(probe, probe(draw(1))).improving(start)
-        return self.descent.descend(probe, start, self._bar) if start.feasible[0] or not self.descent.repairs else start
+        return (
+            self.descent.descend(probe, start, self._bar)
+            if start.feasible[0] or not self.descent.repairs
+            else start
+        )
 
     def _perturbed(self, n: int) -> FloatArray:
         """Either all variables move a little, or a few are drawn anew."""
         assert self.leader is not None
         task, rng = self.task, self.task.rng
         x, dimension = np.repeat(self.leader.x, n, axis=0), self.leader.x.shape[1]
-        import os
-        mode = float(os.environ.get("HM", 0.5))
-        if rng.random() < mode:
-            moved = x + 10 ** rng.uniform(*eval(os.environ.get("HS", "-1.7,-0.7"))) * (task.upper - task.lower) * rng.standard_normal(x.shape)
+        if rng.random() < 0.7:
+            moved = x + 10 ** rng.uniform(-1.7, -0.7) * (task.upper - task.lower) * rng.standard_normal(
+                x.shape
+            )
             return moved.clip(task.lower, task.upper)
         redrawn = rng.permutation(dimension)[: round(dimension ** rng.uniform(0.1, 0.9))]
         x[:, redrawn] = task.sample(n)[:, redrawn]

@@ -12,7 +12,7 @@ class Plus(VotingSettings):
     """Each flag switches one part off for an ablation. docs/plus.md explains them."""
 
     p: float = 0.15
-    bound_repair: str = "alternate"
+    bound_repair: str = "clip"
     shrink: bool = True
     restarts: bool = True
     repair: bool = True
@@ -20,7 +20,7 @@ class Plus(VotingSettings):
     neighbours: bool = True
     adaptive: bool = True
     margin: bool = True
-    patience: int | None = 8
+    patience: int | None = 9
 
     def __post_init__(self) -> None:
         super().__post_init__()

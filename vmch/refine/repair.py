@@ -27,7 +27,9 @@ class Limits:
         jacobian = np.vstack([slopes.g, slopes.h])
         inequalities, norms = len(slopes.g), row_norms(jacobian)
         margin = MARGIN * (np.abs(jacobian) @ (np.abs(point.x[0, chart.free]) / chart.span))
-        high = np.concatenate([-margin[:inequalities], np.maximum(band * (1 - 1e-12) - margin[inequalities:], 0)])
+        high = np.concatenate(
+            [-margin[:inequalities], np.maximum(band * (1 - 1e-12) - margin[inequalities:], 0)]
+        )
         low = np.concatenate([np.full(inequalities, -np.inf), -high[inequalities:]])
         scale = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
         return cls(jacobian * scale[:, None], scale, low, high)
@@ -86,7 +88,9 @@ def _step(limits: Limits, values: FloatArray, position: FloatArray, damping: flo
         normal = rows @ rows.T
         normal.flat[:: len(normal) + 1] += damping
         try:
-            step[~held] = rows.T @ cho_solve(cho_factor(normal, check_finite=False), wanted, check_finite=False)
+            step[~held] = rows.T @ cho_solve(
+                cho_factor(normal, check_finite=False), wanted, check_finite=False
+            )
         except LinAlgError:
             damping = 100 * damping + 1e-12
             continue
@@ -109,9 +113,13 @@ def lessen_violation(chart: Chart, point: Points, band: float) -> Points:
     for _ in range(25):
         slopes, position, values = chart.slopes(point), chart.position(point), _values(point)
         jacobian = np.vstack([slopes.g, slopes.h, -slopes.h])
-        room = np.concatenate([-values[: len(slopes.g)], band * 0.999999 - point.h[0], band * 0.999999 + point.h[0]])
+        room = np.concatenate(
+            [-values[: len(slopes.g)], band * 0.999999 - point.h[0], band * 0.999999 + point.h[0]]
+        )
         # An equality counts double: the reported violation jumps as it leaves the tolerance.
-        costs = np.concatenate([np.zeros(len(position)), np.ones(len(slopes.g)), np.full(2 * len(slopes.h), 2.0)])
+        costs = np.concatenate(
+            [np.zeros(len(position)), np.ones(len(slopes.g)), np.full(2 * len(slopes.h), 2.0)]
+        )
         moves = zip(np.maximum(-position, -radius), np.minimum(1 - position, radius), strict=True)
         program = linprog(
             costs, np.hstack([jacobian, -np.eye(len(room))]), room, bounds=[*moves, *[(0, None)] * len(room)]

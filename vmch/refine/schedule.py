@@ -34,10 +34,10 @@ class Schedule:
 
         return min(self.accounts, key=due)
 
-    def record(self, name: str, evals: int, paid: bool) -> None:
+    def record(self, name: str, evals: int, improved: bool, paid: bool) -> None:
         account = self.accounts[name]
         if self.adaptive:
-            account.failures = 0 if paid else account.failures + 1
+            account.failures = 0 if improved else account.failures + 1
             if paid:
                 for other in self.accounts.values():
                     other.credit *= 0.7

@@ -12,6 +12,7 @@ from vmch.refine.probe import Chart, Slopes, row_norms
 
 FIRST_STEP = 0.1  # SLSQP's first step is the gradient, so f is scaled to make that this long
 PATIENCE = 5  # iterations over which progress is judged
+MOST_BACKTRACKS = 24  # over those iterations; more means that the slopes mislead, as at a kink or in noise
 HOPE = 5  # a descent goes on while this many such stretches would take it below the bar
 
 
@@ -19,7 +20,9 @@ class _Stalled(Exception):
     pass
 
 
-def sqp(chart: Chart, point: Points, *, band: float, precision: float, iterations: int, bar: float = np.inf) -> Points:
+def sqp(
+    chart: Chart, point: Points, *, band: float, precision: float, iterations: int, bar: float = np.inf
+) -> Points:
     """Descend with the equalities as |h| <= band, or as h == 0 for a band of 0. May end slightly infeasible.
 
     Stops when f changes by less than `precision` of itself, or too slowly to get below `bar`.
@@ -52,7 +55,9 @@ def sqp(chart: Chart, point: Points, *, band: float, precision: float, iteration
         g, h = slopes.g[g_rows] * g_scale[:, None], slopes.h[h_rows] * h_scale[:, None]
         return np.vstack([-g, -h, h]) if band else -g
 
-    constraints = [{"type": "ineq", "fun": room, "jac": room_slopes}] if len(g_rows) or (band and len(h_rows)) else []
+    constraints = (
+        [{"type": "ineq", "fun": room, "jac": room_slopes}] if len(g_rows) or (band and len(h_rows)) else []
+    )
     if len(h_rows) and not band:
         constraints.append(
             {
@@ -98,11 +103,12 @@ class _Model:
         self.iterate = self._point = point
         self.first_slopes = self._slopes = chart.slopes(point)
         self._key = self._slopes_key = self.start.tobytes()
-        self._recent_f = [float(point.f[0])]
+        self._recent_f, self._recent_trials = [float(point.f[0])], [0]
 
     def at(self, position: FloatArray) -> Points:
         if position.tobytes() != self._key:
-            if not np.isfinite(position).all():
+            self._recent_trials[-1] += 1
+            if not np.isfinite(position).all() or sum(self._recent_trials) > PATIENCE + MOST_BACKTRACKS:
                 raise _Stalled
             self._point, self._key = self.chart.at(position), position.tobytes()
         return self._point
@@ -114,8 +120,11 @@ class _Model:
                 raise _Stalled
             self.iterate = point
             self._recent_f = [*self._recent_f[-PATIENCE:], float(point.f[0])]
+            self._recent_trials = [*self._recent_trials[1 - PATIENCE :], 0]
             hopeless = (point.f[0] - self.bar) / HOPE
-            if len(self._recent_f) > PATIENCE and np.ptp(self._recent_f) <= max(self.precision * abs(point.f[0]), hopeless):
+            if len(self._recent_f) > PATIENCE and np.ptp(self._recent_f) <= max(
+                self.precision * abs(point.f[0]), hopeless
+            ):
                 raise _Stalled
             self._slopes, self._slopes_key = self.chart.slopes(point), position.tobytes()
         return self._slopes

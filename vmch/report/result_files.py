@@ -22,7 +22,9 @@ def load_entrants(path: Path) -> list[Entrant]:
     """Every entrant in a workbook, in a folder, or in its subfolders."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    files = [path] if path.is_file() else [file for file in sorted(path.rglob("*")) if _is_content(file, path)]
+    files = (
+        [path] if path.is_file() else [file for file in sorted(path.rglob("*")) if _is_content(file, path)]
+    )
     entrants = [_read_workbook(file) for file in files if file.suffix.lower() == ".xlsx"]
     groups: dict[tuple[Path, str], dict[tuple[str, str], Path]] = defaultdict(dict)
     for file in files if path.is_dir() else []:
@@ -33,13 +35,17 @@ def load_entrants(path: Path) -> list[Entrant]:
             groups[file.parent, author.casefold()][problem, kind] = file
     entrants += [_read_group(group) for group in groups.values()]
     if not entrants:
-        raise InputError(f"{path}: no workbooks (.xlsx) and no folder of result files such as NAME_RC05_F.txt")
+        raise InputError(
+            f"{path}: no workbooks (.xlsx) and no folder of result files such as NAME_RC05_F.txt"
+        )
     return entrants
 
 
 def _is_content(file: Path, root: Path) -> bool:
     """Not a hidden file, a spreadsheet's lock file, or what a Mac leaves in an archive."""
-    return file.is_file() and not any(p.startswith((".", "~$", "__MACOSX")) for p in file.relative_to(root).parts)
+    return file.is_file() and not any(
+        p.startswith((".", "~$", "__MACOSX")) for p in file.relative_to(root).parts
+    )
 
 
 def _parse_name(file: Path) -> tuple[str, str, str] | None:
@@ -48,7 +54,9 @@ def _parse_name(file: Path) -> tuple[str, str, str] | None:
     if file.suffix.lower() not in _SUFFIXES or not kinds:
         return None
     rest = f"{file.stem[: kinds[-1].start()]} {file.stem[kinds[-1].end() :]}"
-    numbers = list(re.finditer(r"rc[ _-]?(\d+)", rest, re.IGNORECASE)) or list(re.finditer(r"(\d{1,2})(?!\d)", rest))
+    numbers = list(re.finditer(r"rc[ _-]?(\d+)", rest, re.IGNORECASE)) or list(
+        re.finditer(r"(\d{1,2})(?!\d)", rest)
+    )
     problem = f"rc{int(numbers[-1][1]):02}" if numbers else ""
     if problem not in CASES:
         return None
@@ -65,7 +73,9 @@ def _read_group(files: dict[tuple[str, str], Path]) -> Entrant:
         if kind == "F":
             f, violation = _final_row(file), _final_row(files[problem, "CV"])
             if len(f) != len(violation):
-                raise InputError(f"{file} has {len(f)} trials, but {files[problem, 'CV'].name} has {len(violation)}")
+                raise InputError(
+                    f"{file} has {len(f)} trials, but {files[problem, 'CV'].name} has {len(violation)}"
+                )
             trials[problem] = np.column_stack([f, violation])[best_first(f, violation)]
     author, _, _ = _parse_name(next(iter(files.values()))) or ("", "", "")
     return Entrant(author, trials)
@@ -79,9 +89,13 @@ def _final_row(file: Path) -> FloatArray:
         if not cells or (not rows and all(value is None for value in values)) or line.lstrip()[0] in "#%":
             continue  # an empty row, a heading or a comment
         if None in values:
-            raise InputError(f"{file}: line {number} holds {cells[values.index(None)]!r}, which is not a number")
+            raise InputError(
+                f"{file}: line {number} holds {cells[values.index(None)]!r}, which is not a number"
+            )
         if rows and len(cells) != len(rows[0]):
-            raise InputError(f"{file}: line {number} has {len(cells)} values, where the first row has {len(rows[0])}")
+            raise InputError(
+                f"{file}: line {number} has {len(cells)} values, where the first row has {len(rows[0])}"
+            )
         rows.append([value for value in values if value is not None])
     table = np.array(rows, ndmin=2)
     if len(rows) != ROWS and table.shape != (25, ROWS):
@@ -116,7 +130,9 @@ def _read_workbook(file: Path) -> Entrant:
     tables = [_sheet_table(file, number, rows) for number, rows in enumerate(sheets, 1)]
     if len(tables) != 2 or tables[0].shape != tables[1].shape or tables[0].shape[1:] != (len(CASES),):
         shapes = " and ".join(" by ".join(map(str, table.shape)) for table in tables)
-        raise InputError(f"{file}: expected two sheets, f and violation, of trials by 57 problems; found {shapes}")
+        raise InputError(
+            f"{file}: expected two sheets, f and violation, of trials by 57 problems; found {shapes}"
+        )
     both = np.stack(tables, axis=2)
     return Entrant(file.stem, {problem: both[:, j] for j, problem in enumerate(CASES)})
 
@@ -125,9 +141,13 @@ def _sheet_table(file: Path, sheet: int, rows: list[tuple[object, ...]]) -> Floa
     table: list[list[float]] = []
     for number, row in enumerate(rows, 1):
         values = [np.nan if cell is None else _number(str(cell)) for cell in row]
-        if all(cell is None or (not table and value is None) for cell, value in zip(row, values, strict=True)):
+        if all(
+            cell is None or (not table and value is None) for cell, value in zip(row, values, strict=True)
+        ):
             continue
         if None in values:
-            raise InputError(f"{file}: sheet {sheet}, row {number} holds {row[values.index(None)]!r}, not a number")
+            raise InputError(
+                f"{file}: sheet {sheet}, row {number} holds {row[values.index(None)]!r}, not a number"
+            )
         table.append([value for value in values if value is not None])
     return np.array(table)

@@ -55,8 +55,12 @@ def rank(entrants: Sequence[Entrant]) -> list[Score]:
     problems = common_problems(entrants)
     if not problems:
         return []
-    parts = np.average([problem_scores(entrants, p) for p in problems], axis=0, weights=list(map(weight, problems)))
-    scores = [Score(e.name, *row.tolist(), float(row @ _SHARES)) for e, row in zip(entrants, parts, strict=True)]  # type: ignore[call-arg]
+    parts = np.average(
+        [problem_scores(entrants, p) for p in problems], axis=0, weights=list(map(weight, problems))
+    )
+    scores = [
+        Score(e.name, *row.tolist(), float(row @ _SHARES)) for e, row in zip(entrants, parts, strict=True)
+    ]  # type: ignore[call-arg]
     return sorted(scores, key=lambda score: score.total)
 
 

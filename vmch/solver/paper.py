@@ -64,7 +64,8 @@ class VotingSearch:
 
         parents, edges = self.competition.choose(len(x), rng)  # line 5
         scale, rate = self.memory.sample(edges, rng)  # line 6
-        offspring, cuts, retreat = np.empty_like(x), edges.tolist(), self._retreat()
+        offspring, cuts = np.empty_like(x), edges.tolist()
+        retreat = 0.5 if settings.bound_repair == "midpoint" else 0.0
         for k, (name, strategy) in enumerate(settings.strategies.items()):  # line 7
             if cuts[k] < cuts[k + 1]:
                 share = slice(cuts[k], cuts[k + 1])
@@ -105,11 +106,6 @@ class VotingSearch:
             (first.violation,) = self.weights.violations(first)
         self.first_violations = np.sort(first.violation[np.isfinite(first.violation)])
         self.population = Population(first, round(self.settings.archive * len(first)))
-
-    def _retreat(self) -> float:
-        """How far a stray coordinate goes back from its bound towards its parent in this generation."""
-        repair = self.settings.bound_repair
-        return 0.0 if repair == "clip" or (repair == "alternate" and self.task.rng.random() < 0.5) else 0.5
 
     def _allowance(self) -> float:
         """The violation that the ranking overlooks: EC's epsilon, if the ranking follows it."""

@@ -41,7 +41,7 @@ class VotingSettings:
         require_number("memory_start", self.memory_start, 0, 1)
         require_number("archive", self.archive, 0, 100)
         require_choice("ranking", self.ranking, ("feasibility", "epsilon"))
-        require_choice("bound_repair", self.bound_repair, ("midpoint", "clip", "alternate"))
+        require_choice("bound_repair", self.bound_repair, ("midpoint", "clip"))
         require_choice("constraint_weights", self.constraint_weights, ("equal", "largest"))
 
     @property

@@ -55,7 +55,9 @@ class CurrentToPbest(_Differential):
     min_population: ClassVar[int] = 3
 
     def mutate(self, brood: Brood, uniform: FloatArray) -> FloatArray:
-        return current_to_pbest(brood.population, brood.parents, brood.scale, brood.elite, brood.archive, uniform)
+        return current_to_pbest(
+            brood.population, brood.parents, brood.scale, brood.elite, brood.archive, uniform
+        )
 
 
 @dataclass(frozen=True)
@@ -82,7 +84,12 @@ def paper_strategies() -> dict[str, Strategy]:
 
 @kernel
 def current_to_pbest(
-    x: FloatArray, parents: IntArray, scale: FloatArray, elite: IntArray, archive: FloatArray, uniform: FloatArray
+    x: FloatArray,
+    parents: IntArray,
+    scale: FloatArray,
+    elite: IntArray,
+    archive: FloatArray,
+    uniform: FloatArray,
 ) -> FloatArray:
     size = len(x)
     mutants = np.empty((len(parents), x.shape[1]))
@@ -125,7 +132,9 @@ def _skip(index: int, taken: int) -> int:
 
 
 @kernel
-def binomial(mutants: FloatArray, x: FloatArray, parents: IntArray, rate: FloatArray, uniform: FloatArray) -> None:
+def binomial(
+    mutants: FloatArray, x: FloatArray, parents: IntArray, rate: FloatArray, uniform: FloatArray
+) -> None:
     """Keep each of the mutant's coordinates with probability CR, and one for certain."""
     dimension = x.shape[1]
     for k, i in enumerate(parents):

@@ -3,7 +3,9 @@
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent  # a wheel, or a checkout
+BUNDLED = (
+    _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+)  # a wheel, or a checkout
 GROUPS = ("algorithm", "expert", "strategy", "voting", "vrs", "problem", "tracking", "without", "launcher")
 
 

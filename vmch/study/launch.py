@@ -14,6 +14,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -37,8 +38,10 @@ def launch(arguments: list[str]) -> int:
     parser.prog = "vmch run"
     options = parser.parse_intermixed_args(arguments)
     if options.config_name or options.config_path or options.experimental_rerun:
-        raise InputError("keep a config of your own as experiments/NAME.yaml, and run it with experiment=NAME")
-    overrides = [_on_or_off(override) for override in options.overrides]
+        raise InputError(
+            "keep a config of your own as experiments/NAME.yaml, and run it with experiment=NAME"
+        )
+    overrides = [_as_meant(override) for override in options.overrides]
     with _hydra(options.config_dir) as hydra:
         with _plain_errors(hydra, overrides):
             if _informed(hydra, parser, options, overrides):
@@ -91,10 +94,16 @@ def _informed(hydra: Hydra, parser: Any, options: Any, overrides: list[str]) -> 
     return True
 
 
-def _on_or_off(override: str) -> str:
-    if not override.startswith("vrs="):
-        return override
-    return re.sub(r"(?i)\b(true|yes)\b", "on", re.sub(r"(?i)\b(false|no)\b", "off", override))
+def _as_meant(override: str) -> str:
+    """`vrs=false` is `vrs=off`. A name or a path is text, though Hydra's grammar refuses `é` and reads 007 as 7."""
+    key, _, value = override.partition("=")
+    if key == "vrs":
+        return re.sub(r"(?i)\b(true|yes)\b", "on", re.sub(r"(?i)\b(false|no)\b", "off", override))
+    if key in ("study", "problem.file", "tracking.uri") and not re.search(r"""^(['"]|null$|$)|\$\{""", value):
+        return (
+            f"{key}={','.join(QuotedString(part, Quote.single).with_quotes() for part in value.split(','))}"
+        )
+    return override
 
 
 def _checked_jobs(hydra: Hydra, config: DictConfig, overrides: list[str], sweeping: bool) -> list[Job]:
@@ -125,16 +134,20 @@ def _plain_errors(hydra: Hydra, overrides: list[str]) -> Iterator[None]:
     except OverrideParseException as error:
         raise InputError(
             f"cannot read {error.override!r}: expected key=value; put a value with spaces, accents or "
-            "signs in quotes inside quotes, as in \"study='my study'\""
+            "signs in quotes inside quotes, as in \"key='a value'\""
         ) from None
     except MissingConfigException as error:
         group, _, name = str(error.missing_cfg_file).rpartition("/")
         known = hydra.config_loader.get_group_options(group, ObjectType.CONFIG)
         allowed = choices_text(group, known)
         extra = "; `pip install` the launchers extra for more" * (group == "hydra/launcher")
-        raise InputError(f"{group} must be one of {allowed}, not {name!r}{suggest(name, known)}{extra}") from None
+        raise InputError(
+            f"{group} must be one of {allowed}, not {name!r}{suggest(name, known)}{extra}"
+        ) from None
     except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.match(r"Could not override '([^']+)'\.\s+To append", str(error)):
+            if unknown[1] == "problem.file":
+                raise InputError("problem.file goes with problem=custom") from None
             raise InputError(_unknown_key(hydra, unknown[1], overrides)) from None
         lines = f"{error}\n{error.__cause__ or ''}".strip().splitlines()
         raise InputError(" ".join(line.strip() for line in lines[:2])) from None
@@ -142,7 +155,9 @@ def _plain_errors(hydra: Hydra, overrides: list[str]) -> Iterator[None]:
 
 def _unknown_key(hydra: Hydra, key: str, overrides: list[str]) -> str:
     groups = hydra.config_loader.list_groups("")
-    config = hydra.compose_config(CONFIG, [o for o in overrides if o.partition("=")[0] in groups], RunMode.MULTIRUN)
+    config = hydra.compose_config(
+        CONFIG, [o for o in overrides if o.partition("=")[0] in groups], RunMode.MULTIRUN
+    )
     path = key.split(".")
     for depth in range(len(path) - 1, 0, -1):  # the deepest section that exists
         if isinstance(section := OmegaConf.select(config, ".".join(path[:depth])), DictConfig):

@@ -39,7 +39,9 @@ class Ledger:
         self.name, self.key, problem = job.run_name(source), job.key(source), source.load()
         budget = job.max_evals or problem.budget
         self.sample = Sample(
-            Facts(source.name, source.fingerprint, budget, job.tolerance, problem.maximize, problem.best_known)
+            Facts(
+                source.name, source.fingerprint, budget, job.tolerance, problem.maximize, problem.best_known
+            )
         )
         self._lock = _lock(store, self.key)
         self._complete = False
@@ -150,7 +152,11 @@ def patiently(store: Store, patience: float, action: Callable[[bool], _T]) -> _T
             if time.monotonic() >= deadline or not _may_pass(store, cause):
                 raise store.failure(cause) from cause
             if not again:
-                print(f"{store.failure(cause)}\nTrying again for up to {patience:g} s.", file=sys.stderr, flush=True)
+                print(
+                    f"{store.failure(cause)}\nTrying again for up to {patience:g} s.",
+                    file=sys.stderr,
+                    flush=True,
+                )
             time.sleep(1.0)
             again = True
 

@@ -62,7 +62,9 @@ def _class_of(path: str, node: object) -> Any:
 def _build(path: str, node: dict[str, Any], symbols: dict[str, str]) -> Any:
     target = _class_of(path, node)
     arguments = {
-        key: _build(f"{path}.{key}", value, symbols) if isinstance(value, dict) and "_target_" in value else value
+        key: _build(f"{path}.{key}", value, symbols)
+        if isinstance(value, dict) and "_target_" in value
+        else value
         for key, value in node.items()
         if key != "_target_"
     }
@@ -76,7 +78,9 @@ def _construct(path: str, target: Any, arguments: dict[str, Any], symbols: dict[
     except TypeError as error:
         known = list(signature.parameters)
         if unknown := next((key for key in arguments if key not in known), None):
-            complaint = f"is not a setting{suggest(str(unknown), known)}; {path} has {', '.join(known) or 'none'}"
+            complaint = (
+                f"is not a setting{suggest(str(unknown), known)}; {path} has {', '.join(known) or 'none'}"
+            )
             raise SettingError(f"{path}.{unknown}", complaint) from None
         raise InputError(f"{path}: {error}") from None
     try:

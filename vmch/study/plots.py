@@ -44,7 +44,9 @@ def convergence_figure(samples: Mapping[int, Sample]) -> "Figure":
             violation.plot(BUDGET_SHARE, np.log10(middle), **style)  # type: ignore[arg-type]
         feasible.plot(BUDGET_SHARE, 100 * (violations == 0).mean(axis=0), **style)  # type: ignore[arg-type]
     later = np.array(medians)[:, CHECKPOINTS // 20 :]  # the first values would flatten the rest
-    if np.isfinite(later).any() and (span := np.nanmax(later) - np.nanmin(later)) > 1e-9 * np.nanmax(abs(later)):
+    if np.isfinite(later).any() and (span := np.nanmax(later) - np.nanmin(later)) > 1e-9 * np.nanmax(
+        abs(later)
+    ):
         objective.set_ylim(np.nanmin(later) - span / 10, np.nanmax(later) + span / 10)
     objective.ticklabel_format(axis="y", useOffset=False)
     titles = ("median f, once feasible", "log10 of median violation", "feasible trials, %")

@@ -7,6 +7,7 @@ from pathlib import Path
 from vmch.custom.files import load_with_sources
 from vmch.errors import InputError, SettingError
 from vmch.problem import Problem
+from vmch.study.folders import BUNDLED
 from vmch.study.identity import digest_files
 from vmch.suite import SETS, get_problem
 
@@ -35,6 +36,8 @@ def problem_sources(name: object, file: object) -> list[ProblemSource]:
     if not isinstance(file, str):
         raise SettingError("problem.file", f"must name a .yaml or .py file for problem=custom, not {file!r}")
     path = Path(file).expanduser()
+    if not path.exists() and path.parts[:1] == ("experiments",) and (BUNDLED / path).exists():
+        path = BUNDLED / path  # an example, where vmch is installed without its checkout
     problem, fingerprint = _from_file(path)
     return [ProblemSource(problem.name, path, fingerprint)]
 

@@ -6,6 +6,7 @@ import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from shutil import which
 from typing import TextIO
 
 from tqdm import tqdm
@@ -61,26 +62,28 @@ class Progress:
 
 
 def print_outcomes(outcomes: Sequence[Outcome], stores: Sequence[Store]) -> None:
-    table = Table(["run", "trials", *STATISTICS, "violation", "FR", "c"], digits=8)
+    table = Table(
+        ["run", "trials", *STATISTICS, "violation", "FR", "c"], digits=8, rough={"std", "violation"}
+    )
     for outcome in outcomes:
         figures = outcome.statistics
         if outcome.error:
             table.rows.append([outcome.name, f"FAILED ({outcome.error})", *[""] * 8])
         else:
-            values = [figures[f"f_{kind}"] for kind in STATISTICS[:-1]]
-            short = [f"{figures['f_std']:.3g}", f"{figures['violation_median']:.3g}", f"{figures['FR']:.0%}"]
-            table.rows.append([outcome.name, int(figures["trials"]), *values, *short, c_text(figures)])
+            values = [*(figures[f"f_{kind}"] for kind in STATISTICS), figures["violation_median"]]
+            feasibility = [f"{figures['FR']:.0%}", c_text(figures)]
+            table.rows.append([outcome.name, int(figures["trials"]), *values, *feasibility])
     print(f"\n{table.plain()}\n")
     for store in stores:
         uri = "" if store.uri == resolve_uri() else f" --uri {shlex.quote(without_password(store.uri))}"
         viewer = f"{_program()} ui{uri}" if not store.uri.startswith("http") else without_password(store.uri)
-        print(f"Compare the runs:  {viewer}\nWrite a report:    {_program()} report {shlex.quote(store.study)}{uri}")
+        print(
+            f"Compare the runs:  {viewer}\nWrite a report:    {_program()} report {shlex.quote(store.study)}{uri}"
+        )
 
 
 def _program() -> str:
     """`vmch`, or its path where the environment is not activated, as after `make run`."""
-    from shutil import which
-
     script = Path(sys.executable).with_name("vmch")
     if which("vmch") or not script.exists():
         return "vmch"

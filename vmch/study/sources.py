@@ -61,7 +61,9 @@ class ProjectSource(ConfigSource):
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
         groups = [] if config_path else [*GROUPS, "experiment"]
         configs = choices(config_path, self.path)
-        return sorted({ObjectType.GROUP: groups, ObjectType.CONFIG: configs, None: groups + configs}[results_filter])
+        return sorted(
+            {ObjectType.GROUP: groups, ObjectType.CONFIG: configs, None: groups + configs}[results_filter]
+        )
 
 
 def find_class(target: object) -> Any:

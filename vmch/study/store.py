@@ -42,7 +42,9 @@ def resolve_uri(uri: object = None) -> str:
     if text.endswith((".db", ".sqlite")) and "://" not in text:
         text = f"sqlite:///{text}"
     if text.startswith("file:") or ("://" not in text and text != "databricks"):
-        raise SettingError("tracking.uri", f"must be sqlite:///FILE, a database or http(s)://SERVER, not {text!r}")
+        raise SettingError(
+            "tracking.uri", f"must be sqlite:///FILE, a database or http(s)://SERVER, not {text!r}"
+        )
     if not text.startswith("sqlite:///"):
         return text
     path, mark, query = text.removeprefix("sqlite:///").partition("?")
@@ -51,7 +53,11 @@ def resolve_uri(uri: object = None) -> str:
 
 
 def database_file(uri: str) -> Path | None:
-    return Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0])) if uri.startswith("sqlite:///") else None
+    return (
+        Path(unquote(uri.removeprefix("sqlite:///").partition("?")[0]))
+        if uri.startswith("sqlite:///")
+        else None
+    )
 
 
 def without_password(text: str) -> str:
@@ -94,7 +100,9 @@ class Store:
         terms += [f"attributes.status = '{status}'"] if status else []
         token = None
         while True:
-            page = self.client.search_runs([self.experiment_id], " and ".join(terms), max_results=500, page_token=token)
+            page = self.client.search_runs(
+                [self.experiment_id], " and ".join(terms), max_results=500, page_token=token
+            )
             yield from page
             if not (token := page.token):
                 return
@@ -127,7 +135,9 @@ class Store:
             where = without_password(self.uri)
             raise InputError(f"no study {self.study!r} in {where}{suggest(self.study, names)}; {known}")
         if found.lifecycle_stage != "active":
-            raise InputError(f"study {self.study!r} was deleted in MLflow; restore it there or choose another name")
+            raise InputError(
+                f"study {self.study!r} was deleted in MLflow; restore it there or choose another name"
+            )
         return found.experiment_id
 
 

@@ -83,7 +83,12 @@ class Sample:
                 spread = column.std(ddof=1) if np.ptp(column) else 0.0
                 values: Sequence[float] = (column[0], middle, column.mean(), column[-1], spread)
                 figures |= {f"{name}_{kind}": value for kind, value in zip(STATISTICS, values, strict=True)}
-        figures |= {"FR": np.mean(rows[:, 1] == 0), "c_large": median[4], "c_medium": median[5], "c_small": median[6]}
+        figures |= {
+            "FR": np.mean(rows[:, 1] == 0),
+            "c_large": median[4],
+            "c_medium": median[5],
+            "c_small": median[6],
+        }
         figures |= {"evals_mean": rows[:, 2].mean(), "seconds_mean": rows[:, 3].mean(), "trials": len(rows)}
         if self.facts.best_known is not None:
             for kind in ("best", "median"):

@@ -40,7 +40,9 @@ def create_parent(store: Store, name: str, key: str, owner: str) -> "Run":
     return store.client.create_run(store.experiment_id, tags=tags, run_name=_cut(name))
 
 
-def describe_parent(store: Store, run_id: str, job: "Job", facts: Facts, reduction: str, eliminated: int) -> None:
+def describe_parent(
+    store: Store, run_id: str, job: "Job", facts: Facts, reduction: str, eliminated: int
+) -> None:
     """May be repeated. `study.json` is what reports read."""
     from mlflow.entities import Param
 
@@ -51,7 +53,9 @@ def describe_parent(store: Store, run_id: str, job: "Job", facts: Facts, reducti
         store.client.log_batch(run_id, params=params[start : start + 100])
     config = job.config | {"tracking": {**job.config["tracking"], "uri": without_password(job.uri)}}
     record = {"layout": LAYOUT, "problem": asdict(facts), "settings": job.settings, "versions": versions()}
-    store.write_artifact(run_id, "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True).encode())
+    store.write_artifact(
+        run_id, "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True).encode()
+    )
     store.write_artifact(run_id, "reduction.txt", reduction.encode())
     store.write_artifact(run_id, "study.json", json.dumps(record, indent=1, default=repr).encode())
 
@@ -121,7 +125,9 @@ def _metrics(values: Mapping[str, float], step: int) -> "Iterator[Metric]":
     from mlflow.entities import Metric
 
     now = int(time.time() * 1000)
-    return (Metric(_name(key), float(value), now, step) for key, value in values.items() if math.isfinite(value))
+    return (
+        Metric(_name(key), float(value), now, step) for key, value in values.items() if math.isfinite(value)
+    )
 
 
 def _name(key: str) -> str:

@@ -96,7 +96,12 @@ class Plan:
         """The record goes to disk first, where it outlives a kill or a lost tracking server."""
         problem, seed, start = self.problem.load(), trial_seed(self.seed, trial), time.perf_counter()
         result = solve(
-            problem, self.algorithm, vrs=self.reduction, seed=seed, max_evals=self.max_evals, tolerance=self.tolerance
+            problem,
+            self.algorithm,
+            vrs=self.reduction,
+            seed=seed,
+            max_evals=self.max_evals,
+            tolerance=self.tolerance,
         )
         if result.stop == "interrupted":  # half a trial is no trial
             raise KeyboardInterrupt

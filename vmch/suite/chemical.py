@@ -64,7 +64,9 @@ def alkylation(*x: Column) -> Statement:
     return 0.063 * alkylate * octane - cost, g, []
 
 
-def reactor_network(a1: Column, a2: Column, b1: Column, b2: Column, volume1: Column, volume2: Column) -> Statement:
+def reactor_network(
+    a1: Column, a2: Column, b1: Column, b2: Column, volume1: Column, volume2: Column
+) -> Statement:
     """Two stirred tanks turn A into B; a and b are the concentrations after each."""
     k1, k3 = 0.09755988, 0.0391908
     k2, k4 = 0.99 * k1, 0.9 * k3

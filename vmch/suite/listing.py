@@ -11,5 +11,7 @@ def catalogue() -> Table:
     for family, cases in FAMILIES.items():
         for name, case in cases.items():
             sizes = (case.dimension, len(case.integers), case.inequalities, case.equalities)
-            table.rows.append([name, family, case.title, *sizes, default_budget(case.dimension), case.best_known])
+            table.rows.append(
+                [name, family, case.title, *sizes, default_budget(case.dimension), case.best_known]
+            )
     return table

@@ -59,7 +59,9 @@ def _spectrum(cosines: FloatArray, steps: FloatArray) -> tuple[FloatArray, Float
 
 def _case(levels: int, modulation: float, pattern: str, best_known: float) -> Case:
     size, build = len(pattern), partial(Inverter, levels, modulation, pattern)
-    return Case(f"Pulse pattern, {levels}-level inverter", build, [0] * size, [90] * size, size - 1, 1, best_known)
+    return Case(
+        f"Pulse pattern, {levels}-level inverter", build, [0] * size, [90] * size, size - 1, 1, best_known
+    )
 
 
 CASES = {

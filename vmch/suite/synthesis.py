@@ -23,7 +23,12 @@ def two_reactors(*x: Column) -> Statement:
     yield1 = 0.9 * (1 - np.exp(-0.5 * volume1)) * feed1
     yield2 = 0.8 * (1 - np.exp(-0.4 * volume2)) * feed2
     g = [volume1 - 10 * built1, volume2 - 10 * built2, feed1 - 20 * built1, feed2 - 20 * built2]
-    h = [built1 + built2 - 1, yield1 + yield2 - 10, feed1 + feed2 - feed, yield1 * built1 + yield2 * built2 - 10]
+    h = [
+        built1 + built2 - 1,
+        yield1 + yield2 - 10,
+        feed1 + feed2 - feed,
+        yield1 * built1 + yield2 * built2 - 10,
+    ]
     return 7.5 * built1 + 5.5 * built2 + 7 * volume1 + 6 * volume2 + 5 * feed, g, h
 
 

@@ -36,7 +36,9 @@ def speed_reducer(*x: Column) -> Statement:
     return weight, g, []
 
 
-def clutch_brake(inner: Column, outer: Column, thickness: Column, force: Column, surfaces: Column) -> Statement:
+def clutch_brake(
+    inner: Column, outer: Column, thickness: Column, force: Column, surfaces: Column
+) -> Statement:
     speed, friction, inertia, density = pi * 250 / 30, 0.6, 55, 7.8e-6
     squares, cubes = outer**2 - inner**2, outer**3 - inner**3
     pressure = force / (pi * squares)

@@ -16,7 +16,9 @@ def gripper(*x: Column) -> Statement:
     def opening(stroke: float) -> Column:
         diagonal = np.hypot(reach - stroke, offset)
         angle = np.arccos((coupler**2 + diagonal**2 - link**2) / (2 * coupler * diagonal))
-        return 2 * (offset + spacing + finger * np.sin(angle - np.arctan(offset / (reach - stroke)) + finger_angle))
+        return 2 * (
+            offset + spacing + finger * np.sin(angle - np.arctan(offset / (reach - stroke)) + finger_angle)
+        )
 
     closed, opened = opening(STROKE), opening(0.0)
     spread = _force_spread(link, coupler, finger, offset, reach)
@@ -24,7 +26,10 @@ def gripper(*x: Column) -> Statement:
     # any violation of a gripper that exists.
     exists = np.isfinite(closed + opened + spread)
     g = [
-        *(np.where(exists, limit, CANNOT_CLOSE) for limit in (closed - 50, -closed, 100 - opened, opened - 150)),
+        *(
+            np.where(exists, limit, CANNOT_CLOSE)
+            for limit in (closed - 50, -closed, 100 - opened, opened - 150)
+        ),
         reach**2 + offset**2 - (link + coupler) ** 2,
         coupler**2 - (link - offset) ** 2 - (reach - STROKE) ** 2,
         STROKE - reach,

@@ -18,7 +18,10 @@ class Cantilever:
         cells = [(column, row) for column in range(COLUMNS) for row in range(ROWS)]
         corners = (0, 0), (1, 0), (1, 1), (0, 1)
         self.dofs = np.array(
-            [[_dof(c + right, r + down, axis) for right, down in corners for axis in (0, 1)] for c, r in cells]
+            [
+                [_dof(c + right, r + down, axis) for right, down in corners for axis in (0, 1)]
+                for c, r in cells
+            ]
         )
         self.element = _element_stiffness(young=206e6, poisson=0.3)
         closeness = np.maximum(1.5 - np.linalg.norm(np.array(cells)[:, None] - cells, axis=2), 0)
@@ -37,7 +40,9 @@ def _dof(column: int, row: int, axis: int) -> int:
 
 def _element_stiffness(young: float, poisson: float) -> FloatArray:
     """A bilinear square in plane stress, by Gauss quadrature."""
-    material = young / (1 - poisson**2) * np.array([[1, poisson, 0], [poisson, 1, 0], [0, 0, (1 - poisson) / 2]])
+    material = (
+        young / (1 - poisson**2) * np.array([[1, poisson, 0], [poisson, 1, 0], [0, 0, (1 - poisson) / 2]])
+    )
     corner_x, corner_y = np.array([-1, 1, 1, -1]), np.array([-1, -1, 1, 1])
     stiffness = np.zeros((8, 8))
     for x, y in zip(corner_x / np.sqrt(3), corner_y / np.sqrt(3), strict=True):

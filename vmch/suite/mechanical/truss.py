@@ -41,7 +41,9 @@ class TenBars:
 
 
 @kernel
-def _mass_normalised(area: FloatArray, stiffness: FloatArray, mass: FloatArray, node_mass: float) -> FloatArray:
+def _mass_normalised(
+    area: FloatArray, stiffness: FloatArray, mass: FloatArray, node_mass: float
+) -> FloatArray:
     """L⁻¹ K L⁻ᵀ for each design, where M = L Lᵀ: its eigenvalues are the squared angular frequencies."""
     size = stiffness.shape[1]
     result, m = np.zeros((len(area), size, size)), np.empty((size, size))

@@ -15,7 +15,9 @@ from vmch.suite.power_systems.network import ComplexArray, FeederLoads, Network,
 
 
 class _Dispatch:
-    def __init__(self, system: str, buses: int, slack: list[complex], sites: list[int], reactive: bool) -> None:
+    def __init__(
+        self, system: str, buses: int, slack: list[complex], sites: list[int], reactive: bool
+    ) -> None:
         self.network, self.buses, self.slack = Network(system), buses, slack
         self.free = buses - len(slack)
         active_sites = np.array(sites) - 1 - len(slack)

@@ -22,7 +22,9 @@ class Network:
 
 
 @kernel
-def _sparse_product(rows: IntArray, columns: IntArray, entries: ComplexArray, voltage: ComplexArray) -> ComplexArray:
+def _sparse_product(
+    rows: IntArray, columns: IntArray, entries: ComplexArray, voltage: ComplexArray
+) -> ComplexArray:
     current = np.zeros_like(voltage)
     for n in range(len(voltage)):
         for k in range(len(entries)):
@@ -44,7 +46,11 @@ class Lines:
 
 @kernel
 def _line_currents(
-    ends: IntArray, resistance: FloatArray, reactance: FloatArray, voltage: ComplexArray, frequency: FloatArray
+    ends: IntArray,
+    resistance: FloatArray,
+    reactance: FloatArray,
+    voltage: ComplexArray,
+    frequency: FloatArray,
 ) -> ComplexArray:
     current = np.zeros_like(voltage)
     for n in range(len(voltage)):

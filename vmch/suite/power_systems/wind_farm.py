@@ -48,14 +48,18 @@ def _farm_power(
                 for s in range(half):
                     along, across = cosine[s] * dx + sine[s] * dy, cosine[s] * dy - sine[s] * dx
                     if abs(across) < 2 * ROTOR_RADIUS + WAKE_SPREAD * abs(along) and along != 0:
-                        deficit = (1 - np.sqrt(1 - THRUST)) / (1 + WAKE_SPREAD * abs(along) / ROTOR_RADIUS) ** 2
+                        deficit = (1 - np.sqrt(1 - THRUST)) / (
+                            1 + WAKE_SPREAD * abs(along) / ROTOR_RADIUS
+                        ) ** 2
                         behind, ahead = (i, j) if along > 0 else (j, i)
                         squared_deficit[s, behind] += deficit**2
                         squared_deficit[s + half, ahead] += deficit**2
         for s in range(len(scale)):
             for squared in squared_deficit[s]:
                 slowed = scale[s] * (1 - np.sqrt(squared))
-                total[n] += frequency[s] * (_expected_power(slowed, power_steps) if squared else undisturbed[s])
+                total[n] += frequency[s] * (
+                    _expected_power(slowed, power_steps) if squared else undisturbed[s]
+                )
     return total
 
 

@@ -1,0 +1,139 @@
+"""The tables of a report."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from itertools import combinations
+
+from vmch.arrays import FloatArray
+from vmch.report import statistics
+from vmch.report.score import CAVEAT, Entrant, common_problems, rank
+from vmch.report.study import Configuration, Study, listed, off_protocol
+from vmch.study.summary import STATISTICS, c_text
+from vmch.suite import CASES
+from vmch.tables import Cell, Table
+
+
+@dataclass
+class Section:
+    name: str  # of its files
+    title: str
+    table: Table
+    notes: list[str] = field(default_factory=list)
+    folded: bool = False  # too long to show unasked
+
+
+def results(study: Study) -> Section:
+    header = [
+        "problem",
+        "configuration",
+        "trials",
+        *STATISTICS,
+        "median violation",
+        "mean violation",
+        "FR %",
+        "c",
+    ]
+    table = Table([*header, "best known"], labels=2)
+    for problem in study.problems:
+        for each in study.configurations:
+            if sample := each.samples.get(problem):
+                figures, known = sample.statistics(), sample.facts.best_known
+                row: list[Cell] = [
+                    problem,
+                    each.label,
+                    len(sample),
+                    *(figures[f"f_{kind}"] for kind in STATISTICS),
+                ]
+                row += [
+                    figures["violation_median"],
+                    figures["violation_mean"],
+                    100 * figures["FR"],
+                    c_text(figures),
+                ]
+                table.rows.append([*row, "" if known is None else known])
+    table.rough = {"std", "median violation", "mean violation", "FR %"}
+    note = (
+        "Best, median and worst are trials in the order of solutions: the feasible by f, then the rest by "
+        "violation. FR is the share of feasible trials. c counts the median trial's constraints that are "
+        "violated by more than 1, by 0.01 to 1, and by less."
+    )
+    return Section("results", "Results", table, [note])
+
+
+def overview(study: Study) -> Section:
+    ranks, problems, p = statistics.friedman([_minimised(each) for each in study.configurations])
+    header = ["configuration", "problems", "trials", "feasible %", "Friedman rank", "seconds a trial"]
+    table = Table(header, digits=4)
+    for each, mean_rank in zip(study.configurations, ranks.tolist(), strict=True):
+        rows = [row for sample in each.samples.values() for row in sample.finals().tolist()]
+        feasible, seconds = sum(row[1] == 0 for row in rows), sum(row[3] for row in rows)
+        counts: list[Cell] = [len(each.samples), len(rows), 100 * feasible / len(rows)]
+        table.rows.append([each.label, *counts, mean_rank if problems else "", seconds / len(rows)])
+    test = "" if p is None else f" Friedman's test gives p = {p:.3g}."
+    note = f"The mean rank of the median trial over the {problems} problem(s) that all ran; 1 is best.{test}"
+    return Section("friedman", "Overview and Friedman ranks", table, [note])
+
+
+def comparisons(study: Study) -> list[Section]:
+    labels = [each.label for each in study.configurations]
+    trials = [_minimised(each) for each in study.configurations]
+    totals = Table(["configuration", "against", "wins", "ties", "losses"], labels=2)
+    details = Table(
+        ["configuration", "against", "problem", "p", "p with Holm", "outcome"], digits=3, labels=3
+    )
+    for i, j in combinations(range(len(labels)), 2):
+        verdicts = statistics.compare(trials[i], trials[j])
+        count = Counter(verdict.outcome for verdict in verdicts)
+        totals.rows.append([labels[i], labels[j], count["win"], count["tie"], count["loss"]])
+        details.rows += [[labels[i], labels[j], v.problem, v.p, v.adjusted, v.outcome] for v in verdicts]
+    note = (
+        f"Problems on which the first is better, no different, or worse, by a two-sided rank-sum test at "
+        f"{statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; values "
+        f"within {statistics.SAME:g} of each other, relatively, tie. Few trials can show no difference."
+    )
+    return [
+        Section("wins", "Wins, ties and losses", totals, [note], folded=len(totals.rows) > 30),
+        Section("tests", "The test on each problem", details, folded=True),
+    ] * (len(labels) > 1)
+
+
+def score(configurations: Sequence[Configuration], others: Sequence[Entrant]) -> Section:
+    """Its table is empty where there is nothing to rank."""
+    entrants, seen = [], Counter[str]()
+    for entrant in (*others, *(each.entrant() for each in configurations)):
+        seen[entrant.name] += 1
+        suffix = f" ({seen[entrant.name]})" if seen[entrant.name] > 1 else ""
+        entrants.append(Entrant(entrant.name + suffix, entrant.trials))
+    problems, table = (
+        common_problems(entrants),
+        Table(["name", "total", "best", "mean", "median"], decimals=4),
+    )
+    if len(entrants) < 2 or not problems:
+        why = "two entrants; add --against PATH" if len(entrants) < 2 else "a suite problem that all have run"
+        return Section("score", "Competition score", table, [f"A score needs {why}."])
+    table.rows = [[s.name, s.total, s.best, s.mean, s.median] for s in rank(entrants)]
+    notes = [
+        f"Over {len(problems)} of the {len(CASES)} problems; lower is better, and relative to this field."
+    ]
+    anyones = [problem for problem in CASES if any(problem in entrant.trials for entrant in entrants)]
+    for entrant in entrants:
+        if absent := [problem.upper() for problem in anyones if problem not in entrant.trials]:
+            notes.append(f"{entrant.name} has no results for {listed(absent)}, which are left out for all.")
+    if others:
+        notes += [*off_protocol(list(configurations)), CAVEAT]
+    return Section("score", "Competition score", table, notes)
+
+
+def settings(study: Study) -> Section:
+    keys = dict.fromkeys(key for each in study.configurations for key in each.settings)
+    table = Table(["setting", *(each.label for each in study.configurations)])
+    for key in keys:
+        values = (each.settings.get(key, "") for each in study.configurations)
+        table.rows.append([key, *(value if type(value) in (int, float) else str(value) for value in values)])
+    versions = [", ".join(f"{name} {version}" for name, version in each.items()) for each in study.versions]
+    return Section("settings", "Settings and versions", table, versions, folded=True)
+
+
+def _minimised(configuration: Configuration) -> dict[str, FloatArray]:
+    return {name: sample.finals()[:, :2] * [sample.sign, 1] for name, sample in configuration.samples.items()}

@@ -1,0 +1,70 @@
+"""Tests between configurations, on trials in the order of solutions: the feasible first."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import stats
+
+from vmch.arrays import FloatArray
+from vmch.problem import best_first
+
+ALPHA = 0.05
+SAME = 1e-9  # values this close, relatively, are a tie: otherwise rounding would win tests
+
+
+def places(rows: FloatArray) -> FloatArray:
+    """For rows of (f to minimise, violation), numbers that order as the solutions do, and are equal for ties."""
+    order = best_first(rows[:, 0], rows[:, 1])
+    f, violation = rows[order].T
+    value = np.where(violation == 0, f, violation)
+    tied = np.isclose(value[1:], value[:-1], rtol=SAME, atol=0) & (
+        (violation[1:] == 0) == (violation[:-1] == 0)
+    )
+    result = np.empty(len(rows))
+    result[order] = np.concatenate([[0], np.cumsum(~tied)])
+    return result
+
+
+def holm(p_values: Sequence[float]) -> FloatArray:
+    order = np.argsort(p_values)
+    adjusted = np.empty(len(order))
+    adjusted[order] = np.maximum.accumulate(np.array(p_values)[order] * np.arange(len(order), 0, -1))
+    return adjusted.clip(max=1.0)
+
+
+@dataclass(frozen=True)
+class Verdict:
+    problem: str
+    p: float
+    adjusted: float
+    outcome: str  # "win", "tie" or "loss", for the first configuration
+
+
+def compare(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> list[Verdict]:
+    """A two-sided rank-sum test on each problem that both ran, with Holm's correction over those problems."""
+    problems, p_values, leads = sorted(first.keys() & second.keys()), [], []
+    for problem in problems:
+        a, b = np.split(places(np.vstack([first[problem], second[problem]])), [len(first[problem])])
+        u, p = stats.mannwhitneyu(a, b) if a.any() or b.any() else (0.0, 1.0)
+        p_values.append(float(p))
+        leads.append(u < len(a) * len(b) / 2)
+    return [
+        Verdict(problem, p, float(adjusted), "tie" if adjusted > ALPHA else "win" if lead else "loss")
+        for problem, p, adjusted, lead in zip(problems, p_values, holm(p_values), leads, strict=True)
+    ]
+
+
+def friedman(results: Sequence[dict[str, FloatArray]]) -> tuple[FloatArray, int, float | None]:
+    """Mean ranks of the median trials over the problems that all ran, how many those are, and the p-value."""
+    problems = sorted(set.intersection(*(set(each) for each in results)))
+    if not problems:
+        return np.full(len(results), np.nan), 0, None
+    medians = (np.array([each[p][(len(each[p]) - 1) // 2] for each in results]) for p in problems)
+    ranks = np.array([stats.rankdata(places(rows)) for rows in medians])
+    testable = len(results) > 2 and len(problems) > 1 and np.ptp(ranks) > 0
+    return (
+        ranks.mean(axis=0),
+        len(problems),
+        float(stats.friedmanchisquare(*ranks.T).pvalue) if testable else None,
+    )

@@ -1,0 +1,167 @@
+"""A stored study, read back as configurations with their trials."""
+
+import json
+from collections import Counter
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, field
+from typing import Any
+
+from vmch.errors import InputError
+from vmch.problem import TOLERANCE, default_budget
+from vmch.report.score import Entrant
+from vmch.study.identity import digest
+from vmch.study.naming import Settings, contrast
+from vmch.study.store import Store, resolve_uri
+from vmch.study.summary import Facts, Sample
+from vmch.study.tracking import finished_trials, read_trial
+from vmch.study.trial import require_readable
+from vmch.suite import CASES
+
+
+@dataclass
+class Configuration:
+    settings: Settings
+    label: str = ""
+    samples: dict[str, Sample] = field(default_factory=dict)  # by problem
+
+    def entrant(self) -> Entrant:
+        return Entrant(
+            self.label, {problem: sample.finals()[:, :2] for problem, sample in self.samples.items()}
+        )
+
+
+@dataclass
+class Study:
+    name: str
+    configurations: list[Configuration]
+    problems: list[str]
+    versions: list[dict[str, str]]
+    notes: list[str]  # what a reader must know before comparing
+
+
+@dataclass
+class _Parent:
+    settings: Settings
+    versions: dict[str, str]
+    sample: Sample
+    planned: int
+    status: str
+
+
+def load_study(name: str, uri: str | None = None) -> Study:
+    store = Store(resolve_uri(uri), name).open()
+    try:
+        parents = _read_parents(store)
+    except InputError:
+        raise
+    except Exception as error:  # the server went away, say
+        raise store.failure(error) from error
+    if not any(len(parent.sample) for parent in parents):
+        raise InputError(f"study {name!r} has no finished trials")
+
+    configurations = {digest(parent.settings): Configuration(parent.settings) for parent in parents}
+    for configuration, label in zip(
+        configurations.values(), contrast([c.settings for c in configurations.values()]), strict=True
+    ):
+        configuration.label = label
+    names = _problem_names([parent.sample.facts for parent in parents])
+    short = []
+    for parent in parents:
+        configuration, problem = configurations[digest(parent.settings)], names[parent.sample.facts]
+        if len(parent.sample):
+            configuration.samples[problem] = parent.sample
+        if len(parent.sample) < parent.planned:
+            count = f"{len(parent.sample)} of {parent.planned}"
+            short.append(f"{configuration.label} on {problem} has {count} ({parent.status.lower()})")
+    kept = [configuration for configuration in configurations.values() if configuration.samples]
+    problems = sorted({problem for configuration in kept for problem in configuration.samples})
+    notes = [f"Trials are missing: {listed(short, '; ')}."] * bool(short) + _inequalities(kept, problems)
+    return Study(
+        name, kept, problems, list({digest(p.versions): p.versions for p in parents}.values()), notes
+    )
+
+
+def _read_parents(store: Store) -> list[_Parent]:
+    """Oldest first. Of those with one key, the newest stands."""
+    newest: dict[str, Any] = {}
+    for run in store.runs(kind="summary"):
+        require_readable(int(run.data.tags["vmch.layout"]))
+        newest.setdefault(run.data.tags["vmch.key"], run)
+
+    def read(run: Any) -> _Parent | None:
+        children = finished_trials(store, run.info.run_id)
+        try:
+            record = json.loads(store.read_artifact(run, "study.json"))
+        except Exception as error:
+            if children:
+                raise InputError(
+                    f"study.json of run {run.info.run_name!r} cannot be read ({error})"
+                ) from None
+            return None  # it was cut off as it began
+        sample = Sample(Facts(**record["problem"]))
+        for number in sorted(children):
+            sample.add(read_trial(store, children[number]))
+        planned = int(run.data.tags.get("vmch.trials", 0))
+        return _Parent(record["settings"], record["versions"], sample, planned, run.info.status)
+
+    with ThreadPoolExecutor(1 if store.database else 4) as threads:
+        return [parent for parent in threads.map(read, reversed(newest.values())) if parent]
+
+
+def _problem_names(problems: list[Facts]) -> dict[Facts, str]:
+    """Two versions of a user's file are two problems, and neither is one of the suite's."""
+    versions = Counter(name for name, _ in {(facts.name, facts.fingerprint) for facts in problems})
+    clashes = {name for name, count in versions.items() if count > 1} | CASES.keys()
+    return {
+        facts: f"{facts.name} ({facts.fingerprint[:6]})"
+        if facts.fingerprint and facts.name in clashes
+        else facts.name
+        for facts in problems
+    }
+
+
+def _inequalities(configurations: list[Configuration], problems: list[str]) -> list[str]:
+    """Where the configurations did not meet on equal terms."""
+    notes = [
+        f"{each.label} has no trials on {listed(absent)}."
+        for each in configurations
+        if (absent := [problem for problem in problems if problem not in each.samples])
+    ]
+    aspects = {
+        "Budgets": lambda sample: sample.facts.budget,
+        "Tolerances": lambda sample: sample.facts.tolerance,
+        "Numbers of trials": len,
+    }
+    for aspect, measure in aspects.items():
+        values = {
+            p: sorted({measure(c.samples[p]) for c in configurations if p in c.samples}) for p in problems
+        }  # type: ignore[operator]
+        if uneven := [f"{p} ({' and '.join(map(str, each))})" for p, each in values.items() if len(each) > 1]:
+            notes.append(f"{aspect} differ between configurations on {listed(uneven)}.")
+    return notes
+
+
+def off_protocol(configurations: list[Configuration]) -> list[str]:
+    """Where a comparison with the competition's results is not like for like."""
+    rules = {
+        "another budget than the competition's": lambda p, s: (
+            s.facts.budget != default_budget(CASES[p].dimension)
+        ),
+        "another tolerance than the competition's": lambda p, s: s.facts.tolerance != TOLERANCE,
+        "other than the competition's 25 trials": lambda p, s: len(s) != 25,
+    }
+    return [
+        f"{listed(labels)} ran with {what}."
+        for what, breaks in rules.items()
+        if (
+            labels := [
+                c.label
+                for c in configurations
+                if any(p in CASES and breaks(p, s) for p, s in c.samples.items())
+            ]
+        )
+    ]
+
+
+def listed(items: list[str], separator: str = ", ", most: int = 8) -> str:
+    return separator.join(items[:most]) + (f" and {len(items) - most} more" if len(items) > most else "")
