@@ -10,6 +10,7 @@ from vmch.arrays import FloatArray, IntArray, kernel, summing_kernel
 from vmch.errors import InputError, require_count
 
 TOLERANCE = 1e-4  # an equality holds where |h| is at most this (eq. 2)
+_FLOAT = np.dtype(float)
 
 Values = tuple[FloatArray, FloatArray, FloatArray]
 EqualityFormulas = Callable[[Any], Mapping[int, Any]]
@@ -78,7 +79,7 @@ class Problem:
         """Return `(f, g, h)` at points of shape (n, D). One point of shape (D,) counts as n = 1."""
         points = self.as_points(x)
         returned = self.function(points)
-        if not isinstance(returned, tuple | list) or len(returned) != 3:
+        if not isinstance(returned, (tuple, list)) or len(returned) != 3:
             raise InputError("evaluate must return (f, g, h); use None where there are no such constraints")
         return as_values(len(points), *returned)
 
@@ -140,6 +141,8 @@ def as_values(n: int, f: Any, g: Any, h: Any) -> Values:
 
 
 def real_array(label: str, values: Any) -> FloatArray:
+    if type(values) is np.ndarray and values.dtype is _FLOAT:  # the usual case, a generation at a time
+        return np.ascontiguousarray(values)
     array = np.asarray(values)
     if array.dtype.kind == "c":  # the root of a negative number, say: undefined there
         array = np.where(array.imag == 0, array.real, np.nan)

@@ -97,21 +97,22 @@ class Solver:
 
         Where an evaluation failed, give NaN as `f`. If all of these failed, `g` and `h` may be left out.
         """
-        f = np.atleast_1d(f)
+        f = np.array(f, ndmin=1, copy=None)
         n = len(f)
         if not 0 < n <= len(self._x):
             raise InputError(f"{len(self._x)} points await their values, but f has {n}")
         points = self._gate.record(self._coordinates[:n], self._x[:n], self._checked(n, f, g, h))
-        self._coordinates, self._x = self._coordinates[n:], self._x[n:]
-        if len(self._x):
-            self._told.append(Points.join([points]))  # a copy: the caller may reuse its arrays
+        if n < len(self._x):
+            self._coordinates, self._x = self._coordinates[n:], self._x[n:]
+            self._told.append(points.copy())  # the caller may reuse its arrays
             return
         if self._told:
             points, self._told = Points.join([self._widened(part) for part in (*self._told, points)]), []
         self._batches += 1
-        if self._gate.remaining and self._widths is None:  # nothing to learn from yet: start anew
-            self._search = self._algorithm.start(replace(self._task, budget=self._gate.remaining, x0=self._x))
-        elif self._gate.remaining:  # otherwise the batch may have been cut short, and nothing follows it
+        remaining = self._gate.remaining
+        if remaining and self._widths is None:  # nothing to learn from yet: start anew
+            self._search = self._algorithm.start(replace(self._task, budget=remaining, x0=self._x[:0]))
+        elif remaining:  # otherwise the batch may have been cut short, and nothing follows it
             self._search.tell(self._widened(points))
         history = self._gate.history
         if len(history.traces) < len(history.evals):

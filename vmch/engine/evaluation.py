@@ -89,6 +89,13 @@ class Evaluator:
             self._width = cpu_count() if workers == -1 else require_count("workers", workers)
             self._pool = new_pool(self._width, partial(_install, self.function))
             self._map, self._attempt = self._pool.map, _attempt_installed
+        self.at_once = self._width == 1 and not self.singly
+
+    def values(self, x: FloatArray) -> Values:
+        """The short way, where `at_once` holds: one call in this process."""
+        if isinstance(returned := _attempt(self.function, x), Failure):
+            raise self._located(returned.error, x)
+        return self.function.gather(x, [returned])
 
     def calls(self, x: FloatArray) -> Iterator[tuple[int, Any]]:
         """For each call in order: how many points it covered, and what it returned or a `Failure`."""

@@ -51,7 +51,7 @@ class LoopSearch:
 
     def tell(self, points: Points) -> None:
         self._ensure_running()
-        points = Points.join([points])  # a copy: the caller may reuse its arrays
+        points = points.copy()  # the caller may reuse its arrays
         if self._replayable:
             self._journal.append(points)
         self._deliver(points)

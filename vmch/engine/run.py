@@ -119,6 +119,12 @@ class _Run:
 
     def _evaluate(self, x: FloatArray) -> None:
         """Whatever ends the batch, the points evaluated by then are told."""
+        if self.evaluator.at_once and not self.file:
+            values = self.evaluator.values(x)
+            self._telling = True
+            self.solver.tell(*values)
+            self._telling = False
+            return
         calls: list[tuple[int, Any]] = []
         try:
             for call in self.evaluator.calls(x):

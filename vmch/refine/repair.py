@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.linalg import LinAlgError, cho_factor, cho_solve
+from scipy.linalg import lapack
 from scipy.optimize import linprog
 
 from vmch.arrays import FloatArray
@@ -34,8 +34,11 @@ class Limits:
         scale = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
         return cls(jacobian * scale[:, None], scale, low, high)
 
+    def nearest(self, values: FloatArray) -> FloatArray:
+        return np.minimum(np.maximum(values, self.low), self.high)
+
     def excess(self, values: FloatArray) -> FloatArray:
-        return (values - np.minimum(np.maximum(values, self.low), self.high)) * self.scale
+        return (values - self.nearest(values)) * self.scale
 
     def distance(self, point: Points) -> float:
         return float(np.linalg.norm(self.excess(_values(point)))) if point.f[0] < np.inf else np.inf
@@ -76,28 +79,27 @@ def _step(limits: Limits, values: FloatArray, position: FloatArray, damping: flo
     """Damped least squares on the linearised limits. Rows that the step would break join the active
     set, and a variable that it would push out of bounds is held there."""
     jacobian, scale = limits.jacobian, limits.scale
-    target = np.clip(values, limits.low, limits.high)
+    target = limits.nearest(values)
     active = (target != values) | (limits.low == limits.high)
     step, held = np.zeros(len(position)), np.zeros(len(position), bool)
     for _ in range(12):
-        rows = jacobian[active]
-        wanted = ((target - values) * scale)[active] - rows[:, held] @ step[held]
-        rows = rows[:, ~held]
-        if not rows.size:
+        rows, wanted = jacobian[active], ((target - values) * scale)[active]
+        step *= held
+        wanted -= rows @ step
+        rows *= ~held
+        if not len(rows) or held.all():
             break
         normal = rows @ rows.T
         normal.flat[:: len(normal) + 1] += damping
-        try:
-            step[~held] = rows.T @ cho_solve(
-                cho_factor(normal, check_finite=False), wanted, check_finite=False
-            )
-        except LinAlgError:
+        _, multipliers, singular = lapack.dposv(normal.T, wanted, overwrite_a=True)
+        if singular:
             damping = 100 * damping + 1e-12
             continue
-        inside = np.clip(step, -position, 1 - position)
+        step += multipliers @ rows
+        inside = np.minimum(np.maximum(step, -position), 1 - position)
         stray, step = inside != step, inside
         predicted = values + np.divide(jacobian @ step, scale, out=np.zeros(len(scale)), where=scale > 0)
-        limited = np.clip(predicted, limits.low, limits.high)
+        limited = limits.nearest(predicted)
         broken = ~active & (limited != predicted)
         if not (stray.any() or broken.any()):
             break

@@ -126,12 +126,13 @@ class PlusSearch:
         improved, paid = (
             not first and improves(end, self.leader, share) for share in (BETTER, CLEARLY_BETTER)
         )
-        if not first and _same_optimum(end, self.leader):
+        returned = not first and _same_optimum(end, self.leader)
+        if returned:
             self.returns += {"evolve": 3, "fresh": 1}.get(self._round, 0)  # the others start at the leader
         elif improved:
             self.returns = 0
         self.leader = end if first else end.improving(self.leader)
-        self.schedule.record(self._round, self.evals - self._round_start, improved or first, paid)
+        self.schedule.record(self._round, self.evals - self._round_start, improved or first, paid, returned)
         if self._left < max(10 * self.reals, 1) or not self.settings.restarts or self._keeps_returning():
             self._local("polish", self.leader, self.task.budget - self.last_steps - self.evals, "_polished")
         else:

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 @dataclass
 class Account:
-    """A phase's record. Its weight is `share`, raised by recent successes and lowered by a run of failures."""
+    """A phase's record. Its weight is `share`, raised by recent successes and lowered by failures."""
 
     share: float
     patience: float  # the run of failures that halves the weight
     spent: float = 0.0  # evaluations, each divided by the phase's weight at the time
     credit: float = 0.0
     failures: int = 0
+    repeats: int = 0  # rounds in a row that ended at the leader
     rounds: int = 0
 
     @property
@@ -34,10 +35,12 @@ class Schedule:
 
         return min(self.accounts, key=due)
 
-    def record(self, name: str, evals: int, improved: bool, paid: bool) -> None:
+    def record(self, name: str, evals: int, improved: bool, paid: bool, returned: bool) -> None:
+        """Ending at the leader again and again says more than ending somewhere worse, so it counts more."""
         account = self.accounts[name]
         if self.adaptive:
-            account.failures = 0 if improved else account.failures + 1
+            account.repeats = account.repeats + 1 if returned and not improved else 0
+            account.failures = 0 if improved else account.failures + max(account.repeats - 1, 1)
             if paid:
                 for other in self.accounts.values():
                     other.credit *= 0.7

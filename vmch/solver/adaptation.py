@@ -11,8 +11,8 @@ class Competition:
     """Strategies are chosen in proportion to their successes."""
 
     def __init__(self, strategies: int, n0: float, reset: float | None) -> None:
-        self.n0 = n0
-        self.threshold = 1 / (5 * strategies) if reset is None else reset
+        self.n0 = float(n0)
+        self.threshold = 1 / (5 * strategies) if reset is None else float(reset)
         self.successes = np.zeros(strategies)
         self.probabilities = np.full(strategies, 1 / strategies)
 
@@ -24,7 +24,7 @@ class Competition:
         return _group(self.probabilities, rng.random(n))
 
     def update(self, new_successes: FloatArray) -> None:
-        self.probabilities = _compete(self.successes, new_successes, float(self.n0), float(self.threshold))
+        self.probabilities = _compete(self.successes, new_successes, self.n0, self.threshold)
 
 
 @kernel
@@ -39,18 +39,16 @@ def _compete(successes: FloatArray, new_successes: FloatArray, n0: float, thresh
 
 @kernel
 def _group(probabilities: FloatArray, uniform: FloatArray) -> tuple[IntArray, IntArray]:
-    chosen = np.zeros(len(uniform), np.intp)
-    for boundary in np.cumsum(probabilities[:-1]):
-        chosen += uniform >= boundary
-    edges = np.zeros(len(probabilities) + 1, np.intp)
-    for strategy in chosen:
-        edges[strategy + 1] += 1
-    edges = np.cumsum(edges)
-    parents, free = np.empty_like(chosen), edges.copy()
-    for i, strategy in enumerate(chosen):
-        parents[free[strategy]] = i
-        free[strategy] += 1
-    return parents, edges
+    n, strategies = len(uniform), len(probabilities)
+    parents, edges = np.empty(n + 1, np.intp), np.zeros(strategies + 1, np.intp)
+    low, placed = 0.0, 0
+    for strategy in range(strategies):
+        high = low + probabilities[strategy] if strategy < strategies - 1 else 1.0
+        for i in range(n):  # writes always and advances sometimes, since a branch here is unpredictable
+            parents[placed] = i
+            placed += (low <= uniform[i]) & (uniform[i] < high)
+        edges[strategy + 1], low = placed, high
+    return parents[:n], edges
 
 
 class Memory:
@@ -63,8 +61,8 @@ class Memory:
 
     def sample(self, edges: IntArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """F and CR for parents grouped by strategy."""
-        n = edges[-1]
-        return _sample(self.scale, self.rate, edges, rng.random((n, 2)), rng.standard_normal(n))
+        n = int(edges[-1])
+        return _sample(self.scale, self.rate, edges, rng.random((n, 3)), rng.standard_normal(n))
 
     def update(self, edges: IntArray, scale: FloatArray, rate: FloatArray, gain: FloatArray) -> FloatArray:
         """Remember the F and CR that had a positive gain. Returns each strategy's number of successes."""
@@ -76,15 +74,22 @@ def _sample(
     scales: FloatArray, rates: FloatArray, edges: IntArray, uniform: FloatArray, normal: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     scale, rate = np.empty(len(normal)), np.empty(len(normal))
-    zero_at = np.arctan(-scales / SPREAD)
     for strategy in range(len(scales)):
         for k in range(edges[strategy], edges[strategy + 1]):
             slot = int(uniform[k, 0] * scales.shape[1])
-            # Inverting the Cauchy distribution above 0 equals drawing again until F is positive.
-            angle = np.pi / 2 - uniform[k, 1] * (np.pi / 2 - zero_at[strategy, slot])
-            scale[k] = min(scales[strategy, slot] + SPREAD * np.tan(angle), 1.0)
+            centre = scales[strategy, slot]
+            drawn = centre + SPREAD * _cauchy(uniform[k, 1])
+            if drawn <= 0.0:  # inverting the distribution above 0 equals drawing until F is positive
+                drawn = centre + SPREAD * _cauchy(uniform[k, 2] * (0.5 + np.arctan(centre / SPREAD) / np.pi))
+            scale[k] = min(drawn, 1.0)
             rate[k] = min(max(rates[strategy, slot] + SPREAD * normal[k], 0.0), 1.0)
     return scale, rate
+
+
+@kernel
+def _cauchy(tail: float) -> float:
+    """The value that a Cauchy variable exceeds with probability `tail`."""
+    return np.tan(np.pi * (0.5 - tail))
 
 
 @kernel
@@ -125,11 +130,11 @@ def gains(
 
     The two have different units, so each is scaled by the generation's largest gain of its kind.
     """
-    in_violation, in_f = np.zeros(len(rows)), np.zeros(len(rows))
+    in_violation, in_f = np.empty(len(rows)), np.empty(len(rows))
+    most_violation = most_f = 0.0
     for k, i in enumerate(rows):
-        if survives[i] and f[i] < np.inf:
-            if new_v[i] < v[i]:
-                in_violation[k] = v[i] - new_v[i]
-            elif new_f[i] < f[i]:
-                in_f[k] = f[i] / 2 - new_f[i] / 2
-    return in_violation / (in_violation.max() or 1.0) + in_f / (in_f.max() or 1.0)
+        counts, by_violation = survives[i] & (f[i] < np.inf), new_v[i] < v[i]
+        in_violation[k] = v[i] - new_v[i] if counts & by_violation else 0.0
+        in_f[k] = f[i] / 2 - new_f[i] / 2 if counts & (not by_violation) & (new_f[i] < f[i]) else 0.0
+        most_violation, most_f = max(most_violation, in_violation[k]), max(most_f, in_f[k])
+    return in_violation / (most_violation or 1.0) + in_f / (most_f or 1.0)

@@ -1,6 +1,6 @@
 """The four constraint-handling techniques (section II), each as an expert that judges a generation."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 import numpy as np
@@ -19,6 +19,15 @@ class Ballot:
     progress: float  # the share of the budget spent
     first_violations: FloatArray  # of the first population, ascending
     rng: np.random.Generator
+    both_feasible: BoolArray = field(init=False)
+    f_no_worse: BoolArray = field(init=False)  # of the offspring, against its parent
+    violation_no_worse: BoolArray = field(init=False)
+
+    def __post_init__(self) -> None:
+        parent, offspring = self.parents, self.offspring
+        self.both_feasible = parent.feasible & offspring.feasible
+        self.f_no_worse = offspring.f <= parent.f
+        self.violation_no_worse = offspring.violation <= parent.violation
 
 
 class Expert(Protocol):
@@ -32,23 +41,27 @@ class SelfAdaptivePenalty:
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
         parent, offspring = ballot.parents, ballot.offspring
-        fitness = penalised_fitness(
-            np.concatenate((parent.f, offspring.f)), np.concatenate((parent.violation, offspring.violation))
-        )
-        return fitness[len(parent) :] <= fitness[: len(parent)]
+        return _penalty_prefers(parent.f, parent.violation, offspring.f, offspring.violation)
+
+
+@kernel
+def _penalty_prefers(f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray) -> BoolArray:
+    fitness = penalised_fitness(np.concatenate((f, new_f)), np.concatenate((v, new_v)))
+    return fitness[len(f) :] <= fitness[: len(f)]
 
 
 @kernel
 def penalised_fitness(f: FloatArray, violation: FloatArray) -> FloatArray:
-    feasible_share = np.mean(violation == 0.0)
-    v = violation / (violation.max() or 1.0)
-    if feasible_share == 0.0:
+    feasible, lowest, highest, worst = 0, f[0], f[0], 0.0
+    for i in range(len(f)):
+        feasible += violation[i] == 0.0
+        lowest, highest, worst = min(lowest, f[i]), max(highest, f[i]), max(worst, violation[i])
+    v, share = violation / (worst or 1.0), feasible / len(f)
+    if not feasible:
         return v
-    lowest, highest = f.min() / 2, f.max() / 2  # halves, so that the range cannot overflow
-    scaled_f = (f / 2 - lowest) / (highest - lowest or 1.0)
-    distance = np.sqrt(scaled_f**2 + v**2)
-    penalty = (1.0 - feasible_share) * v + feasible_share * scaled_f * (violation > 0.0)
-    return distance + penalty
+    scaled_f = (f / 2 - lowest / 2) / (highest / 2 - lowest / 2 or 1.0)  # halves cannot overflow
+    # The distance, plus the penalty.
+    return np.sqrt(scaled_f**2 + v**2) + ((1.0 - share) * v + share * scaled_f * (violation > 0.0))
 
 
 @dataclass(frozen=True)
@@ -56,7 +69,7 @@ class SuperiorityOfFeasible:
     """Feasible beats infeasible; then lower f, or lower violation (section II.B)."""
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
-        return _compare(ballot, by_f=ballot.parents.feasible & ballot.offspring.feasible)
+        return np.where(ballot.both_feasible, ballot.f_no_worse, ballot.violation_no_worse)
 
 
 @dataclass(frozen=True)
@@ -69,8 +82,8 @@ class StochasticRanking:
         require_number("pf", self.pf, 0, 1)
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
-        both_feasible = ballot.parents.feasible & ballot.offspring.feasible
-        return _compare(ballot, by_f=both_feasible | (ballot.rng.random(len(both_feasible)) < self.pf))
+        by_f = ballot.both_feasible | (ballot.rng.random(len(ballot.both_feasible)) < self.pf)
+        return np.where(by_f, ballot.f_no_worse, ballot.violation_no_worse)
 
 
 @dataclass(frozen=True)
@@ -96,12 +109,10 @@ class EpsilonConstraint:
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
         parent, offspring = ballot.parents.violation, ballot.offspring.violation
         epsilon = self.epsilon(ballot.first_violations, ballot.progress)
-        return _compare(ballot, by_f=(np.maximum(parent, offspring) <= epsilon) | (parent == offspring))
-
-
-def _compare(ballot: Ballot, by_f: BoolArray) -> BoolArray:
-    parent, offspring = ballot.parents, ballot.offspring
-    return np.where(by_f, offspring.f <= parent.f, offspring.violation <= parent.violation)
+        by_f = parent == offspring
+        if epsilon:
+            by_f |= np.maximum(parent, offspring) <= epsilon
+        return np.where(by_f, ballot.f_no_worse, ballot.violation_no_worse)
 
 
 def paper_experts() -> dict[str, Expert]:

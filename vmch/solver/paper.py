@@ -12,7 +12,7 @@ from vmch.engine.search import Points, Search, Task
 from vmch.errors import InputError, require_number
 from vmch.solver.adaptation import Competition, Memory, gains
 from vmch.solver.experts import Ballot, EpsilonConstraint
-from vmch.solver.population import Population, place_in_bounds
+from vmch.solver.population import Population, leading_rows, place_in_bounds
 from vmch.solver.release import ReleasingSearch
 from vmch.solver.settings import VotingSettings
 from vmch.solver.strategies import Brood, Strategy
@@ -58,9 +58,9 @@ class VotingSearch:
         settings, task, rng = self.settings, self.task, self.task.rng
         if not self.evals:
             return task.first_population(settings.population)  # line 2
-        x, archive = self.population.points.x, self.population.archive
-        order = self.population.order(self._allowance())
-        rank, elite = order.argsort(), order[: max(round(settings.p * len(x)), 1)]
+        x, f, archive = self.population.points.x, self.population.points.f, self.population.archive
+        violation = self.population.standing(self._allowance())
+        elite = leading_rows(f, violation, max(round(settings.p * len(x)), 1))
 
         parents, edges = self.competition.choose(len(x), rng)  # line 5
         scale, rate = self.memory.sample(edges, rng)  # line 6
@@ -69,7 +69,7 @@ class VotingSearch:
         for k, (name, strategy) in enumerate(settings.strategies.items()):  # line 7
             if cuts[k] < cuts[k + 1]:
                 share = slice(cuts[k], cuts[k + 1])
-                brood = Brood(parents[share], scale[share], rate[share], x, rank, elite, archive, rng)
+                brood = Brood(parents[share], scale[share], rate[share], x, f, violation, elite, archive, rng)
                 proposed = _proposal(name, strategy, brood)
                 place_in_bounds(offspring, brood.parents, proposed, x, task.lower, task.upper, retreat)
         self._choices = parents, edges, scale, rate
@@ -90,7 +90,7 @@ class VotingSearch:
         gain = gains(parents, survives, current.f, current.violation, offspring.f, offspring.violation)
         successes = self.memory.update(edges, scale, rate, gain)  # line 9
         self.competition.update(successes)  # line 10
-        self.population.replace(survives, offspring, self.task.rng)  # line 12
+        self.population.replace(survives, offspring)  # line 12
         if self.settings.final_population:
             self._shrink(self.settings.final_population)
 

@@ -9,53 +9,72 @@ from vmch.problem import best_first
 
 class Population:
     def __init__(self, first: Points, archive_size: int) -> None:
-        self.points = Points.join([first])  # a copy, since it changes in place
+        self.points = first.copy()  # it changes in place
         self._archive = np.empty((archive_size, first.x.shape[1]))
-        self._archived = 0
+        self._archived = 0  # so far; the oldest leave when the archive is full
 
     @property
     def archive(self) -> FloatArray:
         return self._archive[: self._archived]
 
-    def order(self, allowance: float = 0.0) -> IntArray:
-        """Rows from best to worst, where a violation up to `allowance` counts as none."""
-        violation = self.points.violation
-        return best_first(self.points.f, np.maximum(violation, allowance) if allowance else violation)
+    def standing(self, allowance: float) -> FloatArray:
+        """The violations to rank by, where one up to `allowance` counts as none."""
+        return np.maximum(self.points.violation, allowance) if allowance else self.points.violation
 
-    def replace(self, survives: BoolArray, offspring: Points, rng: np.random.Generator) -> None:
-        if len(self._archive):
-            uniform = rng.random(len(survives))
-            self._archived = _archive(self._archive, self._archived, self.points.x, survives, uniform)
-        _replace(survives, self.points.arrays(), offspring.arrays())
+    def replace(self, survives: BoolArray, offspring: Points) -> None:
+        old, new = self.points.arrays(), offspring.arrays()
+        self._archived = _replace(survives, *old, *new, self._archive, self._archived)
 
     def shrink(self, size: int, archive_size: int, allowance: float) -> None:
         """Drop the worst points."""
-        self.points = self.points[self.order(allowance)[:size]]
-        self._archive, self._archived = self._archive[:archive_size], min(self._archived, archive_size)
+        self.points = self.points[best_first(self.points.f, self.standing(allowance))[:size]]
+        self._archive = self._archive[:archive_size]
 
 
 @kernel
-def _archive(archive: FloatArray, filled: int, x: FloatArray, leaving: BoolArray, uniform: FloatArray) -> int:
-    for i in np.flatnonzero(leaving):
-        slot = filled if filled < len(archive) else int(uniform[i] * filled)
-        filled = max(filled, slot + 1)
-        for j in range(x.shape[1]):
-            archive[slot, j] = x[i, j]
-    return filled
+def leading_rows(f: FloatArray, violation: FloatArray, count: int) -> IntArray:
+    """The first `count` in the order of solutions. Few are wanted, so insertion beats a sort."""
+    rows = np.empty(count + 1, np.intp)
+    for i in range(len(f)):
+        k = min(i, count)
+        while k and (violation[i], f[i]) < (violation[rows[k - 1]], f[rows[k - 1]]):
+            rows[k] = rows[k - 1]
+            k -= 1
+        rows[k] = i
+    return rows[:count]
 
 
 @kernel
-def _replace(survives: BoolArray, old: tuple[FloatArray, ...], new: tuple[FloatArray, ...]) -> None:
-    x, f, g, h, violation = old
-    new_x, new_f, new_g, new_h, new_violation = new
+def _replace(
+    survives: BoolArray,
+    x: FloatArray,
+    f: FloatArray,
+    g: FloatArray,
+    h: FloatArray,
+    violation: FloatArray,
+    new_x: FloatArray,
+    new_f: FloatArray,
+    new_g: FloatArray,
+    new_h: FloatArray,
+    new_violation: FloatArray,
+    archive: FloatArray,
+    archived: int,
+) -> int:
     for i in np.flatnonzero(survives):
+        if len(archive):
+            _copy(x[i], archive[archived % len(archive)])
+            archived += 1
         f[i], violation[i] = new_f[i], new_violation[i]
-        for j in range(x.shape[1]):
-            x[i, j] = new_x[i, j]
-        for j in range(g.shape[1]):
-            g[i, j] = new_g[i, j]
-        for j in range(h.shape[1]):
-            h[i, j] = new_h[i, j]
+        _copy(new_x[i], x[i])
+        _copy(new_g[i], g[i])
+        _copy(new_h[i], h[i])
+    return archived
+
+
+@kernel
+def _copy(source: FloatArray, target: FloatArray) -> None:
+    for j in range(len(source)):
+        target[j] = source[j]
 
 
 @kernel
@@ -68,7 +87,7 @@ def place_in_bounds(
     upper: FloatArray,
     retreat: float,
 ) -> None:
-    """Copy `proposed` into `rows`. A stray coordinate goes to its bound, then `retreat` towards its parent."""
+    """Copy `proposed` into `rows`. A stray coordinate goes to its bound, then `retreat` to its parent."""
     for k, i in enumerate(rows):
         for j in range(len(lower)):
             value, parent, low, high = proposed[k, j], parents[i, j], lower[j], upper[j]

@@ -30,7 +30,7 @@ class VotingSettings:
     def __post_init__(self) -> None:
         _require_parts("experts", self.experts, "prefers_offspring")
         _require_parts("strategies", self.strategies, "propose")
-        if not hasattr(self.voting, "weights"):
+        if not hasattr(self.voting, "reweigh"):
             raise SettingError("voting", f"must be Majority() or Weighted(), not {self.voting!r}")
         require_number("population", self.population, self.min_population, whole=True)
         require_number("p", self.p, 0, 1)

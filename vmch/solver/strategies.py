@@ -17,7 +17,8 @@ class Brood:
     scale: FloatArray  # (n,) F
     crossover_rate: FloatArray  # (n,) CR
     population: FloatArray  # (N, D)
-    rank: IntArray  # (N,) 0 for the best row
+    f: FloatArray  # (N,)
+    violation: FloatArray  # (N,) the lower wins, and then the lower f
     elite: IntArray  # the best p * N rows
     archive: FloatArray  # (A, D) parents that lost their place
     rng: np.random.Generator
@@ -38,10 +39,10 @@ class _Differential:
         require_choice("crossover", self.crossover, ("bin", "exp"))
 
     def propose(self, brood: Brood) -> FloatArray:
-        mutants = self.mutate(brood, brood.rng.random((len(brood.parents), 3)))
-        n, dimension = mutants.shape
-        cross, draws = (binomial, dimension + 1) if self.crossover == "bin" else (exponential, 2)
-        cross(mutants, brood.population, brood.parents, brood.crossover_rate, brood.rng.random((n, draws)))
+        uniform = brood.rng.random((len(brood.parents), 5))  # three choose the points, two the crossover
+        mutants = self.mutate(brood, uniform)
+        cross = binomial if self.crossover == "bin" else exponential
+        cross(mutants, brood.population, brood.parents, brood.crossover_rate, uniform)
         return mutants
 
     def mutate(self, brood: Brood, uniform: FloatArray) -> FloatArray:
@@ -67,7 +68,7 @@ class RandBestBase(_Differential):
     min_population: ClassVar[int] = 4
 
     def mutate(self, brood: Brood, uniform: FloatArray) -> FloatArray:
-        return rand_best_base(brood.population, brood.parents, brood.scale, brood.rank, uniform)
+        return rand_best_base(brood.population, brood.parents, brood.scale, brood.f, brood.violation, uniform)
 
 
 def paper_strategies() -> dict[str, Strategy]:
@@ -105,7 +106,7 @@ def current_to_pbest(
 
 @kernel
 def rand_best_base(
-    x: FloatArray, parents: IntArray, scale: FloatArray, rank: IntArray, uniform: FloatArray
+    x: FloatArray, parents: IntArray, scale: FloatArray, f: FloatArray, v: FloatArray, uniform: FloatArray
 ) -> FloatArray:
     size = len(x)
     mutants = np.empty((len(parents), x.shape[1]))
@@ -114,9 +115,9 @@ def rand_best_base(
         r2 = _skip(_skip(int(uniform[k, 1] * (size - 2)), min(i, r1)), max(i, r1))
         low, high = min(i, r1, r2), max(i, r1, r2)
         r3 = _skip(_skip(_skip(int(uniform[k, 2] * (size - 3)), low), i + r1 + r2 - low - high), high)
-        if rank[r2] < rank[r1]:
+        if (v[r2], f[r2]) < (v[r1], f[r1]):
             r1, r2 = r2, r1
-        if rank[r3] < rank[r1]:
+        if (v[r3], f[r3]) < (v[r1], f[r1]):
             r1, r3 = r3, r1
         if (uniform[k, 0] * (size - 1)) % 1.0 < 0.5:  # the swaps must not favour one direction
             r2, r3 = r3, r2
@@ -138,12 +139,21 @@ def binomial(
     """Keep each of the mutant's coordinates with probability CR, and one for certain."""
     dimension = x.shape[1]
     for k, i in enumerate(parents):
-        certain = int(uniform[k, dimension] * dimension)
-        kept, threshold = mutants[k, certain], rate[k]
+        certain, key = int(uniform[k, 3] * dimension), np.uint32(uniform[k, 4] * 2.0**32)
+        kept, threshold = mutants[k, certain], np.uint32(rate[k] * 2.0**31)
         for j in range(dimension):
             mutant, parent = mutants[k, j], x[i, j]
-            mutants[k, j] = mutant if uniform[k, j] < threshold else parent
+            mutants[k, j] = mutant if _scrambled(key, j) < threshold else parent
         mutants[k, certain] = kept
+
+
+@kernel
+def _scrambled(key: np.uint32, counter: int) -> np.uint32:
+    """Uniform below 2^31, mixed with MurmurHash3's constants. A draw for each coordinate costs more."""
+    z = np.uint32(key + np.uint32(counter) * np.uint32(0x9E3779B9))
+    z = np.uint32(np.uint32(z ^ (z >> np.uint32(16))) * np.uint32(0x85EBCA6B))
+    z = np.uint32(np.uint32(z ^ (z >> np.uint32(13))) * np.uint32(0xC2B2AE35))
+    return np.uint32(z >> np.uint32(1))
 
 
 @kernel
@@ -153,8 +163,8 @@ def exponential(
     """Keep a cyclic run of the mutant's coordinates, longer than m with probability CR^m."""
     dimension = x.shape[1]
     for k, i in enumerate(parents):
-        start, length, chance = int(uniform[k, 0] * dimension), 1, rate[k]
-        while length < dimension and uniform[k, 1] < chance:
+        start, length, chance = int(uniform[k, 3] * dimension), 1, rate[k]
+        while length < dimension and uniform[k, 4] < chance:
             length, chance = length + 1, chance * rate[k]
         for j in range(start + length, dimension):
             mutants[k, j] = x[i, j]

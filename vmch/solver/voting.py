@@ -12,16 +12,16 @@ from vmch.solver.experts import Ballot, Expert
 
 
 class Voting(Protocol):
-    def weights(self, agreement: FloatArray) -> FloatArray:
-        """Each expert's weight, given how often it agreed with the last generation's outcomes."""
+    def reweigh(self, weights: FloatArray, agreement: FloatArray) -> FloatArray:
+        """Each expert's next weight, given how often it agreed with this generation's outcomes."""
 
 
 @dataclass(frozen=True)
 class Majority:
     """One expert, one vote."""
 
-    def weights(self, agreement: FloatArray) -> FloatArray:
-        return np.ones(len(agreement))
+    def reweigh(self, weights: FloatArray, agreement: FloatArray) -> FloatArray:
+        return weights
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Weighted:
     def __post_init__(self) -> None:
         require_number("floor", self.floor, 0, 1)
 
-    def weights(self, agreement: FloatArray) -> FloatArray:
+    def reweigh(self, weights: FloatArray, agreement: FloatArray) -> FloatArray:
         return np.maximum(agreement / agreement.sum(), self.floor)
 
 
@@ -42,7 +42,7 @@ class Panel:
 
     def __init__(self, experts: Mapping[str, Expert], voting: Voting) -> None:
         self.experts, self.voting = experts, voting
-        self.weights = voting.weights(np.ones(len(experts)))
+        self.weights = np.ones(len(experts))
         self._agreement_sum, self._generations = np.zeros(len(experts)), 0
 
     def vote(self, ballot: Ballot) -> BoolArray:
@@ -66,7 +66,7 @@ class Panel:
                 raise InputError(f"expert {name} must return shape {votes.shape[1:]}, not {preference.shape}")
             votes[row] = preference
         survives, agreement = tally(votes, self.weights)  # lines 9 to 13
-        self.weights = self.voting.weights(agreement)
+        self.weights = self.voting.reweigh(self.weights, agreement)
         self._agreement_sum += agreement
         self._generations += 1
         return survives
@@ -84,18 +84,24 @@ class Panel:
 def tally(votes: BoolArray, weights: FloatArray) -> tuple[BoolArray, FloatArray]:
     """The outcome for each pair, and the share of outcomes that each expert voted for."""
     experts, pairs = votes.shape
-    survives, agreement = np.empty(pairs, np.bool_), np.zeros(experts)
-    for i in range(pairs):
-        for_offspring = for_parent = 0.0
-        for k in range(experts):
-            for_offspring += weights[k] * votes[k, i]
-            for_parent += weights[k] * (not votes[k, i])
-        survives[i] = for_offspring >= for_parent  # a tie goes to the offspring
-        for k in range(experts):
-            agreement[k] += votes[k, i] == survives[i]
-    return survives, agreement / pairs
+    for_offspring, for_parent = np.zeros(pairs), np.zeros(pairs)
+    for k in range(experts):
+        for i in range(pairs):
+            for_offspring[i] += weights[k] * votes[k, i]
+            for_parent[i] += weights[k] * (not votes[k, i])
+    survives = for_offspring >= for_parent  # a tie goes to the offspring
+    agreement = np.empty(experts)
+    for k in range(experts):
+        agreed = 0
+        for i in range(pairs):
+            agreed += votes[k, i] == survives[i]
+        agreement[k] = agreed / pairs
+    return survives, agreement
 
 
 @kernel
 def _all_defined(parent_f: FloatArray, offspring_f: FloatArray) -> bool:
-    return max(parent_f.max(), offspring_f.max()) < np.inf
+    undefined = 0
+    for i in range(len(parent_f)):
+        undefined += (parent_f[i] == np.inf) | (offspring_f[i] == np.inf)
+    return undefined == 0
