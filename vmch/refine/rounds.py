@@ -50,7 +50,7 @@ class PlusSearch:
         # The last steps always get their turn: up to 150 gradients to polish, and two to settle.
         self.last_steps = 2 * self.reals + 20 if self.descends and settings.margin else 0
         self.reserve = min(task.budget // 10, 150 * (self.reals + 2)) if self.descends else 0
-        self.evals = self.returns = 0
+        self.evals, self.returns = 0, 0.0
         self.final: Points | None = None
         self._magnify = 1.0
         self._evolution_leads = False
@@ -128,7 +128,8 @@ class PlusSearch:
         )
         returned = not first and _same_optimum(end, self.leader)
         if returned:
-            self.returns += {"evolve": 3, "fresh": 1}.get(self._round, 0)  # the others start at the leader
+            # A hop starts near the leader, so its return means little, and with few variables nothing.
+            self.returns += {"evolve": 3, "fresh": 1, "hop": 0.1 * (self.dimension > 50)}.get(self._round, 0)
         elif improved:
             self.returns = 0
         self.leader = end if first else end.improving(self.leader)
