@@ -1,0 +1,140 @@
+import os
+import signal
+import subprocess
+import time
+
+import numpy as np
+import pytest
+from helpers import Recorded, both_presets, box, in_a_ball, on_a_line, same
+
+import vmch
+
+SQUARE = [(-2, 2)] * 2
+
+
+def bowl(x):
+    return (x[0] - 0.3) ** 2 + (x[1] + 0.1) ** 2
+
+
+class Diverged(Exception):
+    def __init__(self, step, reason):
+        super().__init__(f"{reason} at step {step}")
+        self.step = step
+
+
+def fragile(x):
+    if x[0] > 1:
+        raise Diverged(7, "no convergence")
+    return bowl(x)
+
+
+@both_presets
+def test_a_target_stops_the_run(preset):
+    result = vmch.solve(box(in_a_ball), preset, seed=0, target=-1.4)
+    assert (result.stop, result.success) == ("target", True)
+    assert result.fun <= -1.4
+    assert result.nfev < 10_000
+
+
+@both_presets
+def test_a_time_limit_stops_between_two_points(preset):
+    function = Recorded(bowl)
+    result = vmch.minimize(function, SQUARE, preset=preset, time_limit=0)
+    assert (result.stop, result.nfev, result.fun) == ("time", 1, bowl(function.points[0]))
+
+
+@both_presets
+def test_ctrl_c_hands_back_the_best_point_so_far(preset):
+    seen = []
+
+    def function(x):
+        if len(seen) == 200:
+            os.kill(os.getpid(), signal.SIGINT)
+            time.sleep(60)
+        seen.append(bowl(x))
+        return seen[-1]
+
+    result = vmch.minimize(function, SQUARE, preset=preset, seed=0)
+    assert (result.stop, result.nfev, result.fun) == ("interrupted", 200, min(seen))
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+
+
+@both_presets
+@pytest.mark.parametrize("vectorized", [False, True])
+def test_workers_do_not_change_the_result(preset, vectorized):
+    options = {"preset": preset, "seed": 2, "max_evals": 450, "vectorized": vectorized}
+    options["constraints"] = {"type": "ineq", "fun": lambda x: x[0] + x[1] - 1}
+    alone, *others = (
+        vmch.minimize(lambda x: x[0] * x[0] + x[1] * x[1], SQUARE, workers=workers, **options)
+        for workers in (1, 2, map)
+    )
+    assert all(same(alone, other) for other in others)
+
+
+@both_presets
+@pytest.mark.parametrize("workers", [1, 2])
+def test_an_exception_arrives_unchanged_with_its_point(preset, workers):
+    def function(x):  # local, so that a worker gets it by value
+        if x[0] > 1:
+            raise subprocess.CalledProcessError(3, "mesher")
+        return x[0]
+
+    with pytest.raises(subprocess.CalledProcessError, match="mesher") as caught:
+        vmch.minimize(function, SQUARE, preset=preset, seed=0, workers=workers)
+    assert caught.value.returncode == 3
+    assert caught.value.x[0] > 1
+    assert str(caught.value.x.tolist()) in caught.value.__notes__[-1]
+
+
+def test_the_culprit_in_a_batch_is_found():
+    with pytest.raises(Diverged) as caught:
+        vmch.solve(box(lambda x: (np.array([fragile(row) for row in x]), None, None)), seed=0)
+    assert caught.value.x.shape == (2,)
+    assert caught.value.x[0] > 1
+
+
+@both_presets
+def test_failed_points_can_be_skipped_and_still_count(preset):
+    function, above = Recorded(fragile), {"type": "ineq", "fun": lambda x: x[1]}
+    result = vmch.minimize(
+        function, SQUARE, constraints=above, preset=preset, seed=0, max_evals=6000, on_error="skip"
+    )
+    assert result.fun == pytest.approx(0.01, abs=1e-4)
+    assert (result.nfev, result.nfail) == (len(function.points), (function.points[:, 0] > 1).sum())
+
+
+@both_presets
+def test_a_function_that_always_raises_says_so(preset):
+    result = vmch.minimize(lambda x: 1 // 0, SQUARE, preset=preset, max_evals=400, on_error="skip")
+    assert not result.success
+    assert "raised at 400 points" in result.message
+
+
+@both_presets
+def test_a_checkpoint_continues_after_a_crash_without_repeating_a_point(preset, tmp_path):
+    options = {"preset": preset, "seed": 4, "max_evals": 900}
+    function = Recorded(lambda x: 1 // 0 if len(function.batches) == 333 else bowl(x))
+    with pytest.raises(ZeroDivisionError):
+        vmch.minimize(function, SQUARE, checkpoint=tmp_path / "run.pkl", **options)
+    resumed = vmch.minimize(function, SQUARE, checkpoint=tmp_path / "run.pkl", **options)
+    assert same(resumed, vmch.minimize(bowl, SQUARE, **options))
+    assert len(function.points) == resumed.nfev + 1
+
+
+def test_a_checkpoint_of_another_run_is_refused_and_kept(tmp_path):
+    file = tmp_path / "run.pkl"
+    vmch.solve(box(on_a_line), seed=0, max_evals=50, checkpoint=file)
+    saved = file.read_bytes()
+    with pytest.raises(vmch.InputError, match="other bounds and seed"):
+        vmch.solve(box(on_a_line, 3), seed=1, max_evals=50, checkpoint=file)
+    assert file.read_bytes() == saved
+
+
+@both_presets
+def test_the_function_may_overwrite_its_argument(preset):
+    def careless(x):
+        values = in_a_ball(x)
+        x[:] = 99
+        return values
+
+    assert same(*(vmch.solve(box(each), preset, seed=0, max_evals=900) for each in (careless, in_a_ball)))

@@ -1,0 +1,62 @@
+"""Small problems and builders that many tests share."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+import vmch
+from vmch.engine.search import Points
+from vmch.solver.experts import Ballot
+
+ROOT = Path(__file__).resolve().parents[1]
+FIXTURES = ROOT / "tests" / "fixtures"
+SHARED = ROOT.parent / "shared" / "cec2020"
+
+needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the organisers' files in ../shared")
+both_presets = pytest.mark.parametrize("preset", ["paper", "plus"])
+
+
+def points(f, violation):
+    n = len(f)
+    nothing = np.empty((n, 0))
+    return Points(np.zeros((n, 1)), np.array(f, float), nothing, nothing, np.array(violation, float))
+
+
+def ballot(parents, offspring, progress=0.0, first_violations=(), seed=0):
+    """`parents` and `offspring` are lists of (f, violation)."""
+    groups = [points(*np.transpose(rows)) for rows in (parents, offspring)]
+    return Ballot(*groups, progress, np.array(first_violations, float), np.random.default_rng(seed))
+
+
+def on_a_line(x):
+    """The least is 0.5, at (0.5, 0.5)."""
+    return (x**2).sum(axis=1), None, x.sum(axis=1) - 1
+
+
+def in_a_ball(x):
+    """The least is -sqrt(D)."""
+    return x.sum(axis=1), (x**2).sum(axis=1) - 1, None
+
+
+def box(evaluate, dimension=2, reach=2.0, **details):
+    return vmch.Problem(evaluate, np.full(dimension, -reach), np.full(dimension, reach), **details)
+
+
+class Recorded:
+    """A function that keeps every point that it is given."""
+
+    def __init__(self, function):
+        self.function, self.batches = function, []
+
+    def __call__(self, x, *args):
+        self.batches.append(np.array(x, ndmin=2))
+        return self.function(x, *args)
+
+    @property
+    def points(self):
+        return np.vstack(self.batches)
+
+
+def same(first, second):
+    return (first.x.tolist(), first.fun, first.nfev) == (second.x.tolist(), second.fun, second.nfev)

@@ -1,0 +1,78 @@
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pytest
+from helpers import ballot
+from hypothesis import given
+from hypothesis import strategies as st
+
+from vmch import InputError
+from vmch.solver.experts import paper_experts
+from vmch.solver.voting import Majority, Panel, Weighted, tally
+
+point = st.tuples(st.floats(-1e6, 1e6), st.just(0.0) | st.floats(0, 10))
+pairs = st.lists(st.tuples(point, point), min_size=1, max_size=12)
+
+
+@dataclass
+class Fixed:
+    votes: list
+
+    def prefers_offspring(self, ballot):
+        return np.array(self.votes, bool)
+
+
+def level(n):
+    return ballot([(0, 0)] * n, [(0, 0)] * n)
+
+
+@pytest.mark.parametrize("experts", range(1, 7))
+def test_the_majority_wins_and_a_tie_goes_to_the_offspring(experts):
+    votes = np.array(list(product([False, True], repeat=experts))).T.copy()
+    assert tally(votes, np.ones(experts))[0].tolist() == (2 * votes.sum(axis=0) >= experts).tolist()
+
+
+@given(pairs, st.sampled_from(list(paper_experts())), st.floats(0, 1))
+def test_one_expert_alone_decides(rows, name, progress):
+    expert, given_ = paper_experts()[name], (*zip(*rows, strict=True), progress, [1.0, 2.0])
+    alone = expert.prefers_offspring(ballot(*given_))
+    assert Panel({name: expert}, Majority()).vote(ballot(*given_)).tolist() == alone.tolist()
+
+
+@given(pairs, st.sampled_from([Majority(), Weighted()]))
+def test_a_unanimous_vote_is_followed(rows, voting):
+    given_ = list(zip(*rows, strict=True))
+    votes = np.array([expert.prefers_offspring(ballot(*given_)) for expert in paper_experts().values()])
+    outcome = Panel(paper_experts(), voting).vote(ballot(*given_))
+    assert outcome[votes.all(axis=0)].all()
+    assert not outcome[~votes.any(axis=0)].any()
+
+
+def test_weights_are_shares_of_agreement_with_a_floor():
+    votes = {"a": [1, 1, 0, 0], "b": [1, 1, 0, 1], "c": [1, 1, 1, 0], "d": [0, 0, 1, 1]}
+    votes["e"] = votes["a"]
+    panel = Panel({name: Fixed(row) for name, row in votes.items()}, Weighted())
+    assert panel.vote(level(4)).tolist() == [True, True, False, False]
+    assert panel.weights == pytest.approx([4 / 14, 3 / 14, 3 / 14, 0.01, 4 / 14])
+    assert panel.take_agreement() == {"a": 1, "b": 0.75, "c": 0.75, "d": 0, "e": 1}
+
+
+def test_a_heavy_expert_outweighs_two_light_ones():
+    assert tally(np.array([[False], [True], [True]]), np.array([0.6, 0.2, 0.2]))[0].tolist() == [False]
+
+
+def test_an_undefined_point_loses_and_no_expert_sees_it():
+    class Wary:
+        def prefers_offspring(self, ballot):
+            assert ballot.parents.f.tolist() == [2]
+            return ballot.f_no_worse
+
+    undefined = (np.inf, np.inf)
+    mixed = ballot([undefined, (1, 0), (2, 0)], [(5, 5), undefined, (1, 0)])
+    assert Panel({"wary": Wary()}, Majority()).vote(mixed).tolist() == [True, False, True]
+
+
+def test_an_expert_of_the_wrong_shape_is_named():
+    with pytest.raises(InputError, match=r"expert mine must return shape \(3,\), not \(1,\)"):
+        Panel({"mine": Fixed([1])}, Majority()).vote(level(3))
