@@ -1,8 +1,11 @@
 # @package _global_
 # What each part of `plus` contributes: the whole, then without one part at a time.
+# For the competition's protocol, add problem=all trials=25 max_evals=null.
 study: plus_ablation
 algorithm: plus
-problem: all
+problem: sample
+trials: 5
+max_evals: 20000
 
 hydra:
   mode: MULTIRUN

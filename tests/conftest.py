@@ -1,6 +1,12 @@
 import os
+import shutil
 
+import pytest
 from hypothesis import settings
+from workspace import Workspace
+
+from vmch.cli import main
+from vmch.study.store import Store
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -8,3 +14,49 @@ settings.load_profile("seeded")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["VMCH_DATA_URL"] = "file:///nonexistent"  # no test may download from the internet
+os.environ["no_proxy"] = "127.0.0.1"
+
+
+@pytest.fixture(scope="session")
+def empty_database(tmp_path_factory):
+    file = tmp_path_factory.mktemp("template") / "mlflow.db"
+    Store(f"sqlite:///{file}", "Default").open(create=True)
+    return file
+
+
+@pytest.fixture
+def workspace(tmp_path, empty_database, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    folder = Workspace(tmp_path, empty_database)
+    yield folder
+    folder.close()
+
+
+@pytest.fixture
+def run(workspace):
+    """A short `vmch run` in this process, which saves the seconds that a new one takes to start."""
+
+    def run(*arguments, status=0):
+        keys = {argument.partition("=")[0] for argument in arguments}
+        short = [
+            each for each in ("trials=2", "max_evals=450", "workers=1") if each.split("=")[0] not in keys
+        ]
+        assert main(["run", *short, *arguments]) == status
+
+    return run
+
+
+@pytest.fixture
+def page():
+    """Chromium, which resolves no name and so reaches only files and loopback."""
+    from playwright.sync_api import sync_playwright
+
+    if not (chromium := shutil.which("chromium") or shutil.which("chromium-browser")):
+        pytest.skip("needs Chromium")
+    flags = ["--disable-gpu", "--no-proxy-server", "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium, args=flags)
+        page = browser.new_page(viewport={"width": 1500, "height": 900})
+        page.set_default_timeout(120_000)
+        yield page
+        browser.close()

@@ -47,10 +47,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         print(f"error: {error}", file=sys.stderr)
         return 2
     except KeyboardInterrupt:
-        print(
-            "\nInterrupted."
-            + " Finished trials are kept: run the command again to go on." * ("run" in words[:1])
-        )
+        advice = " Finished trials are kept: run the command again to go on." * (words[:1] == ["run"])
+        print(f"\nInterrupted.{advice}")
         return 128 + signal.SIGINT
 
 
@@ -71,9 +69,8 @@ def _parser() -> argparse.ArgumentParser:
 
     others = {"nargs": "+", "action": "extend", "default": [], "metavar": "PATH"}
     others["help"] = "folders of result files, or workbooks"
-    command("ui", "open the MLflow UI on loopback").add_argument(
-        "--port", type=int, help="default: 5000 or the next"
-    )
+    ui = command("ui", "open the MLflow UI on loopback")
+    ui.add_argument("--port", type=int, help="default: 5000 or the next")
     command("problems", "list the 57 benchmark problems", uri=False)
     report = command("report", "write a study's HTML report and tables")
     report.add_argument("study")

@@ -26,7 +26,7 @@ def require_number(
 ) -> None:
     """Refuse anything but a finite number from `low` to `high`."""
     if isinstance(value, Integral if whole else Real) and not isinstance(value, bool):
-        number = float(value)  # type: ignore[arg-type]
+        number = float(value)
         if math.isfinite(number) and low <= number <= high:
             return
     allowed = "a whole number" if whole else "a number"

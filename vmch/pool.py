@@ -25,7 +25,7 @@ def new_pool(workers: int, prepare: Callable[[], None] | None = None) -> Any:
 
 
 def submit(workers: int, function: Callable[..., _T], *arguments: Any) -> "Future[_T]":
-    """To a pool that the jobs of a sweep share. One worker means this process, which a debugger can follow."""
+    """To a pool that the jobs of a sweep share. One worker is this process, which a debugger can follow."""
     if workers == 1:
         from threadpoolctl import threadpool_limits
 

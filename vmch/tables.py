@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 Cell = str | int | float
@@ -28,6 +29,10 @@ class Table:
     decimals: int | None = None  # in place of significant digits
     rough: set[str] = field(default_factory=set)  # columns for which three digits are enough
 
+    @property
+    def _lines(self) -> list[Sequence[Cell]]:
+        return [self.header, *self.rows]
+
     def cells(self) -> list[list[str]]:
         """The header and the rows as they are shown."""
         usual = f".{self.digits}g" if self.decimals is None else f".{self.decimals}f"
@@ -37,7 +42,7 @@ class Table:
                 format(cell, form) if isinstance(cell, float) else " ".join(str(cell).split())
                 for cell, form in zip(row, formats, strict=True)
             ]
-            for row in (self.header, *self.rows)
+            for row in self._lines
         ]
 
     def plain(self) -> str:
@@ -60,7 +65,7 @@ class Table:
                 f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
                 for cell in row
             ]
-            for row in (self.header, *self.rows)
+            for row in self._lines
         )
         return buffer.getvalue()
 

@@ -1,4 +1,4 @@
-"""The paper's Table IX: T1, the mean time of 1e5 evaluations, and T2, the same with the algorithm around them."""
+"""The paper's Table IX: T1, the mean time of 1e5 evaluations, and T2, with the algorithm around them."""
 
 import time
 

@@ -95,7 +95,9 @@ def test_seed_and_rng_are_the_same():
 @pytest.mark.parametrize("matrix", [np.array, csr_array])
 def test_linear_equalities_are_met_from_the_first_generation(matrix):
     function, rows = Recorded(rosen), matrix([[1.0, 1, 1, 1], [1, -1, 0, 0]])
-    vmch.minimize(function, [(-2, 2)] * 4, constraints=LinearConstraint(rows, [1, 0], [1, 0]), seed=0, max_evals=200)
+    vmch.minimize(
+        function, [(-2, 2)] * 4, constraints=LinearConstraint(rows, [1, 0], [1, 0]), seed=0, max_evals=200
+    )
     assert np.isclose(function.points[:4, 0], function.points[:4, 1]).all()
 
 

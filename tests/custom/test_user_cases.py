@@ -15,7 +15,9 @@ SQUARE = [(-2, 2)] * 2
 
 @pytest.fixture
 def minimize(preset):
-    return lambda *args, **options: vmch.minimize(*args, preset=preset, **{"seed": 0, "max_evals": 6000} | options)
+    return lambda *args, **options: vmch.minimize(
+        *args, preset=preset, **{"seed": 0, "max_evals": 6000} | options
+    )
 
 
 def squares(x):
@@ -62,7 +64,10 @@ def test_scipy_17788_a_fixed_variable(minimize, other):
 
 
 def test_scipy_20041_linear_constraints_agree_in_every_form(minimize):
-    one, several = LinearConstraint([1, 1], 1, np.inf), LinearConstraint([[1, 1], [1, 0]], [1, -9], [np.inf, 9])
+    one, several = (
+        LinearConstraint([1, 1], 1, np.inf),
+        LinearConstraint([[1, 1], [1, 0]], [1, -9], [np.inf, 9]),
+    )
     results = [
         minimize(squares, SQUARE, constraints=rows, vectorized=vectorized, max_evals=15_000)
         for rows in (one, several)
@@ -80,7 +85,10 @@ def test_scipy_18155_a_wrong_shape_gives_both_shapes(minimize):
 
 
 def test_scipy_14177_no_call_leaves_the_bounds(minimize):
-    function, bounds = Recorded(lambda x: x[0] - x[1] + x[2]), np.array([(0.1, 0.3), (0.1, 0.3), (1, 1 + 1e-12)])
+    function, bounds = (
+        Recorded(lambda x: x[0] - x[1] + x[2]),
+        np.array([(0.1, 0.3), (0.1, 0.3), (1, 1 + 1e-12)]),
+    )
     assert minimize(function, bounds).fun == pytest.approx(0.8, abs=1e-5)
     assert ((bounds[:, 0] <= function.points) & (function.points <= bounds[:, 1])).all()
 

@@ -18,7 +18,11 @@ def test_a_pymoo_problem_is_solved_as_it_is(name):
 def test_a_pymoo_problem_with_mixed_variables():
     class Mixed(ElementwiseProblem):
         def __init__(self):
-            kinds = {"metal": Choice(options=["tin", "iron"]), "n": Integer(bounds=(0, 9)), "t": Real(bounds=(0, 1))}
+            kinds = {
+                "metal": Choice(options=["tin", "iron"]),
+                "n": Integer(bounds=(0, 9)),
+                "t": Real(bounds=(0, 1)),
+            }
             super().__init__(vars=kinds, n_obj=1)
 
         def _evaluate(self, x, out, *_, **__):

@@ -22,7 +22,10 @@ def test_shuffled_variables_under_another_name():
     order = np.random.default_rng(0).permutation(original.dimension)
     integers = np.flatnonzero(np.isin(order, original.integers))
     shuffled = vmch.Problem(
-        lambda x: original.evaluate(x[:, order.argsort()]), original.lower[order], original.upper[order], integers
+        lambda x: original.evaluate(x[:, order.argsort()]),
+        original.lower[order],
+        original.upper[order],
+        integers,
     )
     result = vmch.solve(shuffled, seed=0, max_evals=20_000)
     assert (result.success, result.fun) == (True, pytest.approx(99.2385, abs=1e-3))
@@ -73,7 +76,9 @@ def test_the_end_keeps_a_margin_from_the_constraints():
     assert -1e-9 < vmch.solve(box(in_a_ball, 5), seed=0, max_evals=3000).g[0] < -1e-14
 
 
-@pytest.mark.parametrize("part", ["shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin"])
+@pytest.mark.parametrize(
+    "part", ["shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin"]
+)
 def test_each_part_switches_off(part):
     problem = box(in_a_ball, 5, integers=[0])
     whole, without = (

@@ -55,7 +55,11 @@ def test_equation_8():
 
 
 def test_equation_9_takes_the_best_of_three_as_base():
-    x, f, violation = np.array([[1.0], [10], [100], [1000]]), np.array([0.0, 0, 5, 6]), np.array([0.0, 1, 0, 0])
+    x, f, violation = (
+        np.array([[1.0], [10], [100], [1000]]),
+        np.array([0.0, 0, 5, 6]),
+        np.array([0.0, 1, 0, 0]),
+    )
     mutants = rand_best_base(x, np.zeros(N, np.intp), np.full(N, 0.5), f, violation, uniform())
     values, counts = np.unique(mutants, return_counts=True)
     assert values.tolist() == [100 - 0.5 * 990, 100 + 0.5 * 990]
@@ -72,5 +76,7 @@ def test_the_elite_are_the_first_in_the_order_of_solutions(count):
 @pytest.mark.parametrize(("retreat", "expected"), [(0.5, [0.2, 0.7, 0.9, 0.2]), (0.0, [0, 1, 0.9, 0])])
 def test_stray_coordinates_come_back(retreat, expected):
     offspring, proposed = np.empty((1, 4)), np.array([[-3, 3, 0.9, np.nan]])
-    place_in_bounds(offspring, np.array([0]), proposed, np.full((1, 4), 0.4), np.zeros(4), np.ones(4), retreat)
+    place_in_bounds(
+        offspring, np.array([0]), proposed, np.full((1, 4), 0.4), np.zeros(4), np.ones(4), retreat
+    )
     assert offspring[0] == pytest.approx(expected)

@@ -1,6 +1,7 @@
 """pymoo's improved stochastic ranking evolution strategy, with its own defaults."""
 
 from dataclasses import dataclass
+from functools import partial
 from importlib import metadata
 from importlib.util import find_spec
 from typing import Any
@@ -44,5 +45,7 @@ class PymooISRES(LoopAlgorithm):
         rows = evaluate(task.first_population(1)).inequalities(task.tolerance).shape[1]
         problem = Adapter(n_var=len(task.lower), n_ieq_constr=rows, xl=task.lower, xu=task.upper)
         isres = ISRES(n_offsprings=self.offspring, rule=1 / 7, gamma=self.gamma, alpha=self.alpha)
+        # pymoo does not hand its generator to the stochastic ranking, which would then ignore the seed.
+        isres.survival.do = partial(isres.survival.do, random_state=task.rng)
         with np.errstate(all="ignore"):
             isres.setup(problem, termination=NoTermination(), seed=int(task.rng.integers(2**31))).run()

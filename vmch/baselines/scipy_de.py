@@ -58,7 +58,7 @@ class SciPyDE(LoopAlgorithm):
 
 
 class _LastBatch:
-    """SciPy asks for a batch's constraints, then for f at its feasible points. That is one evaluation each."""
+    """SciPy asks for a batch's constraints, then for f at its feasible points: one evaluation each."""
 
     points: Points
 

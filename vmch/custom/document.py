@@ -31,9 +31,8 @@ def read_document(file: Path) -> Any:
         ]
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
-        tab = (
-            "; indent with spaces, not tabs" if mark and "\t" in (text.split("\n") + [""])[mark.line] else ""
-        )
+        line = [*text.split("\n"), ""][mark.line] if mark else ""
+        tab = "; indent with spaces, not tabs" * ("\t" in line)
         raise InputError(f"{file}: {yaml_complaint(error)}{tab}") from None
     except InputError as error:
         raise InputError(f"{file}: {error}") from None

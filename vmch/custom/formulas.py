@@ -48,7 +48,7 @@ _COMPARISONS = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "=": "=", "==": "=
 
 
 def normal(text: str) -> str:
-    """One spelling for what looks alike: an accent typed apart from its letter, or the two signs for micro."""
+    """One spelling for what looks alike: an accent typed apart from its letter, or the two micro signs."""
     text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda raised: f"^({raised[0].translate(_RAISED)})", text)
     return unicodedata.normalize("NFKC", text.translate(_SPELLINGS))
 

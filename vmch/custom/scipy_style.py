@@ -174,7 +174,7 @@ def _warn_at_open_sides(result: OptimizeResult, given: Any, window: Any) -> None
     near = 0.01 * (window[1] - window[0])
     for own, edge in zip(given, window, strict=True):
         for j in np.flatnonzero(np.isinf(own) & (np.abs(result.x - edge) <= near))[:1]:
-            note = f"x[{j}] has an open bound, and ended near {edge[j]:g}, the farthest searched; give it a bound."
+            note = f"x[{j}] has an open bound, and ended near {edge[j]:g}, the farthest searched; bound it."
             result.message += f" {note}"
             warnings.warn(note, stacklevel=3)
 

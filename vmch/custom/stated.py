@@ -27,7 +27,7 @@ _KEYS = (
 class Model:
     variables: list[str] = field(default_factory=list)
     definitions: dict[str, Formula] = field(default_factory=dict)
-    objective: Formula = Formula((0.0,))
+    objective: Formula = field(init=False)
     g: dict[str, Formula] = field(default_factory=dict)
     h: dict[str, Formula] = field(default_factory=dict)
 

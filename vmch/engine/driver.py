@@ -41,6 +41,9 @@ class Solver:
         tolerance: an equality holds where |h| is at most this.
     """
 
+    _x: FloatArray  # the points that await their values
+    _coordinates: FloatArray  # the same, as the search knows them
+
     def __init__(
         self,
         problem: Problem | Any,

@@ -48,10 +48,8 @@ class _Pygmo(StagedFunction):
     inequalities: int
 
     def call(self, x: FloatArray) -> FloatArray:
-        fitness, expected = (
-            real_array("fitness", self.problem.fitness(x[0])),
-            1 + self.equalities + self.inequalities,
-        )
+        fitness = real_array("fitness", self.problem.fitness(x[0]))
+        expected = 1 + self.equalities + self.inequalities
         if fitness.shape != (expected,):
             raise InputError(f"fitness must return shape ({expected},), not {fitness.shape}")
         return fitness.copy()

@@ -38,7 +38,9 @@ class Points:
         """A copy of the best of these points, or the incumbent point if none is better."""
         i = best_row(self.f, self.violation, 0, len(self.f))
         return (
-            self[i : i + 1].copy() if incumbent is None or (self.violation[i], self.f[i]) < incumbent.key() else incumbent
+            self[i : i + 1].copy()
+            if incumbent is None or (self.violation[i], self.f[i]) < incumbent.key()
+            else incumbent
         )
 
     def inequalities(self, tolerance: float) -> FloatArray:
@@ -53,7 +55,7 @@ class Points:
     def copy(self) -> "Points":
         return Points(self.x.copy(), self.f.copy(), self.g.copy(), self.h.copy(), self.violation.copy())
 
-    def arrays(self) -> tuple[FloatArray, ...]:
+    def arrays(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
         return self.x, self.f, self.g, self.h, self.violation
 
     @classmethod

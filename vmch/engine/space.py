@@ -60,7 +60,7 @@ class Space:
 
 @kernel
 def _snap(coordinates: FloatArray, smallest: FloatArray, largest: FloatArray, whole: IntArray) -> FloatArray:
-    x = np.empty(coordinates.shape)
+    x: FloatArray = np.empty(coordinates.shape)
     for i in range(len(x)):
         for j in range(x.shape[1]):
             value = coordinates[i, j]

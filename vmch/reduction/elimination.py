@@ -95,8 +95,8 @@ class _System:
         span, counts = self.problem.upper - self.problem.lower, np.bincount(uses, minlength=dimension)
         solutions = solve_linear(rows, span, self.allowed, counts, self._room())
         values = {symbol(j): linear_formula(value) for j, value in solutions.values() if counts[j]}
-        for row, (j, value) in solutions.items():
-            self.solved.append((j, row, value))
+        for k, (j, value) in solutions.items():
+            self.solved.append((j, k, value))
             self.allowed[j] = False
         self.equalities = {k: h.xreplace(values) for k, h in self.equalities.items() if k not in rows}
 

@@ -50,7 +50,7 @@ class Reduction:
         return cls(problem, [], why)
 
     def expand(self, z: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """Full points inside the bounds, and how far each eliminated variable fell below and above its own."""
+        """Full points inside the bounds, and how far each eliminated variable fell below and above them."""
         x = _scatter(z, self.core, len(self.lower))
         with np.errstate(all="ignore"):
             for variable, inputs, formula in self._nonlinear:

@@ -93,7 +93,7 @@ for _name, _operation in {
 
 def read_equalities(problem: Problem) -> dict[int, sympy.Expr]:
     """The formula of each row of h that the problem offers."""
-    x = np.array([[Traced(lambda j=j: symbol(j)) for j in range(problem.dimension)]], object)  # type: ignore[misc]
+    x = np.array([[Traced(lambda j=j: symbol(j)) for j in range(problem.dimension)]], object)
     try:
         if callable(problem.formulas):
             rows = dict(problem.formulas(x))

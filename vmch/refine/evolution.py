@@ -1,7 +1,7 @@
 """The voting searches of `plus`: their sizes, and the populations that they start from."""
 
 from dataclasses import fields, replace
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -20,12 +20,13 @@ def voting_search(settings: "Plus", task: Task) -> Search:
     fewest = settings.min_population
     population = max(min(round(0.6 * task.budget**0.5), settings.population), fewest)
     final = min(max(fewest, 6, population // 5), population) if settings.shrink else None
-    shared = {field.name: getattr(settings, field.name) for field in fields(VotingSettings)}
-    return Paper(**shared | {"population": population}, final_population=final, release=0.0).start(task)
+    shared: dict[str, Any] = {field.name: getattr(settings, field.name) for field in fields(VotingSettings)}
+    shared["population"] = population
+    return Paper(**shared, final_population=final, release=0.0).start(task)
 
 
 def around(task: Task, x: FloatArray, n: int) -> Task:
-    """The task, to start from copies of `x` that either all move a little, or have a few variables drawn anew."""
+    """The task, to start from copies of `x` that all move a little, or have a few variables drawn anew."""
     rng, copies = task.rng, np.repeat(x, n, axis=0)
     if len(free_variables(task)) and rng.random() < 0.5:
         scale = 10 ** rng.uniform(-2.5, -0.7, (n, 1)) * (task.upper - task.lower)

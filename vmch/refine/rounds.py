@@ -36,6 +36,7 @@ class PlusSearch:
 
     leader: Points  # the best of the rounds' ends, which do not use the tolerance yet
     best: Points  # of all points
+    _phase_best: Points | None
 
     def __init__(self, settings: "Plus", task: Task) -> None:
         self.settings, self.task = settings, task
@@ -161,7 +162,7 @@ class PlusSearch:
         return self.task.budget - self.reserve - self.evals
 
     def _evolution_length(self) -> int:
-        """Each is three times as long as the last. One that outran the descents earns most of what is left."""
+        """Each is three times as long as the last. One that outran the descents earns most of the rest."""
         budget, left = self.task.budget, self._left
         if not self.settings.restarts:
             length = left * 3 // 4 if self.descends else left - left // 20
@@ -193,7 +194,7 @@ class PlusSearch:
     def _run(self, phase: Search, start: Points | None, allowance: int, then: str) -> None:
         self._phase, self._start, self._then = phase, start, then
         self._phase_limit = self.evals + allowance
-        self._phase_best: Points | None = None
+        self._phase_best = None
 
 
 def _same_optimum(end: Points, leader: Points) -> bool:
@@ -204,6 +205,6 @@ def _same_optimum(end: Points, leader: Points) -> bool:
 
 
 def _magnification(first_f: FloatArray) -> float:
-    """Near f = 0 the thresholds are absolute, so an objective in tiny units is scaled up, by a power of two."""
+    """Near f = 0 the thresholds are absolute, so an objective in tiny units is scaled by a power of two."""
     sizes = np.abs(first_f[np.isfinite(first_f) & (first_f != 0)])
     return 2.0 ** np.clip(-np.round(np.log2(np.median(sizes))), 0, 500) if len(sizes) else 1.0

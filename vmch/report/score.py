@@ -58,9 +58,8 @@ def rank(entrants: Sequence[Entrant]) -> list[Score]:
     parts = np.average(
         [problem_scores(entrants, p) for p in problems], axis=0, weights=list(map(weight, problems))
     )
-    scores = [
-        Score(e.name, *row.tolist(), float(row @ _SHARES)) for e, row in zip(entrants, parts, strict=True)
-    ]  # type: ignore[call-arg]
+    rows = np.column_stack([parts, parts @ _SHARES]).tolist()
+    scores = [Score(entrant.name, *row) for entrant, row in zip(entrants, rows, strict=True)]
     return sorted(scores, key=lambda score: score.total)
 
 

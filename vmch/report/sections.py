@@ -88,9 +88,9 @@ def comparisons(study: Study) -> list[Section]:
         totals.rows.append([labels[i], labels[j], count["win"], count["tie"], count["loss"]])
         details.rows += [[labels[i], labels[j], v.problem, v.p, v.adjusted, v.outcome] for v in verdicts]
     note = (
-        f"Problems on which the first is better, no different, or worse, by a two-sided rank-sum test at "
-        f"{statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; values "
-        f"within {statistics.SAME:g} of each other, relatively, tie. Few trials can show no difference."
+        "Problems on which the first is better, no different, or worse, by a two-sided rank-sum test at "
+        f"{statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; "
+        f"values within {statistics.SAME:g} of each other, relatively, tie. Few trials can show no difference."
     )
     return [
         Section("wins", "Wins, ties and losses", totals, [note], folded=len(totals.rows) > 30),
@@ -105,10 +105,8 @@ def score(configurations: Sequence[Configuration], others: Sequence[Entrant]) ->
         seen[entrant.name] += 1
         suffix = f" ({seen[entrant.name]})" if seen[entrant.name] > 1 else ""
         entrants.append(Entrant(entrant.name + suffix, entrant.trials))
-    problems, table = (
-        common_problems(entrants),
-        Table(["name", "total", "best", "mean", "median"], decimals=4),
-    )
+    problems = common_problems(entrants)
+    table = Table(["name", "total", "best", "mean", "median"], decimals=4)
     if len(entrants) < 2 or not problems:
         why = "two entrants; add --against PATH" if len(entrants) < 2 else "a suite problem that all have run"
         return Section("score", "Competition score", table, [f"A score needs {why}."])

@@ -14,7 +14,7 @@ SAME = 1e-9  # values this close, relatively, are a tie: otherwise rounding woul
 
 
 def places(rows: FloatArray) -> FloatArray:
-    """For rows of (f to minimise, violation), numbers that order as the solutions do, and are equal for ties."""
+    """For rows of (f to minimise, violation), numbers in the order of solutions, equal for ties."""
     order = best_first(rows[:, 0], rows[:, 1])
     f, violation = rows[order].T
     value = np.where(violation == 0, f, violation)

@@ -135,7 +135,7 @@ def _inequalities(configurations: list[Configuration], problems: list[str]) -> l
     for aspect, measure in aspects.items():
         values = {
             p: sorted({measure(c.samples[p]) for c in configurations if p in c.samples}) for p in problems
-        }  # type: ignore[operator]
+        }
         if uneven := [f"{p} ({' and '.join(map(str, each))})" for p, each in values.items() if len(each) > 1]:
             notes.append(f"{aspect} differ between configurations on {listed(uneven)}.")
     return notes
@@ -150,17 +150,11 @@ def off_protocol(configurations: list[Configuration]) -> list[str]:
         "another tolerance than the competition's": lambda p, s: s.facts.tolerance != TOLERANCE,
         "other than the competition's 25 trials": lambda p, s: len(s) != 25,
     }
-    return [
-        f"{listed(labels)} ran with {what}."
-        for what, breaks in rules.items()
-        if (
-            labels := [
-                c.label
-                for c in configurations
-                if any(p in CASES and breaks(p, s) for p, s in c.samples.items())
-            ]
-        )
-    ]
+    notes = []
+    for what, breaks in rules.items():
+        off = [c for c in configurations if any(p in CASES and breaks(p, s) for p, s in c.samples.items())]
+        notes += [f"{listed([each.label for each in off])} ran with {what}."] * bool(off)
+    return notes
 
 
 def listed(items: list[str], separator: str = ", ", most: int = 8) -> str:

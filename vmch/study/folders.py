@@ -3,9 +3,8 @@
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
-BUNDLED = (
-    _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
-)  # a wheel, or a checkout
+# In a wheel, or else in a checkout.
+BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 GROUPS = ("algorithm", "expert", "strategy", "voting", "vrs", "problem", "tracking", "without", "launcher")
 
 

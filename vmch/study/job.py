@@ -63,13 +63,9 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
     study = config.get("study")
     if not isinstance(study, str | int | float) or not 0 < len(str(study).strip()) <= 250:
         raise SettingError("study", f"must be a name of 1 to 250 characters, not {study!r}")
-    protocol = {
-        "seed": require_count("seed", config.get("seed"), 0),
-        "max_evals": None
-        if config.get("max_evals") is None
-        else require_count("max_evals", config["max_evals"]),
-        "tolerance": tolerance,
-    }
+    seed, limit = require_count("seed", config.get("seed"), 0), config.get("max_evals")
+    max_evals = None if limit is None else require_count("max_evals", limit)
+    protocol: Settings = {"seed": seed, "max_evals": max_evals, "tolerance": tolerance}
     settings = flatten(nodes, hydra.runtime.choices) | {"vrs": "on" if config["vrs"] else "off", **protocol}
     settings["code"] = code_version(algorithm, nodes)
     return Job(

@@ -22,6 +22,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from vmch.errors import InputError, suggest
+from vmch.pool import kill_pool
 from vmch.study.folders import choices_text
 from vmch.study.job import Job, read_job
 from vmch.study.progress import Outcome, print_outcomes
@@ -76,6 +77,7 @@ def _hydra(config_dir: str | None) -> Iterator[Hydra]:
     try:
         yield Hydra.create_main_hydra2("vmch", search_path)
     finally:
+        kill_pool()
         GlobalHydra.instance().clear()
 
 
@@ -95,7 +97,7 @@ def _informed(hydra: Hydra, parser: Any, options: Any, overrides: list[str]) -> 
 
 
 def _as_meant(override: str) -> str:
-    """`vrs=false` is `vrs=off`. A name or a path is text, though Hydra's grammar refuses `é` and reads 007 as 7."""
+    """`vrs=false` is `vrs=off`. A name is text, though Hydra refuses `é` and reads 007 as 7."""
     key, _, value = override.partition("=")
     if key == "vrs":
         return re.sub(r"(?i)\b(true|yes)\b", "on", re.sub(r"(?i)\b(false|no)\b", "off", override))

@@ -39,15 +39,14 @@ def convergence_figure(samples: Mapping[int, Sample]) -> "Figure":
         violations, style = sample.curves()[:, 1], line_style(index)
         medians.append(median_curve(sample))
         middle = np.sort(violations, axis=0)[(len(violations) - 1) // 2]
-        objective.plot(BUDGET_SHARE, medians[-1], **style)  # type: ignore[arg-type]
+        objective.plot(BUDGET_SHARE, medians[-1], **style)
         with np.errstate(divide="ignore"):
-            violation.plot(BUDGET_SHARE, np.log10(middle), **style)  # type: ignore[arg-type]
-        feasible.plot(BUDGET_SHARE, 100 * (violations == 0).mean(axis=0), **style)  # type: ignore[arg-type]
+            violation.plot(BUDGET_SHARE, np.log10(middle), **style)
+        feasible.plot(BUDGET_SHARE, 100 * (violations == 0).mean(axis=0), **style)
     later = np.array(medians)[:, CHECKPOINTS // 20 :]  # the first values would flatten the rest
-    if np.isfinite(later).any() and (span := np.nanmax(later) - np.nanmin(later)) > 1e-9 * np.nanmax(
-        abs(later)
-    ):
-        objective.set_ylim(np.nanmin(later) - span / 10, np.nanmax(later) + span / 10)
+    later = later[np.isfinite(later)]
+    if later.size and (span := np.ptp(later)) > 1e-9 * abs(later).max():
+        objective.set_ylim(later.min() - span / 10, later.max() + span / 10)
     objective.ticklabel_format(axis="y", useOffset=False)
     titles = ("median f, once feasible", "log10 of median violation", "feasible trials, %")
     for axes, title in zip(figure.axes, titles, strict=True):

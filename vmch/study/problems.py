@@ -32,7 +32,8 @@ def problem_sources(name: object, file: object) -> list[ProblemSource]:
     if name != "custom":
         if file is not None:
             raise SettingError("problem.file", "goes with problem=custom")
-        return [ProblemSource(_from_suite(member).name) for member in SETS.get(str(name), [str(name)])]
+        members = name if isinstance(name, list) and name else SETS.get(str(name), [name])
+        return list(dict.fromkeys(ProblemSource(_from_suite(str(member)).name) for member in members))
     if not isinstance(file, str):
         raise SettingError("problem.file", f"must name a .yaml or .py file for problem=custom, not {file!r}")
     path = Path(file).expanduser()

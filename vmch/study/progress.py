@@ -28,7 +28,7 @@ class Outcome:
 
 class Progress:
     def __init__(self, job: Job) -> None:
-        problems = job.problems[0].name if len(job.problems) == 1 else job.config["problem"]["name"]
+        problems = job.problems[0].name if len(job.problems) == 1 else f"{len(job.problems)} problems,"
         self.title, self.total = f"{problems} {job.label}", job.trials * len(job.problems)
         self.done = self.kept = 0
         self._bar = tqdm(total=self.total, desc=self.title, unit="trial", leave=False, disable=None)
@@ -77,9 +77,8 @@ def print_outcomes(outcomes: Sequence[Outcome], stores: Sequence[Store]) -> None
     for store in stores:
         uri = "" if store.uri == resolve_uri() else f" --uri {shlex.quote(without_password(store.uri))}"
         viewer = f"{_program()} ui{uri}" if not store.uri.startswith("http") else without_password(store.uri)
-        print(
-            f"Compare the runs:  {viewer}\nWrite a report:    {_program()} report {shlex.quote(store.study)}{uri}"
-        )
+        print(f"Compare the runs:  {viewer}")
+        print(f"Write a report:    {_program()} report {shlex.quote(store.study)}{uri}")
 
 
 def _program() -> str:

@@ -98,7 +98,7 @@ def _with_defaults(config: DictConfig, file: Path) -> DictConfig:
 
 
 def _choose_groups(experiment: DictConfig) -> None:
-    """Let `problem: rc05` mean what `problem=rc05` does, and `vrs: on` survive YAML, which reads it as true."""
+    """Let `problem: rc05` mean what `problem=rc05` does, and mend `vrs: on`, which YAML reads as true."""
     plain: Any = OmegaConf.to_container(experiment)
     chosen = [group for group in GROUPS if isinstance(plain.get(group), str | bool | list)]
     entries = [*plain.get("defaults", []), *({f"override /{group}": plain[group]} for group in chosen)]

@@ -3,11 +3,10 @@
 import logging
 import os
 import re
-import sqlite3
 import tempfile
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, nullcontext
+from contextlib import contextmanager, nullcontext
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -17,13 +16,13 @@ from urllib.request import url2pathname
 from filelock import FileLock
 
 from vmch.errors import InputError, SettingError, suggest
+from vmch.study.migration import ARTIFACTS, follow_move, upgrade
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
     from mlflow.entities import Run
 
 DATABASE = "mlflow.db"
-ARTIFACTS = "mlartifacts"
 MLFLOW_DEFAULTS = {
     "MLFLOW_DISABLE_TELEMETRY": "true",
     "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "0",  # a blind retry could create a run twice
@@ -72,6 +71,12 @@ class Store:
         self.uri, self.study, self.database = uri, study, database_file(uri)
 
     def open(self, create: bool = False) -> "Store":
+        with self.connecting(create):
+            self.experiment_id = self._experiment(create)
+        return self
+
+    @contextmanager
+    def connecting(self, create: bool = False) -> Iterator[None]:
         """Parallel jobs would race on SQLite's migrations and on creating the experiment, hence the lock."""
         if self.database and not create and not self.database.is_file():
             raise InputError(f"{self.database} does not exist; run this where the study ran, or give --uri")
@@ -83,12 +88,11 @@ class Store:
                 self.client = _client(self.uri)
                 if self.database:
                     follow_move(self.database)
-                self.experiment_id = self._experiment(create)
+                yield
         except InputError:
             raise
         except Exception as error:  # MLflow passes on its drivers' many kinds
             raise self.failure(error) from error
-        return self
 
     def failure(self, error: BaseException) -> StoreError:
         cause = " ".join(str(error).partition("[SQL:")[0].split())[:400] or type(error).__name__
@@ -148,19 +152,13 @@ def _client(uri: str) -> "MlflowClient":
     from mlflow import MlflowClient
 
     for chatty in ("mlflow", "alembic"):
-        logging.getLogger(chatty).setLevel(logging.ERROR)
+        logging.getLogger(chatty).setLevel(
+            logging.CRITICAL
+        )  # it logs a traceback for an error that it also raises
+    try:
+        return MlflowClient(uri)
+    except Exception as error:
+        if not (database := database_file(uri)) or "out-of-date database schema" not in str(error):
+            raise
+    upgrade(database, uri)
     return MlflowClient(uri)
-
-
-def follow_move(database: Path) -> None:
-    """MLflow stores absolute addresses of artifacts. Mend them if the folder was moved or copied."""
-    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
-        locations = connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
-        for experiment, old in locations:
-            match = re.fullmatch(rf"file:.*/{ARTIFACTS}/([0-9a-f]{{12}})", old or "")
-            here = match and database.parent / ARTIFACTS / match[1]
-            if here and here.as_uri() != old and here.is_dir():
-                values = {"old": old, "new": here.as_uri(), "id": experiment}
-                for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
-                    change = f"{column} = replace({column}, :old, :new)"
-                    connection.execute(f"UPDATE {table} SET {change} WHERE experiment_id = :id", values)

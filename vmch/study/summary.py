@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -77,7 +78,8 @@ class Sample:
     def statistics(self) -> dict[str, float]:
         """Best, median and worst are trials in the order of solutions, as the competition has it."""
         rows = self.finals()
-        median, figures = rows[(len(rows) - 1) // 2], {}
+        median = rows[(len(rows) - 1) // 2]
+        figures: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             for name, column, middle in zip(("f", "violation"), rows.T, median, strict=False):
                 spread = column.std(ddof=1) if np.ptp(column) else 0.0

@@ -5,7 +5,7 @@ import socket
 import sys
 
 from vmch.errors import InputError, require_number
-from vmch.study.store import MLFLOW_DEFAULTS, database_file, follow_move, resolve_uri, without_password
+from vmch.study.store import MLFLOW_DEFAULTS, Store, resolve_uri, without_password
 
 HOST = "127.0.0.1"
 
@@ -15,16 +15,13 @@ def serve(uri: str | None, port: int | None) -> None:
     if uri.startswith("http"):
         print(f"The tracking server has its own UI: {without_password(uri)}")
         return
-    if database := database_file(uri):
-        if not database.is_file():
-            raise InputError(f"{database} does not exist; run this where the study ran, or give --uri")
-        follow_move(database)
     if port is not None:
         require_number("--port", port, 1, 65535, whole=True)
     free = next(filter(_is_free, [port] if port else range(5000, 5100)), None)
     if free is None:
         raise InputError(f"port {port or 5000} is in use; choose another with --port")
-    print(f"MLflow's UI is starting at http://{HOST}:{free} (Ctrl-C ends it)", flush=True)
+    with Store(uri, "").connecting():  # so that a moved or an older store is mended first
+        print(f"MLflow's UI is starting at http://{HOST}:{free} (Ctrl-C ends it)", flush=True)
     options = ["--backend-store-uri", uri, "--host", HOST, "--port", str(free), "--workers", "1"]
     # Background jobs serve MLflow's language-model features, and would start a dozen processes.
     environment = MLFLOW_DEFAULTS | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(os.environ)

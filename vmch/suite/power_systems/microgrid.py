@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray
 from vmch.problem import Values
@@ -61,7 +60,7 @@ class _Island:
     def __init__(self) -> None:
         self.lines, self.loads = Lines(), FeederLoads()
 
-    def flow(self, x: FloatArray, active_droop: ArrayLike, reactive_droop: ArrayLike) -> _Flow:
+    def flow(self, x: FloatArray, active_droop: FloatArray, reactive_droop: FloatArray) -> _Flow:
         frequency = x[:, 74]
         voltage = bus_voltages(x, BUSES, x[:, 75:76] + 1e-5)
         active, reactive = (-load for load in self.loads.at(voltage))

@@ -10,7 +10,8 @@ CUT_IN, SPEED_STEP, STEPS, CUT_OUT, RATED_POWER = 3.5, 0.3, 35, 25.0, 1500.0
 
 # The wind rose in 24 sectors: the Weibull scale of the speed (its shape is 2), and the sector's frequency.
 # fmt: off
-_SCALE = np.array([7, 5, 5, 5, 5, 4, 5, 6, 7, 7, 8, 9.5, 10, 8.5, 8.5, 6.5, 4.6, 2.6, 8, 5, 6.4, 5.2, 4.5, 3.9])
+_SCALE = np.array([7, 5, 5, 5, 5, 4, 5, 6, 7, 7, 8, 9.5,
+                   10, 8.5, 8.5, 6.5, 4.6, 2.6, 8, 5, 6.4, 5.2, 4.5, 3.9])
 _FREQUENCY = np.array([3, 72, 237, 242, 222, 301, 397, 268, 626, 801, 1025, 1445,
                        1909, 1162, 793, 82, 41, 8, 10, 5, 13, 31, 85, 222]) / 1e4
 # fmt: on

@@ -1,0 +1,105 @@
+import unicodedata
+
+import pytest
+from helpers import same
+
+import vmch
+
+CLEAN = """\
+constants:
+  gap: 0.001
+variables:
+  größe: [0, 4]
+  b: [0, 4]
+  n: {min: 1, max: 3, type: integer}
+  t: {values: [0.5, 2]}
+maximize: größe*b + n - t
+constraints:
+  - größe + b = 2
+  - größe <= 0.5 + gap
+"""
+
+
+@pytest.fixture
+def load(tmp_path):
+    def load(content, name="plate.yaml"):
+        (tmp_path / name).write_bytes(content if isinstance(content, bytes) else content.encode())
+        return vmch.load_problem(tmp_path / name)
+
+    return load
+
+
+def solved(problem):
+    return vmch.solve(problem, "paper", seed=0, max_evals=300)
+
+
+def test_results_use_the_users_names_and_sign(load):
+    result = vmch.solve(load(CLEAN), seed=0, max_evals=2000)
+    assert result.variables == pytest.approx({"größe": 0.501, "b": 1.499, "n": 3, "t": 0.5}, abs=2e-4)
+    assert result.fun == pytest.approx(0.501 * 1.499 + 2.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "  # note\n")),
+        CLEAN.replace("0.001", "1e-3"),
+        CLEAN.replace("<=", "≤").replace("*", "×"),
+        CLEAN.replace("größe:", unicodedata.normalize("NFD", "größe:")),
+        *(CLEAN.replace("größe", name) for name in ("E", "I", "N", "no", "lambda", "e", "null", "sin")),
+    ],
+    ids=range(18),
+)
+def test_a_file_as_people_save_it_gives_the_same_result(load, content):
+    assert same(solved(load(content)), solved(load(CLEAN)))
+
+
+BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k},' * 9}]\n" for k in range(30))
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (CLEAN.encode("cp1252"), "line 4 is not UTF-8"),
+        (CLEAN.replace("  n:", "  b:"), "line 6: the key 'b' is given twice"),
+        (CLEAN.replace("gap:", "b:"), "variable 'b': the name is given twice"),
+        (CLEAN.replace("+ gap", "+ gapp"), "constraint 'größe <= 0.5 . gapp': 'gapp' is not .* mean gap"),
+        (CLEAN.replace(" = 2", ""), "constraint 'größe . b': it needs <=, >= or ="),
+        (CLEAN.replace("b: [0, 4]", "b: [4, 0]"), r"the bounds of b, \(4, 0\), are reversed"),
+        (CLEAN.replace("b: [0, 4]", "b: [0, .inf]"), "variable 'b': .inf is not a finite number"),
+        (CLEAN.replace("constraints", "constraint"), "unknown key 'constraint' .did you mean constraints"),
+        (CLEAN + "minimize: b\n", "exactly one of"),
+        (CLEAN.replace("  b:", "\tb:"), "indent with spaces"),
+        (CLEAN.replace("0.001", "!!python/object/apply:os.getcwd []"), "tags such as"),
+        (CLEAN + "format: 2\n", "newer than this vmch"),
+        (BOMB, "more than the limit"),
+        ("a: " + "[" * 30 + "]" * 30, "nested more than 20"),
+        ("", "is empty"),
+    ],
+    ids=range(15),
+)
+def test_a_fault_names_the_file_and_the_cause(load, content, message):
+    with pytest.raises(vmch.InputError, match=rf"plate\.yaml: .*{message}"):
+        load(content)
+
+
+def test_a_user_may_name_the_substitution(load):
+    for variable in ("b", "größe"):
+        problem = load(f"{CLEAN}eliminate:\n  {variable}: größe + b = 2\n")
+        assert set(problem.variables) - set(vmch.reduce(problem).variables) == {variable}
+
+
+def test_a_model_in_python(load):
+    source = "import vmch\nproblem = vmch.from_scipy(lambda x: (x[0] - 1) ** 2, [(0, 3)], variables=['r'])\n"
+    problem = load(source, "model.py")
+    assert problem.name == "model"
+    assert vmch.solve(problem, seed=0, max_evals=300).variables == pytest.approx({"r": 1})
+
+
+@pytest.mark.parametrize(
+    ("source", "message"), [("x = 1\n", "must define `problem`"), ("\n1 / 0\n", "line 2: ZeroDivisionError")]
+)
+def test_a_fault_in_a_python_model(load, source, message):
+    with pytest.raises(vmch.InputError, match=rf"model\.py: {message}"):
+        load(source, "model.py")

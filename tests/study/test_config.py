@@ -1,0 +1,96 @@
+import pytest
+import yaml
+from helpers import ROOT
+from hydra.types import RunMode
+
+import vmch
+from vmch.cli import main
+from vmch.study.launch import CONFIG, _checked_jobs, _hydra
+
+
+def jobs(*overrides):
+    with _hydra(None) as hydra:
+        config = hydra.compose_config(CONFIG, list(overrides), RunMode.MULTIRUN)
+        return _checked_jobs(hydra, config, list(overrides), sweeping=True)
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ("trails=3", "trails is not a setting (did you mean trials?)"),
+        ("algorithm.archiv=0", "did you mean archive?"),
+        ("+algorithm.colour=red", "algorithm.colour is not a setting"),
+        ("expert=sg", "expert must be one of ec, sf, sp, sr, not 'sg'"),
+        ("expert=[]", "expert must name at least one"),
+        ("expert=sf,ec", "is a sweep: add -m"),
+        ("pf=2", "pf (experts.sr.pf) must be a number from 0 to 1, not 2"),
+        ("pf=0.5,2 -m", "must be a number from 0 to 1"),
+        ("N=3", "N (algorithm.population) must be a whole number of at least 4"),
+        ("trials=many", "trials must be a whole number"),
+        ("problem=rc58", "rc01 to rc57"),
+        ("problem=custom", "problem.file must name a .yaml or .py file"),
+        ("problem=custom problem.file=absent.yaml", "absent.yaml: cannot be read"),
+        ("problem=glob(zz*) -m", "the sweep is empty"),
+        ("tracking.uri=./mlruns", "tracking.uri must be sqlite:///FILE"),
+    ],
+)
+def test_a_fault_gets_one_line_before_any_run(arguments, message, capsys, tmp_path):
+    assert main(["run", *arguments.split()]) == 2
+    (line,) = capsys.readouterr().err.splitlines()
+    assert message in line
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(("name", "preset"), [("paper", vmch.Paper()), ("plus", vmch.Plus())])
+def test_the_configs_defaults_are_the_librarys(name, preset):
+    assert jobs(f"algorithm={name}")[0].algorithm == preset
+
+
+def test_the_papers_parameters_and_their_symbols():
+    def parameters(job):
+        paper, ec = job.algorithm, job.algorithm.experts["ec"]
+        return paper.population, paper.p, paper.n0, ec.tc, ec.cp, paper.experts["sr"].pf, job.tolerance
+
+    assert parameters(*jobs()) == (150, 0.05, 2, 0.2, 5, 0.475, 1e-4)
+    (job,) = jobs("N=20", "p=0.1", "n0=3", "Tc=0.5", "cp=2", "pf=0.4", "tolerance=1e-6")
+    assert parameters(job) == (20, 0.1, 3, 0.5, 2, 0.4, 1e-6)
+
+
+def test_a_list_is_an_ensemble_and_commas_are_a_sweep():
+    assert [job.label for job in jobs("expert=[sf,ec],sp", "vrs=off")] == ["sf+ec vrs=off", "sp vrs=off"]
+
+
+def test_sets_of_problems():
+    assert len(jobs("problem=all")[0].problems) == 57
+    assert [source.name for source in jobs("problem=livestock")[0].problems] == [
+        f"rc{k}" for k in range(51, 58)
+    ]
+    assert len(jobs("problem.name=[rc01,rc05,rc01]")[0].problems) == 2
+    assert len(jobs("problem=glob(rc0*)")) == 9
+
+
+def test_vrs_false_means_off(capsys):
+    assert main(["run", "vrs=false", "--cfg", "job"]) == 0
+    assert yaml.safe_load(capsys.readouterr().out)["vrs"] is False
+
+
+@pytest.mark.parametrize("name", [file.stem for file in sorted((ROOT / "experiments").glob("*.yaml"))])
+def test_every_experiment_composes_into_distinct_jobs(name):
+    found = jobs(f"experiment={name}")
+    assert {job.study for job in found} == {name}
+    assert len({(job.label, job.problems[0].name) for job in found}) == len(found)
+    assert len(found) == {"experts": 15, "strategies": 5, "table2": 14}.get(name, len(found))
+
+
+def test_ones_own_experiment_may_be_written_plainly(tmp_path):
+    (tmp_path / "experiments").mkdir()
+    (tmp_path / "experiments/mine.yaml").write_text(
+        "problem: rc08\nexpert: [sf, ec]\nvrs: off\nN: 30\n", "utf-16"
+    )
+    (job,) = jobs("experiment=mine")
+    assert job.run_name(job.problems[0]) == "rc08 sf+ec N=30 vrs=off"

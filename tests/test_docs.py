@@ -1,0 +1,91 @@
+"""The manual's examples, as printed: a block under a file's name is saved, and `$` lines are run."""
+
+import re
+import shlex
+
+import pytest
+from helpers import ROOT
+from workspace import answers, wait_until
+
+from vmch.suite.listing import catalogue
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+BLOCK = re.compile(r"(?:`([^`\n]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def follow(page, workspace):
+    """Returns the address of the UI, if the page starts it."""
+    names, ui = {}, None
+    for file, language, text in BLOCK.findall((ROOT / page).read_text("utf-8")):
+        if file:
+            workspace.write(file, text)
+        elif language == "python":
+            exec(text, names)
+        for line in text.splitlines() if language == "console" else ():
+            arguments = shlex.split(line.removeprefix("$ vmch "))
+            if arguments == ["ui"]:
+                ui = re.search(r"http://\S+", workspace.start("ui").stdout.readline())[0]
+            else:
+                workspace.vmch(*arguments)
+    return ui or names
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+def test_the_python_examples(page, workspace):
+    assert follow(page, workspace)["result"].success
+
+
+def test_an_experiment_file(workspace):
+    follow("docs/studies.md", workspace)
+    assert {name.split(" max")[0] for name in workspace.runs("summary", "pooling")} == {
+        "rc05 sf+ec",
+        "rc05 sf+ec N=30",
+    }
+
+
+def test_ones_own_expert_strategy_and_algorithm(workspace):
+    follow("docs/extending.md", workspace)
+    solutions = workspace.solutions()
+    assert solutions["rc05 random max_evals=3000 #1"]["evals"] == 3000
+    (voting,) = (each for name, each in solutions.items() if "weight=50" in name and name.endswith("#1"))
+    assert {"agreement/penalty", "probability/around"} < voting["history"].keys()
+
+
+def test_from_a_yaml_file_to_a_comparison_in_mlflow(workspace, page):
+    ui = follow("docs/own-problems.md", workspace)
+    assert (workspace.path / "tank.yaml").read_text() == (ROOT / "experiments/problems/tank.yaml").read_text()
+    assert (workspace.path / "reports/tank/report.html").is_file()
+    assert list(workspace.solutions("tank")["tank plus max_evals=5000 #0"]["variables"]) == [
+        "r",
+        "h",
+        "wall",
+        "rings",
+    ]
+    assert workspace.runs("summary", "can")["can plus max_evals=1000"].data.metrics[
+        "f_worst"
+    ] == pytest.approx(553.581)
+
+    parents = workspace.runs("summary", "tank")
+    assert [run.data.metrics["FR"] for run in parents.values()] == [1, 1, 1]
+    runs, study = (
+        ",".join(f'"{run.info.run_id}"' for run in parents.values()),
+        workspace.store("tank").experiment_id,
+    )
+    wait_until(lambda: answers(ui))
+    page.goto(f'{ui}/#/compare-runs?runs=[{runs}]&experiments=["{study}"]')
+    page.get_by_text("f_median", exact=True).first.wait_for()
+    assert all(name in page.inner_text("body") for name in parents)
+
+
+def test_the_table_of_problems_is_current():
+    assert catalogue().markdown() in (ROOT / "docs/problems.md").read_text("utf-8")
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        file = page.parent / target if target else page
+        assert file.exists()
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]

@@ -1,0 +1,70 @@
+"""What users stored with format 1 must open whole in every later release. Never regenerate these files."""
+
+import pickle
+import shutil
+import tarfile
+
+import pytest
+from alembic import command
+from helpers import FIXTURES, both_presets, box, on_a_line
+from mlflow.store.db.utils import _get_alembic_config
+
+import vmch
+from vmch.cli import main
+from vmch.engine import driver
+from vmch.report.study import load_study
+
+STORED = FIXTURES / "format1"
+
+
+def test_a_store(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    with tarfile.open(STORED / "store.tar.xz") as archive:
+        archive.extractall(filter="data")
+    study = load_study("kept")
+    medians = {
+        (each.label, problem): (len(sample), sample.statistics()["f_median"])
+        for each in study.configurations
+        for problem, sample in each.samples.items()
+    }
+    assert medians == MEDIANS
+    assert main(["report", "kept"]) == main(["export", "kept", "files"]) == 0
+
+
+@both_presets
+def test_a_saved_solver(preset):
+    problem, solver = vmch.get_problem("rc05"), vmch.Solver.load(STORED / f"{preset}.pkl")
+    saved = solver.result()
+    assert (saved.nfev, saved.fun) == SAVED[preset]
+    while not solver.done:
+        solver.tell(*problem.evaluate(solver.ask()))
+    assert solver.nfev > saved.nfev
+    assert (solver.result().violation, solver.result().fun) < (saved.violation, saved.fun)
+
+
+def test_a_problem_file():
+    problem = vmch.load_problem(STORED / "problem.yaml")
+    assert (problem.name, problem.maximize, problem.budget, problem.best_known) == ("every key", True, 500, 9)
+    assert [part.tolist() for part in problem.evaluate([1, 2, 3, 5])] == [[10], [[0, -3]], [[-1]]]
+    assert vmch.reduce(problem).variables == ("a", "n", "t")
+
+
+def test_an_older_mlflows_database_is_upgraded_and_a_copy_kept(workspace, run, capsys):
+    run()
+    shutil.copy(workspace.database, "older.db")
+    command.downgrade(_get_alembic_config("sqlite:///older.db"), "-1")
+    assert len(load_study("vmch", "older.db").configurations[0].samples["rc05"]) == 2
+    assert len(list(workspace.path.glob("older.db.before-*"))) == 1
+
+
+def test_newer_formats_are_refused(workspace, run, monkeypatch, capsys):
+    run()
+    (parent,) = workspace.runs("summary").values()
+    workspace.store().client.set_tag(parent.info.run_id, "vmch.layout", 99)
+    run(status=2)
+    assert "stored by a newer vmch" in capsys.readouterr().err
+    with monkeypatch.context() as future:
+        future.setattr(driver, "SAVED_FORMAT", 99)
+        saved = pickle.dumps(vmch.Solver(box(on_a_line)))
+    with pytest.raises(vmch.InputError, match="saved by a newer vmch"):
+        pickle.loads(saved)

@@ -1,0 +1,44 @@
+"""Keep a local store readable after its folder has moved, or MLflow has been upgraded."""
+
+import re
+import sqlite3
+import subprocess
+import sys
+from contextlib import closing
+from pathlib import Path
+
+from vmch.errors import InputError
+
+ARTIFACTS = "mlartifacts"
+
+
+def follow_move(database: Path) -> None:
+    """MLflow stores absolute addresses of artifacts. Mend them if the folder was moved or copied."""
+    with closing(sqlite3.connect(database, timeout=60)) as connection, connection:
+        locations = connection.execute("SELECT experiment_id, artifact_location FROM experiments").fetchall()
+        for experiment, old in locations:
+            match = re.fullmatch(rf"file:.*/{ARTIFACTS}/([0-9a-f]{{12}})", old or "")
+            here = match and database.parent / ARTIFACTS / match[1]
+            if here and here.as_uri() != old and here.is_dir():
+                values = {"old": old, "new": here.as_uri(), "id": experiment}
+                for table, column in (("experiments", "artifact_location"), ("runs", "artifact_uri")):
+                    change = f"{column} = replace({column}, :old, :new)"
+                    connection.execute(f"UPDATE {table} SET {change} WHERE experiment_id = :id", values)
+
+
+def upgrade(database: Path, uri: str) -> None:
+    """MLflow refuses another version's schema. Migrate it, and keep a copy of the database as it was."""
+    with closing(sqlite3.connect(database, timeout=60)) as connection:
+        (revision,) = connection.execute("SELECT version_num FROM alembic_version").fetchone()
+        backup = database.with_name(f"{database.name}.before-{re.sub(r'[^0-9a-z]', '', revision)}")
+        if not backup.exists():
+            with closing(sqlite3.connect(draft := f"{backup}.part")) as copy:
+                connection.backup(copy)
+            Path(draft).rename(backup)
+    print(f"Upgrading {database} for this MLflow; a copy is kept as {backup.name}", file=sys.stderr)
+    done = subprocess.run(
+        [sys.executable, "-m", "mlflow", "db", "upgrade", uri], capture_output=True, text=True
+    )
+    if done.returncode:
+        cause = done.stderr.strip().rpartition("\n")[2]
+        raise InputError(f"{database} cannot be upgraded ({cause}); if a newer MLflow wrote it, install that")
