@@ -1,5 +1,6 @@
 import os
 import shutil
+import signal
 
 import pytest
 from hypothesis import settings
@@ -15,6 +16,7 @@ os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["VMCH_DATA_URL"] = "file:///nonexistent"  # no test may download from the internet
 os.environ["no_proxy"] = "127.0.0.1"
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell passes it on as ignored
 
 
 @pytest.fixture(scope="session")

@@ -15,6 +15,13 @@ from vmch.engine import driver
 from vmch.report.study import load_study
 
 STORED = FIXTURES / "format1"
+MEDIANS = {
+    ("paper", "rc05"): (2, -189.08309293123796),
+    ("paper", "every key"): (2, 11.999966924064804),
+    ("plus", "rc05"): (2, -400.00005200000055),
+    ("plus", "every key"): (2, 12.000200002499199),
+}
+SAVED = {"paper": (450, -170.27627837987097), "plus": (632, -400.0000319999999)}
 
 
 def test_a_store(tmp_path, monkeypatch):

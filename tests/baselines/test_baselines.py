@@ -1,7 +1,7 @@
 import pickle
 
 import pytest
-from helpers import Recorded, box, in_a_ball, same
+from helpers import Recorded, box, in_a_ball, on_a_line, same
 
 import vmch
 from vmch.baselines import PymooISRES, SciPyDE
@@ -22,11 +22,10 @@ def test_the_same_budget_and_seeds(algorithm):
 
 
 @each_baseline
-@pytest.mark.parametrize("name", ["rc05", "rc10"])
-def test_with_reduction_and_with_integers(algorithm, name):
-    problem = vmch.get_problem(name)
-    result = vmch.solve(problem, algorithm, vrs=True, seed=0, max_evals=1500)
-    assert (result.success, result.fun) == (True, pytest.approx(problem.evaluate(result.x)[0][0]))
+def test_with_reduction_and_an_integer(algorithm):
+    result = vmch.solve(box(on_a_line, 3, integers=[0]), algorithm, vrs=True, seed=0, max_evals=1500)
+    assert result.x == pytest.approx([0, 0.5, 0.5], abs=0.02)
+    assert result.x.sum() == pytest.approx(1, abs=1e-12)
 
 
 def test_a_loop_says_that_it_cannot_be_saved():

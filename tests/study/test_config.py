@@ -6,6 +6,7 @@ from hydra.types import RunMode
 import vmch
 from vmch.cli import main
 from vmch.study.launch import CONFIG, _checked_jobs, _hydra
+from vmch.study.naming import contrast
 
 
 def jobs(*overrides):
@@ -63,6 +64,15 @@ def test_the_papers_parameters_and_their_symbols():
 
 def test_a_list_is_an_ensemble_and_commas_are_a_sweep():
     assert [job.label for job in jobs("expert=[sf,ec],sp", "vrs=off")] == ["sf+ec vrs=off", "sp vrs=off"]
+
+
+def test_a_reports_labels_say_what_differs():
+    def labels(*overrides):
+        return contrast([job.settings for job in jobs(*overrides)])
+
+    assert labels("algorithm=paper,scipy_de", "seed=3") == ["paper", "scipy_de"]
+    assert labels("expert=sf,ec", "N=20,30") == ["sf N=20", "sf N=30", "ec N=20", "ec N=30"]
+    assert labels("experiment=plus_ablation")[:4] == ["plus", "sf", "vrs=off", "shrink=false"]
 
 
 def test_sets_of_problems():

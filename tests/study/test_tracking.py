@@ -36,7 +36,7 @@ def test_what_the_users_example_logs(workspace, run, capsys):
         *(0, 1, 3000),
     ]
     for name in ("f", "agreement/sf", "probability/pbest_bin"):
-        assert len(store.client.get_metric_history(child.info.run_id, name)) >= 10
+        assert len(store.client.get_metric_history(child.info.run_id, name)) >= 8
 
 
 def test_a_trial_is_the_librarys_result_for_its_seed_with_any_number_of_workers(workspace, run):

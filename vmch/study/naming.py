@@ -67,7 +67,19 @@ def contrast(configurations: Sequence[Settings]) -> list[str]:
         peers = (other for other in configurations if other.get(section) == settings[section])
         return any(other.get(key) != settings[key] for other in peers)
 
-    labels = [_words(s, (key for key in s if told_apart(s, key))) or s["algorithm"] for s in configurations]
+    differing = [[key for key in each if told_apart(each, key)] for each in configurations]
+    if max(map(len, differing)) > 3:  # as in an ablation: leave out what most of them share
+        differing = [
+            [
+                key
+                for key in keys
+                if 2 * sum(c.get(key) == own[key] for c in configurations) <= len(configurations)
+            ]
+            for own, keys in zip(configurations, differing, strict=True)
+        ]
+    labels = [
+        _words(own, keys) or own["algorithm"] for own, keys in zip(configurations, differing, strict=True)
+    ]
     return [
         label if labels.count(label) == 1 else f"{label} code={settings['code']}"
         for label, settings in zip(labels, configurations, strict=True)
