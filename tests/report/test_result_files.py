@@ -52,6 +52,13 @@ def test_a_ragged_file_is_named(tmp_path, damage, message):
         load_entrants(tmp_path)
 
 
+@pytest.mark.parametrize("row", ['"-1,432.5",7.5', "-1,432.5\t7.5", '"-1432,5","7,5"'])
+def test_commas_inside_a_number(tmp_path, row):
+    (tmp_path / "mine_RC05_F.csv").write_text(f"{row}\n" * 10)
+    (tmp_path / "mine_RC05_CV.csv").write_text("0,0\n" * 10)
+    assert load_entrants(tmp_path)[0].trials["rc05"][:, 0].tolist() == [-1432.5, 7.5]
+
+
 def test_a_missing_file_is_named(tmp_path):
     write(tmp_path)
     (tmp_path / "mine_RC05_CV.txt").unlink()

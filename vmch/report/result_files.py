@@ -1,5 +1,6 @@
 """Read other people's results: the competition's text files, and the organisers' workbooks."""
 
+import csv
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -86,8 +87,9 @@ def _final_row(file: Path) -> FloatArray:
     for number, line in enumerate(read_text(file, 1 << 24, only_ascii_matters=True).split("\n"), 1):
         cells = _cells(line)
         values = [_number(cell) for cell in cells]
-        if not cells or (not rows and all(value is None for value in values)) or line.lstrip()[0] in "#%":
-            continue  # an empty row, a heading or a comment
+        heading = not rows and all(value is None for value in values) and any(map(str.isalpha, line))
+        if not cells or heading or line.lstrip()[0] in "#%":
+            continue
         if None in values:
             raise InputError(
                 f"{file}: line {number} holds {cells[values.index(None)]!r}, which is not a number"
@@ -104,15 +106,25 @@ def _final_row(file: Path) -> FloatArray:
 
 
 def _cells(line: str) -> list[str]:
-    line = line.replace('"', "").replace("\u2212", "-").strip().rstrip(";,| \t")
+    line = line.replace("\u2212", "-").strip().rstrip(";,| \t")
+    bare = re.sub(r'"[^"]*"', "0", line)
     # A comma separates values only where nothing else does; otherwise it is a decimal comma.
-    separator = next((sign for sign in ";|" if sign in line), None)
-    if separator is None and "," in line and (re.search(r",\s|\.", line) or len(line.split()) == 1):
+    separator = next((sign for sign in ";|" if sign in bare), None)
+    if (
+        separator is None
+        and "," in bare
+        and (re.search(r",\s|\d\.\d*,\S*\.", bare) or len(bare.split()) == 1)
+    ):
         separator = ","
-    return [cell.strip() for cell in line.split(separator)] if line else []
+    cells = (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else line.split()
+    )
+    return [cell.strip('" \t') for cell in cells]
 
 
 def _number(cell: str) -> float | None:
+    if re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+\.\d*", cell):  # commas group digits
+        cell = cell.replace(",", "")
     try:
         return float(re.sub(r"(?<=\d)[dD](?=[-+\d])", "e", cell.replace(",", ".")))  # Fortran writes 1.5D+02
     except ValueError:

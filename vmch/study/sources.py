@@ -38,12 +38,12 @@ class ProjectSource(ConfigSource):
     def load_config(self, config_path: str) -> ConfigResult:
         file = self._file(config_path)
         assert file is not None
-        text, group = read_text(file, 1 << 20), config_path.partition("/")[0]
+        text, group = read_text(file, 1 << 20).replace("\u00a0", " "), config_path.partition("/")[0]
         try:
             config, header = OmegaConf.create(text), self._get_header_dict(text)
         except (yaml.YAMLError, OmegaConfBaseException, ValueError, AssertionError) as error:
             raise InputError(f"{file}: {yaml_complaint(error)}") from None
-        if not isinstance(config, DictConfig):
+        if not isinstance(config, DictConfig) or (group == "experiment" and not config):
             raise InputError(f"{file}: must hold lines of the form `key: value`")
         if "_target_" in config:
             config = _with_defaults(config, file)

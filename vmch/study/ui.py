@@ -8,6 +8,8 @@ from vmch.errors import InputError, require_number
 from vmch.study.store import MLFLOW_DEFAULTS, Store, resolve_uri, without_password
 
 HOST = "127.0.0.1"
+# The table loads 100 runs at a time, so trials would crowd out their parents.
+SUMMARIES = "searchFilter=metrics.trials%3E0"
 
 
 def serve(uri: str | None, port: int | None) -> None:
@@ -20,8 +22,12 @@ def serve(uri: str | None, port: int | None) -> None:
     free = next(filter(_is_free, [port] if port else range(5000, 5100)), None)
     if free is None:
         raise InputError(f"port {port or 5000} is in use; choose another with --port")
-    with Store(uri, "").connecting():  # so that a moved or an older store is mended first
-        print(f"MLflow's UI is starting at http://{HOST}:{free} (Ctrl-C ends it)", flush=True)
+    with (store := Store(uri, "")).connecting():  # this mends a moved or an older store
+        studies = [each for each in store.client.search_experiments() if each.name != "Default"]
+    print(f"MLflow's UI is starting at http://{HOST}:{free} (Ctrl-C ends it)")
+    for study in studies[:5]:
+        print(f"  {study.name}: http://{HOST}:{free}/#/experiments/{study.experiment_id}/runs?{SUMMARIES}")
+    sys.stdout.flush()
     options = ["--backend-store-uri", uri, "--host", HOST, "--port", str(free), "--workers", "1"]
     # Background jobs serve MLflow's language-model features, and would start a dozen processes.
     environment = MLFLOW_DEFAULTS | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(os.environ)
