@@ -1,3 +1,4 @@
+import multiprocessing
 import os
 import signal
 import subprocess
@@ -41,6 +42,13 @@ def test_a_time_limit_stops_between_two_points(preset):
     function = Recorded(bowl)
     result = vmch.minimize(function, SQUARE, preset=preset, time_limit=0)
     assert (result.stop, result.nfev, result.fun) == ("time", 1, bowl(function.points[0]))
+
+
+@pytest.mark.filterwarnings("error::pytest.PytestUnhandledThreadExceptionWarning")
+def test_stopping_inside_a_batch_ends_the_workers():
+    before = set(multiprocessing.active_children())
+    assert vmch.minimize(lambda x: time.sleep(0.1) or 0, SQUARE, workers=2, time_limit=0).nfev == 1
+    assert set(multiprocessing.active_children()) <= before
 
 
 @both_presets

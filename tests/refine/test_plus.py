@@ -1,6 +1,6 @@
 import numpy as np
 import pytest
-from helpers import box, in_a_ball, same
+from helpers import Recorded, box, in_a_ball, same
 from pymoo.problems import get_problem
 
 import vmch
@@ -70,6 +70,19 @@ def test_a_flat_objective_still_becomes_feasible():
 def test_the_objectives_unit_does_not_matter(unit):
     problem = box(lambda x: (unit * x.sum(axis=1), in_a_ball(x)[1], None), 9)
     assert vmch.solve(problem, seed=0, max_evals=3000).fun / unit == pytest.approx(-3, abs=1e-6)
+
+
+def test_a_few_combinations_are_each_tried_once():
+    function = Recorded(lambda x: (np.abs(x - 1).sum(axis=1), None, None))
+    problem = vmch.Problem(function, [-2, 0, 0.5, 0], [2, 40, 0.5, 9], [0, 1], choices={3: [0.3, 9]})
+    result = vmch.solve(problem, seed=0, x0=[2, 7, 0.5, 9])
+    assert result.nfev == len(np.unique(function.points, axis=0)) == 5 * 41 * 2
+    assert (function.points[0].tolist(), result.x.tolist()) == ([2, 7, 0.5, 9], [1, 1, 0.5, 0.3])
+
+
+@pytest.mark.parametrize(("budget", "stop"), [(500, "budget"), (100_000, "converged")])
+def test_the_reason_to_stop(budget, stop):
+    assert vmch.solve(box(in_a_ball), seed=0, max_evals=budget).stop == stop
 
 
 def test_the_end_keeps_a_margin_from_the_constraints():

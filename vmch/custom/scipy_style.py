@@ -15,7 +15,7 @@ from vmch.custom.scipy_model import SciPyModel, as_arguments, read_constraints
 from vmch.engine.driver import Seed
 from vmch.engine.run import solve
 from vmch.errors import InputError, require_count, suggest
-from vmch.problem import Problem
+from vmch.problem import Problem, real_array
 
 REACH = 100  # an open side of the bounds is searched this many times max(1, |x0|) from x0
 # They tune SciPy's own methods, and say nothing about the problem.
@@ -162,7 +162,7 @@ def _limits(bounds: Any, x0: Any) -> tuple[FloatArray, FloatArray]:
 def _window(lower: FloatArray, upper: FloatArray, x0: Any) -> tuple[FloatArray, FloatArray]:
     if x0 is None:
         return lower, upper
-    centre = np.array(x0, float, ndmin=2)[0]
+    centre = np.atleast_2d(real_array("x0", x0))[0]
     if centre.shape != lower.shape or not np.isfinite(centre).all():
         raise InputError(f"x0 must be {len(lower)} finite numbers, not {x0!r}")
     centre = centre.clip(lower, upper)

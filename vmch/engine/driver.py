@@ -130,7 +130,8 @@ class Solver:
     def result(self, stop: Stop | None = None) -> "OptimizeResult":
         """The best point ever evaluated, at any time during the run."""
         if stop is None:
-            stop = Stop.RUNNING if not self.done else Stop.CONVERGED if self._gate.remaining else Stop.BUDGET
+            converged = self._gate.remaining and getattr(self._search, "converged", True)
+            stop = Stop.RUNNING if not self.done else Stop.CONVERGED if converged else Stop.BUDGET
         return make_result(self._gate, self._labels, stop, self._batches, self.failures)
 
     def save(self, file: str | os.PathLike[str]) -> None:

@@ -88,7 +88,7 @@ class Evaluator:
 
             self._width = cpu_count() if workers == -1 else require_count("workers", workers)
             self._pool = new_pool(self._width, partial(_install, self.function))
-            self._map, self._attempt = self._pool.map, _attempt_installed
+            self._map, self._attempt = self._in_pool, _attempt_installed
         self.at_once = self._width == 1 and not self.singly
 
     def values(self, x: FloatArray) -> Values:
@@ -111,6 +111,11 @@ class Evaluator:
     def close(self) -> None:
         if self._pool:
             self._pool.shutdown(kill_workers=True)
+
+    def _in_pool(self, function: Callable[[FloatArray], Any], parts: Sequence[FloatArray]) -> Iterator[Any]:
+        """The pool's own `map` cancels what it leaves, and loky then fails to end its workers."""
+        futures = [self._pool.submit(function, part) for part in parts]
+        return (future.result() for future in futures)
 
     def _located(self, error: Exception, x: FloatArray) -> Exception:
         """The same exception, with the point as a note and as `.x`. A batch is tried again point by point."""

@@ -100,7 +100,8 @@ class Task:
 class Search(Protocol):
     """One run of an algorithm. `ask` and `tell` alternate.
 
-    A finished search may name an evaluated point as `final`, to break a near tie for the best.
+    A finished search may name an evaluated point as `final`, to break a near tie for the best, and
+    set `converged` false if it ended only because too little of the budget was left.
     """
 
     def ask(self) -> FloatArray | None:

@@ -30,6 +30,7 @@ class Plus(VotingSettings):
             require_number("patience", self.patience, 1, whole=True)
 
     def start(self, task: Task) -> Search:
+        from vmch.refine.enumeration import Enumeration, is_enumerable
         from vmch.refine.rounds import PlusSearch  # imports SciPy's solvers, which is slow
 
-        return PlusSearch(self, task)
+        return Enumeration(task) if is_enumerable(task) else PlusSearch(self, task)

@@ -80,6 +80,10 @@ class PlusSearch:
         self.evals += len(points)
         self._phase.tell(points)
 
+    @property
+    def converged(self) -> bool:
+        return self._keeps_returning() or not self.settings.restarts
+
     def trace(self) -> dict[str, float]:
         return self._phase.trace() if self._phase else {}
 

@@ -90,7 +90,7 @@ def comparisons(study: Study) -> list[Section]:
     note = (
         "Problems on which the first is better, no different, or worse, by a two-sided rank-sum test at "
         f"{statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; "
-        f"values within {statistics.SAME:g} of each other, relatively, tie. Few trials can show no difference."
+        f"values within {statistics.SAME:g} of each other, relatively, tie. Few trials show no difference."
     )
     return [
         Section("wins", "Wins, ties and losses", totals, [note], folded=len(totals.rows) > 30),

@@ -1,0 +1,38 @@
+"""Where the variables can take only a few combinations of values, try each once."""
+
+import math
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.search import Points, Task
+from vmch.refine.probe import free_variables
+
+MOST_POINTS, BATCH = 5000, 100
+
+
+def is_enumerable(task: Task) -> bool:
+    return not len(free_variables(task)) and math.prod(_counts(task)) <= min(task.budget, MOST_POINTS)
+
+
+def _counts(task: Task) -> list[int]:
+    return [int(span) + 1 for span in task.space.largest - task.space.smallest]
+
+
+class Enumeration:
+    """The start points, then the rest in random order, so that a run that is stopped has a fair sample."""
+
+    def __init__(self, task: Task) -> None:
+        counts = np.array(_counts(task))
+        steps = task.rng.permutation(counts.prod())[:, None] // (counts.cumprod() // counts) % counts
+        points = np.vstack([task.space.snap(task.x0), task.space.smallest + steps])
+        self.waiting = points[np.sort(np.unique(points, axis=0, return_index=True)[1])]
+
+    def ask(self) -> FloatArray | None:
+        return self.waiting[:BATCH] if len(self.waiting) else None
+
+    def tell(self, points: Points) -> None:
+        self.waiting = self.waiting[len(points) :]
+
+    def trace(self) -> dict[str, float]:
+        return {}
