@@ -6,6 +6,8 @@ import sys
 import tempfile
 import time
 
+import vmch
+
 VMCH = [sys.executable, "-m", "vmch"]
 
 
@@ -20,17 +22,26 @@ def measure(command):
         return time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
+def solving_seconds():
+    problem, times = vmch.get_problem("rc15"), []
+    for seed in range(25):
+        start = time.perf_counter()
+        vmch.solve(problem, "paper", seed=seed, max_evals=15_000)
+        times.append(time.perf_counter() - start)
+    return sorted(times)[12]
+
+
 def main():
     imports, help_text = (
         min(measure(command)[0] for _ in range(7))
         for command in ([sys.executable, "-c", "import hydra, numpy"], [*VMCH, "run", "--help"])
     )
-    # 15,000 evaluations give a full history. Their time is included, so this is an upper bound.
+    # 15,000 evaluations give a full history. Their own time is taken off below.
     job = [*VMCH, "run", "problem=rc15", "workers=1", "max_evals=15000"]
     (usual, usual_memory), (many, many_memory) = (measure([*job, f"trials={n}"]) for n in (25, 250))
     rows = [
         ["`run --help` / importing Hydra and NumPy", help_text / imports],
-        ["seconds for each further trial, tracking and 15,000 evaluations", (many - usual) / 225],
+        ["seconds of tracking for each further trial", (many - usual) / 225 - solving_seconds()],
         ["peak memory, 250 trials / 25 trials", many_memory / usual_memory],
     ]
     for label, value in rows:
