@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 import vmch
-from vmch.problem import constraint_violations
+from vmch.problem import constraint_violations, median_row
 from vmch.report.result_files import load_entrants
 from vmch.report.study import load_study
 from vmch.study.store import Store, resolve_uri
@@ -20,7 +20,7 @@ from vmch.tables import Table
 
 def median(rows):
     """As (violation, f), which orders as solutions do."""
-    f, violation = rows[(len(rows) - 1) // 2, :2].tolist()
+    f, violation = median_row(rows)[:2].tolist()
     return violation, f
 
 

@@ -1,7 +1,8 @@
 """Errors that a user can mend, and the checks on settings that raise them."""
 
 import math
-from collections.abc import Collection
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from numbers import Integral, Real
 
@@ -19,6 +20,15 @@ class SettingError(InputError):
 
     def __str__(self) -> str:
         return f"{self.key} {self.complaint}"
+
+
+@contextmanager
+def about(subject: str) -> Iterator[None]:
+    """Put the subject, such as a file's name, before the message of any bad input."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{subject}: {error}") from None
 
 
 def require_number(

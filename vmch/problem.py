@@ -199,6 +199,11 @@ def best_first(f: FloatArray, violation: FloatArray) -> IntArray:
     return np.lexsort((f, violation))
 
 
+def median_row(ordered: FloatArray) -> FloatArray:
+    """Of rows from best to worst, the middle one, or the better of the two in the middle."""
+    return ordered[(len(ordered) - 1) // 2]
+
+
 @kernel
 def best_row(f: FloatArray, violation: FloatArray, start: int, stop: int) -> int:
     """The first of the rows `start:stop` in the order of solutions."""

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from vmch.errors import InputError
 
+LARGEST_YAML = 1 << 20
 _MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -34,6 +35,11 @@ def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> 
             f"{path}: line {line} is not {encoding.upper()} text; save the file as UTF-8"
         ) from None
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+
+
+def read_yaml_text(path: Path) -> str:
+    """Text pasted from a web page has no-break spaces, which YAML does not take for spaces."""
+    return read_text(path, LARGEST_YAML).replace("\u00a0", " ")
 
 
 def yaml_complaint(error: Exception) -> str:

@@ -7,9 +7,8 @@ from typing import Any
 import yaml
 
 from vmch.errors import InputError
-from vmch.text import read_text, yaml_complaint
+from vmch.text import LARGEST_YAML, read_yaml_text, yaml_complaint
 
-LARGEST_FILE = 1 << 20
 MOST_ITEMS = 100_000  # with aliases expanded
 DEEPEST = 20
 
@@ -22,7 +21,7 @@ class _Sized:
 
 
 def read_document(file: Path) -> Any:
-    text = read_text(file, LARGEST_FILE).replace("\u00a0", " ")
+    text = read_yaml_text(file)
     try:
         events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
         anchors: dict[str, _Sized] = {}
@@ -63,8 +62,8 @@ def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int) -> _
             children.append(part.value)
             lines.append(child.start_mark.line + 1)
             items, characters = items + part.items, characters + part.characters
-            if items > MOST_ITEMS or characters > LARGEST_FILE:
-                limits = f"{MOST_ITEMS:,} items or {LARGEST_FILE:,} characters"
+            if items > MOST_ITEMS or characters > LARGEST_YAML:
+                limits = f"{MOST_ITEMS:,} items or {LARGEST_YAML:,} characters"
                 raise InputError(
                     f"{line}: holds more than the limit of {limits}, counting what aliases repeat"
                 )

@@ -10,7 +10,7 @@ from types import ModuleType
 
 from vmch.custom.stated import read_problem
 from vmch.engine.foreign import as_problem
-from vmch.errors import InputError
+from vmch.errors import InputError, about
 from vmch.problem import Problem
 from vmch.text import read_text
 
@@ -29,10 +29,8 @@ def load_with_sources(file: Path) -> tuple[Problem, list[Path]]:
     module = _execute(file)
     if not hasattr(module, "problem"):
         raise InputError(f"{file}: must define `problem`, as vmch.Problem(...) or vmch.from_scipy(...)")
-    try:
+    with about(str(file)):
         problem = as_problem(module.problem)
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
     if problem.name == "problem":
         problem.name = file.stem
     return problem, [file, *sorted(_local_imports(file.resolve(), file.resolve().parent, set()))]

@@ -1,7 +1,7 @@
 """A problem stated in a YAML file. docs/own-problems.md gives the format."""
 
 from collections.abc import Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -11,7 +11,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.custom.document import read_document
 from vmch.custom.formulas import BUILT_IN, NAME, Formula, normal, parse, parse_comparison
-from vmch.errors import InputError, require_count, suggest
+from vmch.errors import InputError, about, require_count, suggest
 from vmch.problem import Problem, Values
 
 FORMAT = 1
@@ -56,7 +56,7 @@ class Model:
 
 def read_problem(file: Path) -> Problem:
     document = read_document(file)
-    with _about(str(file)):
+    with about(str(file)):
         return _Reader(_mapping(document, _KEYS)).problem(file.stem)
 
 
@@ -74,30 +74,30 @@ class _Reader:
         if (self._optional_number("format") or FORMAT) > FORMAT:
             raise InputError("this file's format is newer than this vmch; upgrade to open it")
         for name, text in self._section("constants").items():
-            with _about(f"constant {name!r}"):
+            with about(f"constant {name!r}"):
                 value = self._number(text)
                 self.scope[self._declare(name)] = value
         for name, description in self._section("variables").items():
-            with _about(f"variable {name!r}"):
+            with about(f"variable {name!r}"):
                 self._variable(name, description)
         if not model.variables:
             raise InputError("it has no variables; list them under `variables:`, as in `r: [0.1, 20]`")
         for name, text in self._section("definitions").items():
-            with _about(f"definition {name!r}"):
+            with about(f"definition {name!r}"):
                 formula = parse(_text(text), self.scope)
                 model.definitions[self._declare(name)] = formula
         goals = [goal for goal in _GOALS if goal in document]
         if len(goals) != 1:
             raise InputError("it needs exactly one of `minimize:` and `maximize:`")
-        with _about(goals[0]):
+        with about(goals[0]):
             model.objective = parse(_text(document[goals[0]]), self.scope)
         for name, text in self._constraints():
-            with _about(f"constraint {_short(name)!r}"):
+            with about(f"constraint {_short(name)!r}"):
                 self._constraint(name, _text(text))
         budget = self._optional_number("budget")
-        with _about("name"):
+        with about("name"):
             name = _text(document.get("name") or default_name)
-        with _about("eliminate"):
+        with about("eliminate"):
             eliminate = {self._typed(key): _text(value) for key, value in self._section("eliminate").items()}
         lower, upper = np.transpose(self.bounds)
         problem = Problem(
@@ -123,7 +123,7 @@ class _Reader:
         return problem
 
     def _section(self, key: str) -> dict[str, Any]:
-        with _about(key):
+        with about(key):
             return _mapping(self.document.get(key) or {})
 
     def _declare(self, typed: str) -> str:
@@ -151,7 +151,7 @@ class _Reader:
         return float(formula({}))
 
     def _optional_number(self, key: str) -> float | None:
-        with _about(key):
+        with about(key):
             return self._number(self.document[key]) if self.document.get(key) else None
 
     def _variable(self, name: str, description: Any) -> None:
@@ -181,7 +181,7 @@ class _Reader:
         """One without a name is known by its text."""
         given = self.document.get("constraints") or []
         for item in given if isinstance(given, list) else [given]:
-            with _about("constraints"):
+            with about("constraints"):
                 named = item if isinstance(item, dict) else {_text(item): item}
             yield from named.items()
 
@@ -198,18 +198,10 @@ class _Reader:
             )
 
 
-@contextmanager
-def _about(subject: str) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{subject}: {error}") from None
-
-
 def _mapping(value: Any, known: Collection[str] | None = None) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise InputError("expected lines of the form `name: value`")
-    for key in value if known is not None else ():
+    for key in value:
         if known is not None and key not in known:
             raise InputError(
                 f"unknown key {_short(key)!r}{suggest(key, known)}; there are {', '.join(known)}"

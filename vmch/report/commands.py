@@ -22,10 +22,10 @@ def report(name: str, uri: str | None, folder: Path | None, against: Sequence[st
     results, ranking = sections.results(study), sections.score(study.configurations, others)
     parts = [sections.overview(study), ranking, *sections.comparisons(study), sections.settings(study)]
     for section in (results, *parts):
-        table = section.table
+        table, csv = section.table, section.table.csv()
         # The byte-order mark makes Excel read names that are not ASCII.
         texts = {
-            "csv": "\ufeff" * (not table.csv().isascii()) + table.csv(),
+            "csv": "\ufeff" * (not csv.isascii()) + csv,
             "md": table.markdown(),
             "tex": table.latex(),
         }

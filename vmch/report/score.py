@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.problem import default_budget
+from vmch.problem import default_budget, median_row
 from vmch.suite import CASES
 
 CAVEAT = (
@@ -42,7 +42,7 @@ def common_problems(entrants: Sequence[Entrant]) -> list[str]:
 def problem_scores(entrants: Sequence[Entrant], problem: str) -> FloatArray:
     """From 0 to 1: a row for each entrant, and a column each for the best, the mean and the median."""
     trials = [entrant.trials[problem] for entrant in entrants]
-    picks = np.array([[rows[0], _mean(rows), rows[(len(rows) - 1) // 2]] for rows in trials])
+    picks = np.array([[rows[0], _mean(rows), median_row(rows)] for rows in trials])
     return np.column_stack([_scaled(*picks[:, k].T) for k in range(3)])
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import stats
 
 from vmch.arrays import FloatArray
-from vmch.problem import best_first
+from vmch.problem import best_first, median_row
 
 ALPHA = 0.05
 SAME = 1e-9  # values this close, relatively, are a tie: otherwise rounding would win tests
@@ -60,7 +60,7 @@ def friedman(results: Sequence[dict[str, FloatArray]]) -> tuple[FloatArray, int,
     problems = sorted(set.intersection(*(set(each) for each in results)))
     if not problems:
         return np.full(len(results), np.nan), 0, None
-    medians = (np.array([each[p][(len(each[p]) - 1) // 2] for each in results]) for p in problems)
+    medians = (np.array([median_row(each[p]) for each in results]) for p in problems)
     ranks = np.array([stats.rankdata(places(rows)) for rows in medians])
     testable = len(results) > 2 and len(problems) > 1 and np.ptp(ranks) > 0
     return (

@@ -6,6 +6,7 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 # In a wheel, or else in a checkout.
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 GROUPS = ("algorithm", "expert", "strategy", "voting", "vrs", "problem", "tracking", "without", "launcher")
+PART_GROUPS = {"experts": "expert", "strategies": "strategy"}  # a config's section, and its group
 
 
 def candidates(config_path: str, config_dir: str = "") -> list[Path]:

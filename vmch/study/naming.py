@@ -7,13 +7,13 @@ from typing import Any
 from vmch.problem import TOLERANCE
 from vmch.solver.experts import paper_experts
 from vmch.solver.strategies import paper_strategies
+from vmch.study.folders import PART_GROUPS
 from vmch.study.parts import SHORTHANDS
 
 Settings = dict[str, Any]
 
 _CHOICES = ("algorithm", "experts", "strategies", "voting")  # their values speak for themselves
 _SYMBOLS = {f"{path}.{setting}": symbol for symbol, (path, setting, _) in SHORTHANDS.items()}
-_GROUPS = {"experts": "expert", "strategies": "strategy"}
 _DEFAULTS = {
     "algorithm": "paper",
     "experts": "+".join(paper_experts()),
@@ -42,11 +42,11 @@ def flatten(nodes: Mapping[str, Mapping[str, Any]], choices: Mapping[str, Any]) 
 
 def describe(settings: Settings) -> str:
     """What differs from the defaults, such as "sf N=50"."""
-    defaults = _DEFAULTS | {"code": settings["code"]}
+    defaults = dict(_DEFAULTS)
     for section in _CHOICES:
         for name in str(settings[section]).split("+") if section in settings else ():
-            path = f"{section}.{name}" if section in _GROUPS else section
-            values = _file_values(_GROUPS.get(section, section), name)
+            path = f"{section}.{name}" if section in PART_GROUPS else section
+            values = _file_values(PART_GROUPS.get(section, section), name)
             defaults |= {f"{path}.{key}": value for key, value in values.items()}
     changed = [key for key in settings if key in defaults and settings[key] != defaults[key]]
     return _words(settings, changed) or "paper"
@@ -62,7 +62,7 @@ def contrast(configurations: Sequence[Settings]) -> list[str]:
     def told_apart(settings: Settings, key: str) -> bool:
         """A part's value counts only against configurations that have the same part."""
         section = key.partition(".")[0]
-        if "." not in key or section in _GROUPS:
+        if "." not in key or section in PART_GROUPS:
             return len(values[key]) > 1 and key != "code"
         peers = (other for other in configurations if other.get(section) == settings[section])
         return any(other.get(key) != settings[key] for other in peers)

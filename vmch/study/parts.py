@@ -6,6 +6,7 @@ from typing import Any
 from vmch.errors import InputError, SettingError, suggest
 from vmch.solver.experts import EpsilonConstraint, StochasticRanking
 from vmch.solver.paper import Paper
+from vmch.study.folders import PART_GROUPS
 from vmch.study.sources import find_class
 
 # The paper's symbols: the node and the setting that each is short for, and a class that checks its value.
@@ -17,14 +18,13 @@ SHORTHANDS: dict[str, tuple[str, str, type]] = {
     "cp": ("experts.ec", "cp", EpsilonConstraint),
     "pf": ("experts.sr", "pf", StochasticRanking),
 }
-_PARTS = {"experts": "expert", "strategies": "strategy"}
 
 
 def build_algorithm(config: dict[str, Any]) -> tuple[Any, dict[str, dict[str, Any]]]:
     """The algorithm, and by their paths the nodes that went into it. A baseline takes no experts."""
     takes = inspect.signature(_class_of("algorithm", config.get("algorithm"))).parameters
     nodes = {"algorithm": config["algorithm"]}
-    for section, group in _PARTS.items():
+    for section, group in PART_GROUPS.items():
         if section in takes:
             if not config.get(section) or not isinstance(config[section], dict):
                 raise SettingError(group, "must name at least one; `--help` lists them")
@@ -86,7 +86,7 @@ def _construct(path: str, target: Any, arguments: dict[str, Any], symbols: dict[
     try:
         return target(**arguments)
     except SettingError as error:
-        key = error.key if error.key.startswith(tuple(_PARTS)) else f"{path}.{error.key}"
+        key = error.key if error.key.startswith(tuple(PART_GROUPS)) else f"{path}.{error.key}"
         raise SettingError(f"{symbols[key]} ({key})" if key in symbols else key, error.complaint) from None
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None

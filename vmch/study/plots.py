@@ -8,6 +8,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.engine.gate import CHECKPOINTS
+from vmch.problem import median_row
 from vmch.study.summary import Sample
 
 if TYPE_CHECKING:
@@ -23,7 +24,7 @@ def line_style(index: int) -> dict[str, str]:
 def median_curve(sample: Sample) -> FloatArray:
     """The f of the median trial at each checkpoint; NaN while that trial is infeasible."""
     f, violation = sample.curves().transpose(1, 0, 2)
-    middle = np.sort(np.where(violation == 0, sample.sign * f, np.inf), axis=0)[(len(f) - 1) // 2]
+    middle = median_row(np.sort(np.where(violation == 0, sample.sign * f, np.inf), axis=0))
     return np.where(np.abs(middle) < 1e300, sample.sign * middle, np.nan)
 
 
@@ -38,7 +39,7 @@ def convergence_figure(samples: Mapping[int, Sample]) -> "Figure":
     for index, sample in samples.items():
         violations, style = sample.curves()[:, 1], line_style(index)
         medians.append(median_curve(sample))
-        middle = np.sort(violations, axis=0)[(len(violations) - 1) // 2]
+        middle = median_row(np.sort(violations, axis=0))
         objective.plot(BUDGET_SHARE, medians[-1], **style)
         with np.errstate(divide="ignore"):
             violation.plot(BUDGET_SHARE, np.log10(middle), **style)

@@ -12,11 +12,11 @@ from hydra.plugins.config_source import ConfigResult, ConfigSource
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from vmch.errors import InputError
-from vmch.study.folders import GROUPS, candidates, choices
-from vmch.text import read_text, yaml_complaint
+from vmch.errors import InputError, about
+from vmch.study.folders import GROUPS, PART_GROUPS, candidates, choices
+from vmch.text import read_yaml_text, yaml_complaint
 
-_PART_PACKAGES = {"expert": "experts", "strategy": "strategies"}
+_PART_PACKAGES = {group: section for section, group in PART_GROUPS.items()}
 
 
 class ProjectSource(ConfigSource):
@@ -38,7 +38,7 @@ class ProjectSource(ConfigSource):
     def load_config(self, config_path: str) -> ConfigResult:
         file = self._file(config_path)
         assert file is not None
-        text, group = read_text(file, 1 << 20).replace("\u00a0", " "), config_path.partition("/")[0]
+        text, group = read_yaml_text(file), config_path.partition("/")[0]
         try:
             config, header = OmegaConf.create(text), self._get_header_dict(text)
         except (yaml.YAMLError, OmegaConfBaseException, ValueError, AssertionError) as error:
@@ -88,10 +88,8 @@ def plain_defaults(target: Any) -> dict[str, Any]:
 
 def _with_defaults(config: DictConfig, file: Path) -> DictConfig:
     """A default is written once, in the class; copying it here lets the command line override it."""
-    try:
+    with about(str(file)):
         defaults = plain_defaults(find_class(config["_target_"]))
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
     for name, value in defaults.items():
         config.setdefault(name, value)
     return config

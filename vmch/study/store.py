@@ -98,6 +98,9 @@ class Store:
         cause = " ".join(str(error).partition("[SQL:")[0].split())[:400] or type(error).__name__
         return StoreError(without_password(f"the tracking store {self.uri} cannot be used: {cause}"))
 
+    def studies(self) -> list[Any]:
+        return [each for each in self.client.search_experiments() if each.name != "Default"]
+
     def runs(self, status: str | None = None, **tags: str) -> "Iterator[Run]":
         """Every run with these `vmch.` tags, newest first. The values are ours, never a user's text."""
         terms = [f"tags.`vmch.{name}` = '{value}'" for name, value in tags.items()]
@@ -134,7 +137,7 @@ class Store:
                 if (found := self.client.get_experiment_by_name(self.study)) is None:
                     raise
         if found is None:
-            names = [each.name for each in self.client.search_experiments() if each.name != "Default"]
+            names = [each.name for each in self.studies()]
             known = f"it has {', '.join(names)}" if names else "it has none"
             where = without_password(self.uri)
             raise InputError(f"no study {self.study!r} in {where}{suggest(self.study, names)}; {known}")

@@ -8,7 +8,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.engine.gate import CHECKPOINTS
-from vmch.problem import best_first, constraint_violations
+from vmch.problem import best_first, constraint_violations, median_row
 from vmch.study.trial import Trial
 
 STATISTICS = ("best", "median", "mean", "worst", "std")
@@ -78,7 +78,7 @@ class Sample:
     def statistics(self) -> dict[str, float]:
         """Best, median and worst are trials in the order of solutions, as the competition has it."""
         rows = self.finals()
-        median = rows[(len(rows) - 1) // 2]
+        median = median_row(rows)
         figures: dict[str, Any] = {}
         with np.errstate(all="ignore"):
             for name, column, middle in zip(("f", "violation"), rows.T, median, strict=False):

@@ -23,7 +23,7 @@ def serve(uri: str | None, port: int | None) -> None:
     if free is None:
         raise InputError(f"port {port or 5000} is in use; choose another with --port")
     with (store := Store(uri, "")).connecting():  # this mends a moved or an older store
-        studies = [each for each in store.client.search_experiments() if each.name != "Default"]
+        studies = store.studies()
     print(f"MLflow's UI is starting at http://{HOST}:{free} (Ctrl-C ends it)")
     for study in studies[:5]:
         print(f"  {study.name}: http://{HOST}:{free}/#/experiments/{study.experiment_id}/runs?{SUMMARIES}")
