@@ -29,13 +29,13 @@ def summing_kernel(function: _Function) -> _Function:
 
 
 def _deferred(function: _Function, fastmath: bool | set[str]) -> _Function:
-    namespace = function.__globals__
+    namespace, name = function.__globals__, function.__name__
 
     @wraps(function)
     def first_call(*args: Any) -> Any:
-        if namespace[function.__name__] is first_call:
+        if namespace[name] is first_call:
             _compile_module(namespace)
-        return namespace[function.__name__](*args)
+        return namespace[name](*args)
 
     first_call.__dict__["fastmath"] = fastmath
     return cast(_Function, first_call)

@@ -30,7 +30,8 @@ def level(n):
 @pytest.mark.parametrize("experts", range(1, 7))
 def test_the_majority_wins_and_a_tie_goes_to_the_offspring(experts):
     votes = np.array(list(product([False, True], repeat=experts))).T.copy()
-    assert tally(votes, np.ones(experts))[0].tolist() == (2 * votes.sum(axis=0) >= experts).tolist()
+    survives, _ = tally(votes, np.ones(experts), np.zeros(experts))
+    assert survives.tolist() == (2 * votes.sum(axis=0) >= experts).tolist()
 
 
 @given(pairs, st.sampled_from(list(paper_experts())), st.floats(0, 1))
@@ -59,7 +60,8 @@ def test_weights_are_shares_of_agreement_with_a_floor():
 
 
 def test_a_heavy_expert_outweighs_two_light_ones():
-    assert tally(np.array([[False], [True], [True]]), np.array([0.6, 0.2, 0.2]))[0].tolist() == [False]
+    survives, _ = tally(np.array([[False], [True], [True]]), np.array([0.6, 0.2, 0.2]), np.zeros(3))
+    assert survives.tolist() == [False]
 
 
 def test_an_undefined_point_loses_and_no_expert_sees_it():

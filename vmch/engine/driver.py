@@ -89,11 +89,14 @@ class Solver:
         """The number of whole batches told: generations, for the paper's algorithm."""
         return self._batches
 
-    def ask(self) -> FloatArray:
-        """The points that await evaluation, of shape (n, D). Asking again returns the same points."""
+    def ask(self, *, copy: bool = True) -> FloatArray:
+        """The points that await evaluation, of shape (n, D). Asking again returns the same points.
+
+        With `copy=False` they are the solver's own, and must not be changed.
+        """
         if self.done:
             raise InputError("the run has finished; check `done` before `ask`")
-        return self._x.copy()
+        return self._x.copy() if copy else self._x
 
     def tell(self, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
         """Give the values of the points asked for, or of the first few; `ask` then returns the rest.

@@ -9,7 +9,7 @@ from vmch.problem import Values, assess, best_row
 CHECKPOINTS = 100  # a multiple of ten, so that the competition's tenths of the budget are among them
 
 
-@dataclass(frozen=True)
+@dataclass
 class Best:
     """The best point so far, with its minimised `f` and the competition's violation."""
 
@@ -46,17 +46,18 @@ class Gate:
         """Count the points `x`, which the search knows by `coordinates`, and return them assessed."""
         f, g, h = values
         f, searched, reported = assess(-f if self.maximize else f, g, h, self.tolerance)
-        start = 0
-        while start < len(f):  # in stretches, so that a checkpoint inside a batch is exact
-            stop = min(len(f), start + self._checkpoints[-1] - self.evals)
+        start, n, checkpoints = 0, len(f), self._checkpoints
+        while start < n:  # in stretches, so that a checkpoint inside a batch is exact
+            stop = min(n, start + checkpoints[-1] - self.evals)
             i = best_row(f, reported, start, stop)
-            if self.best is None or (reported[i], f[i]) < (self.best.violation, self.best.f):
-                self.best = Best(x[i].copy(), float(f[i]), float(reported[i]), g[i].copy(), h[i].copy())
+            least, lowest, best = reported.item(i), f.item(i), self.best
+            if best is None or (least, lowest) < (best.violation, best.f):
+                best = self.best = Best(x[i].copy(), lowest, least, g[i].copy(), h[i].copy())
             self.evals += stop - start
-            while self._checkpoints and self._checkpoints[-1] <= self.evals:
-                self.history.evals.append(self._checkpoints.pop())
-                self.history.f.append(self.best.f)
-                self.history.violation.append(self.best.violation)
+            while checkpoints and checkpoints[-1] <= self.evals:
+                self.history.evals.append(checkpoints.pop())
+                self.history.f.append(best.f)
+                self.history.violation.append(best.violation)
             start = stop
         return Points(coordinates, f, g, h, searched)
 

@@ -101,7 +101,7 @@ class _Run:
             with self._interrupts_deferred():
                 while not solver.done and stop is None:
                     batches = solver.nit
-                    self._evaluate(solver.ask())
+                    self._evaluate(solver.ask(copy=False))  # the evaluator copies
                     if self._interrupted:
                         stop = Stop.INTERRUPTED
                     elif solver.nit > batches and callback and _wants_stop(callback, solver.result()):

@@ -21,7 +21,7 @@ class Competition:
 
         Returns the parents grouped by strategy, and `edges`: strategy l has `[edges[l]:edges[l + 1]]`.
         """
-        return _group(self.probabilities, rng.random(n))
+        return _group(self.probabilities, rng.random((n,)))  # NumPy reads a tuple faster than a number
 
     def update(self, new_successes: FloatArray) -> None:
         self.probabilities = _compete(self.successes, new_successes, self.n0, self.threshold)
@@ -62,7 +62,7 @@ class Memory:
     def sample(self, edges: IntArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """F and CR for parents grouped by strategy."""
         n = int(edges[-1])
-        return _sample(self.scale, self.rate, edges, rng.random((n, 3)), rng.standard_normal(n))
+        return _sample(self.scale, self.rate, edges, rng.random((n, 3)), rng.standard_normal((n,)))
 
     def update(self, edges: IntArray, scale: FloatArray, rate: FloatArray, gain: FloatArray) -> FloatArray:
         """Remember the F and CR that had a positive gain. Returns each strategy's number of successes."""

@@ -1,6 +1,6 @@
 """The four constraint-handling techniques (section II), each as an expert that judges a generation."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Protocol
 
 import numpy as np
@@ -19,15 +19,24 @@ class Ballot:
     progress: float  # the share of the budget spent
     first_violations: FloatArray  # of the first population, ascending
     rng: np.random.Generator
-    both_feasible: BoolArray = field(init=False)
-    f_no_worse: BoolArray = field(init=False)  # of the offspring, against its parent
-    violation_no_worse: BoolArray = field(init=False)
 
-    def __post_init__(self) -> None:
-        parent, offspring = self.parents, self.offspring
-        self.both_feasible = parent.feasible & offspring.feasible
-        self.f_no_worse = offspring.f <= parent.f
-        self.violation_no_worse = offspring.violation <= parent.violation
+    @property
+    def values(self) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
+        """The parents' f and violation, then the offspring's."""
+        return self.parents.f, self.parents.violation, self.offspring.f, self.offspring.violation
+
+    @property
+    def both_feasible(self) -> BoolArray:
+        return self.parents.feasible & self.offspring.feasible
+
+    @property
+    def f_no_worse(self) -> BoolArray:
+        """Of the offspring, against its parent."""
+        return self.offspring.f <= self.parents.f
+
+    @property
+    def violation_no_worse(self) -> BoolArray:
+        return self.offspring.violation <= self.parents.violation
 
 
 class Expert(Protocol):
@@ -40,8 +49,7 @@ class SelfAdaptivePenalty:
     """Tessema and Yen's distance plus penalty, normalised over parents and offspring (section II.A)."""
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
-        parent, offspring = ballot.parents, ballot.offspring
-        return _penalty_prefers(parent.f, parent.violation, offspring.f, offspring.violation)
+        return _penalty_prefers(*ballot.values)
 
 
 @kernel
@@ -69,7 +77,12 @@ class SuperiorityOfFeasible:
     """Feasible beats infeasible; then lower f, or lower violation (section II.B)."""
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
-        return np.where(ballot.both_feasible, ballot.f_no_worse, ballot.violation_no_worse)
+        return _feasibility_prefers(*ballot.values)
+
+
+@kernel
+def _feasibility_prefers(f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray) -> BoolArray:
+    return np.where((v == 0.0) & (new_v == 0.0), new_f <= f, new_v <= v)
 
 
 @dataclass(frozen=True)
@@ -82,8 +95,14 @@ class StochasticRanking:
         require_number("pf", self.pf, 0, 1)
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
-        by_f = ballot.both_feasible | (ballot.rng.random(len(ballot.both_feasible)) < self.pf)
-        return np.where(by_f, ballot.f_no_worse, ballot.violation_no_worse)
+        return _chance_prefers(*ballot.values, ballot.rng.random(ballot.parents.f.shape), float(self.pf))
+
+
+@kernel
+def _chance_prefers(
+    f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray, uniform: FloatArray, pf: float
+) -> BoolArray:
+    return np.where((v == 0.0) & (new_v == 0.0) | (uniform < pf), new_f <= f, new_v <= v)
 
 
 @dataclass(frozen=True)
@@ -104,15 +123,17 @@ class EpsilonConstraint:
         if progress >= self.tc or not len(first_violations):
             return 0.0
         rank = max(round(self.theta * len(first_violations)), 1)
-        return first_violations[rank - 1] * (1.0 - progress / self.tc) ** self.cp
+        return float(first_violations[rank - 1]) * (1.0 - progress / self.tc) ** self.cp
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
-        parent, offspring = ballot.parents.violation, ballot.offspring.violation
-        epsilon = self.epsilon(ballot.first_violations, ballot.progress)
-        by_f = parent == offspring
-        if epsilon:
-            by_f |= np.maximum(parent, offspring) <= epsilon
-        return np.where(by_f, ballot.f_no_worse, ballot.violation_no_worse)
+        return _epsilon_prefers(*ballot.values, self.epsilon(ballot.first_violations, ballot.progress))
+
+
+@kernel
+def _epsilon_prefers(
+    f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray, epsilon: float
+) -> BoolArray:
+    return np.where((v <= epsilon) & (new_v <= epsilon) | (v == new_v), new_f <= f, new_v <= v)
 
 
 def paper_experts() -> dict[str, Expert]:

@@ -2,20 +2,21 @@
 
 import copy
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.engine.reduced import on_core_variables
 from vmch.engine.search import Points, Search, Task
-from vmch.errors import InputError, require_number
+from vmch.errors import require_number
 from vmch.solver.adaptation import Competition, Memory, gains
 from vmch.solver.experts import Ballot, EpsilonConstraint
-from vmch.solver.population import Population, leading_rows, place_in_bounds
+from vmch.solver.population import Population
 from vmch.solver.release import ReleasingSearch
 from vmch.solver.settings import VotingSettings
-from vmch.solver.strategies import Brood, Strategy
+from vmch.solver.strategies import Brood
+from vmch.solver.variation import Variation
 from vmch.solver.voting import Panel
 from vmch.solver.weights import ConstraintWeights
 
@@ -54,29 +55,26 @@ class VotingSearch:
         self.weights = ConstraintWeights(task.tolerance) if settings.constraint_weights == "largest" else None
         self.evals = 0
 
-    def ask(self) -> FloatArray:
-        settings, task, rng = self.settings, self.task, self.task.rng
-        if not self.evals:
-            return task.first_population(settings.population)  # line 2
-        x, f, archive = self.population.points.x, self.population.points.f, self.population.archive
-        violation = self.population.standing(self._allowance())
-        elite = leading_rows(f, violation, max(round(settings.p * len(x)), 1))
+    @cached_property
+    def variation(self) -> Variation:
+        settings, task = self.settings, self.task
+        return Variation(settings.strategies, task.lower, task.upper, settings.bound_repair)
 
-        parents, edges = self.competition.choose(len(x), rng)  # line 5
+    def ask(self) -> FloatArray:
+        if not self.evals:
+            return self.task.first_population(self.settings.population)  # line 2
+        population, points, rng = self.population, self.population.points, self.task.rng
+        violation = population.standing(self._allowance())
+        elite = population.elite(self.settings.p, violation)
+
+        parents, edges = self.competition.choose(len(violation), rng)  # line 5
         scale, rate = self.memory.sample(edges, rng)  # line 6
-        offspring, cuts = np.empty_like(x), edges.tolist()
-        retreat = 0.5 if settings.bound_repair == "midpoint" else 0.0
-        for k, (name, strategy) in enumerate(settings.strategies.items()):  # line 7
-            if cuts[k] < cuts[k + 1]:
-                share = slice(cuts[k], cuts[k + 1])
-                brood = Brood(parents[share], scale[share], rate[share], x, f, violation, elite, archive, rng)
-                proposed = _proposal(name, strategy, brood)
-                place_in_bounds(offspring, brood.parents, proposed, x, task.lower, task.upper, retreat)
         self._choices = parents, edges, scale, rate
-        return offspring
+        brood = Brood(parents, scale, rate, points.x, points.f, violation, elite, population.archive, rng)
+        return self.variation.offspring(brood, edges)  # line 7
 
     def tell(self, offspring: Points) -> None:
-        progress, self.evals = self.evals / self.task.budget, self.evals + len(offspring)
+        progress, self.evals = self.evals / self.task.budget, self.evals + len(offspring.f)
         if not progress:
             self._begin(offspring)
             return
@@ -87,7 +85,7 @@ class VotingSearch:
         survives = self.panel.vote(ballot)  # line 8
 
         parents, edges, scale, rate = self._choices
-        gain = gains(parents, survives, current.f, current.violation, offspring.f, offspring.violation)
+        gain = gains(parents, survives, *ballot.values)
         successes = self.memory.update(edges, scale, rate, gain)  # line 9
         self.competition.update(successes)  # line 10
         self.population.replace(survives, offspring)  # line 12
@@ -119,11 +117,3 @@ class VotingSearch:
         size = round(final + (self.settings.population - final) * max(1 - self.evals / self.task.budget, 0))
         if size < len(self.population.points):
             self.population.shrink(size, round(self.settings.archive * size), self._allowance())
-
-
-def _proposal(name: str, strategy: Strategy, brood: Brood) -> FloatArray:
-    proposed = np.ascontiguousarray(strategy.propose(brood), dtype=float)
-    expected = (len(brood.parents), brood.population.shape[1])
-    if proposed.shape != expected:
-        raise InputError(f"strategy {name} must return shape {expected}, not {proposed.shape}")
-    return proposed

@@ -21,6 +21,10 @@ class Population:
         """The violations to rank by, where one up to `allowance` counts as none."""
         return np.maximum(self.points.violation, allowance) if allowance else self.points.violation
 
+    def elite(self, p: float, standing: FloatArray) -> IntArray:
+        """The best p * N rows."""
+        return leading_rows(self.points.f, standing, max(round(p * len(standing)), 1))
+
     def replace(self, survives: BoolArray, offspring: Points) -> None:
         old, new = self.points.arrays(), offspring.arrays()
         self._archived = _replace(survives, *old, *new, self._archive, self._archived)
@@ -75,21 +79,3 @@ def _replace(
 def _copy(source: FloatArray, target: FloatArray) -> None:
     for j in range(len(source)):
         target[j] = source[j]
-
-
-@kernel
-def place_in_bounds(
-    offspring: FloatArray,
-    rows: IntArray,
-    proposed: FloatArray,
-    parents: FloatArray,
-    lower: FloatArray,
-    upper: FloatArray,
-    retreat: float,
-) -> None:
-    """Copy `proposed` into `rows`. A stray coordinate goes to its bound, then `retreat` to its parent."""
-    for k, i in enumerate(rows):
-        for j in range(len(lower)):
-            value, parent, low, high = proposed[k, j], parents[i, j], lower[j], upper[j]
-            value = value if value >= low else low + retreat * (parent - low)
-            offspring[i, j] = value if value <= high else high + retreat * (parent - high)

@@ -59,15 +59,15 @@ class Panel:
         return survives
 
     def _expert_vote(self, ballot: Ballot) -> BoolArray:
-        votes = np.empty((len(self.experts), len(ballot.parents)), bool)
+        shape = ballot.parents.f.shape
+        votes = np.empty((len(self.experts), *shape), bool)
         for row, (name, expert) in enumerate(self.experts.items()):  # lines 2 to 8
             preference = np.asarray(expert.prefers_offspring(ballot))
-            if preference.shape != votes.shape[1:]:
-                raise InputError(f"expert {name} must return shape {votes.shape[1:]}, not {preference.shape}")
+            if preference.shape != shape:
+                raise InputError(f"expert {name} must return shape {shape}, not {preference.shape}")
             votes[row] = preference
-        survives, agreement = tally(votes, self.weights)  # lines 9 to 13
+        survives, agreement = tally(votes, self.weights, self._agreement_sum)  # lines 9 to 13
         self.weights = self.voting.reweigh(self.weights, agreement)
-        self._agreement_sum += agreement
         self._generations += 1
         return survives
 
@@ -75,14 +75,14 @@ class Panel:
         """Each expert's mean agreement with the outcome since the last call."""
         if not self._generations:
             return {}
-        mean = self._agreement_sum / self._generations
-        self._agreement_sum, self._generations = np.zeros(len(self.experts)), 0
-        return dict(zip(self.experts, mean.tolist(), strict=True))
+        totals, generations = self._agreement_sum.tolist(), self._generations
+        self._agreement_sum, self._generations = np.zeros(len(totals)), 0
+        return {name: total / generations for name, total in zip(self.experts, totals, strict=True)}
 
 
 @kernel
-def tally(votes: BoolArray, weights: FloatArray) -> tuple[BoolArray, FloatArray]:
-    """The outcome for each pair, and the share of outcomes that each expert voted for."""
+def tally(votes: BoolArray, weights: FloatArray, totals: FloatArray) -> tuple[BoolArray, FloatArray]:
+    """The outcome for each pair, and the share of outcomes that each expert voted for, added to `totals`."""
     experts, pairs = votes.shape
     for_offspring, for_parent = np.zeros(pairs), np.zeros(pairs)
     for k in range(experts):
@@ -96,6 +96,7 @@ def tally(votes: BoolArray, weights: FloatArray) -> tuple[BoolArray, FloatArray]
         for i in range(pairs):
             agreed += votes[k, i] == survives[i]
         agreement[k] = agreed / pairs
+        totals[k] += agreement[k]
     return survives, agreement
 
 

@@ -1,0 +1,51 @@
+"""Line 7 of Algorithm 1: every strategy makes its parents' offspring, inside the bounds."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from vmch.arrays import FloatArray, IntArray
+from vmch.errors import InputError
+from vmch.solver.differential import place_in_bounds
+from vmch.solver.strategies import Brood, CurrentToPbest, RandBestBase, Strategy, breed_together
+
+
+class Variation:
+    def __init__(
+        self, strategies: Mapping[str, Strategy], lower: FloatArray, upper: FloatArray, bound_repair: str
+    ) -> None:
+        self.strategies = strategies
+        self.bounds = lower, upper, 0.5 if bound_repair == "midpoint" else 0.0
+        # The paper's strategies share one call. Not their subclasses, which may change `propose`.
+        kinds = [
+            each.kind
+            for each in strategies.values()
+            if type(each) is CurrentToPbest or type(each) is RandBestBase
+        ]
+        self.kinds = np.array(kinds) if len(kinds) == len(strategies) else None
+
+    def offspring(self, brood: Brood, edges: IntArray) -> FloatArray:
+        """A row for each of the population. `brood` holds them all, and strategy l has `edges[l:l + 2]`."""
+        if self.kinds is not None:
+            return breed_together(self.kinds, brood, edges, brood.parents, self.bounds)
+        offspring = np.empty_like(brood.population)
+        for (name, strategy), start, stop in zip(self.strategies.items(), edges, edges[1:], strict=False):
+            if start < stop:
+                own = _share(brood, slice(start, stop))
+                proposed = _proposal(name, strategy, own)
+                place_in_bounds(offspring, own.parents, proposed, brood.population, *self.bounds)
+        return offspring
+
+
+def _share(brood: Brood, rows: slice) -> Brood:
+    parents, scale, rate = brood.parents[rows], brood.scale[rows], brood.crossover_rate[rows]
+    return replace(brood, parents=parents, scale=scale, crossover_rate=rate)
+
+
+def _proposal(name: str, strategy: Strategy, brood: Brood) -> FloatArray:
+    proposed = np.ascontiguousarray(strategy.propose(brood), dtype=float)
+    expected = (len(brood.parents), brood.population.shape[1])
+    if proposed.shape != expected:
+        raise InputError(f"strategy {name} must return shape {expected}, not {proposed.shape}")
+    return proposed
