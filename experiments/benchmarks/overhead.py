@@ -1,6 +1,6 @@
 """Solver overhead a point (total time less the time inside the problem), beside SciPy, pymoo and pygmo.
 
-Run `python experiments/benchmarks/overhead.py` on an idle machine. Each figure is the least of five runs.
+Run `python experiments/benchmarks/overhead.py` on an idle machine. Each figure is the least of fifteen runs.
 """
 
 import time
@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 import vmch
 from vmch.tables import Table
 
-POPULATION, REPEATS = 150, 5
+POPULATION, REPEATS = 150, 15
 
 
 class Timed:
@@ -25,7 +25,7 @@ class Timed:
 
     def __init__(self, problem):
         self.problem, self.lower, self.upper = problem, problem.lower, problem.upper
-        self.seconds, self.points = 0.0, 0
+        self.seconds, self.points, self.repeated = 0.0, 0, 0
 
     def __call__(self, x, shape=lambda *values: values):
         start = time.perf_counter()
@@ -57,7 +57,7 @@ def scipy_de(timed, seed):
         return f
 
     first = np.random.default_rng(seed).uniform(timed.lower, timed.upper, (POPULATION, len(timed.lower)))
-    differential_evolution(
+    result = differential_evolution(
         objective,
         Bounds(timed.lower, timed.upper),
         constraints=NonlinearConstraint(constraints, -np.inf, 0),
@@ -69,6 +69,8 @@ def scipy_de(timed, seed):
         updating="deferred",
         rng=seed,
     )
+    # While nothing is feasible, SciPy evaluates its whole population again in every generation.
+    timed.repeated = timed.points - POPULATION * (result.nit + 1)
 
 
 def pymoo_de(timed, seed):
@@ -100,13 +102,16 @@ def pygmo_sade(timed, seed):
 
 
 def overheads(solvers, problem):
-    """In microseconds a point. The solvers take turns, so that a slow spell hits them alike."""
-    least = np.full(len(solvers), np.inf)
+    """Microseconds for each evaluation, and for each new point. Taking turns spreads slow spells evenly."""
+    least = np.full((2, len(solvers)), np.inf)
     for seed in range(REPEATS):
         for k, solver in enumerate(solvers):
             timed, start = Timed(problem), time.perf_counter()
             solver(timed, seed)
-            least[k] = min(least[k], (time.perf_counter() - start - timed.seconds) / timed.points * 1e6)
+            spent = (time.perf_counter() - start - timed.seconds) * 1e6
+            least[:, k] = np.minimum(
+                least[:, k], [spent / timed.points, spent / (timed.points - timed.repeated)]
+            )
     return least.tolist()
 
 
@@ -119,16 +124,25 @@ def ball(dimension):
 
 def main():
     warnings.simplefilter("ignore")
-    header = ["problem", "paper, µs", "SciPy", "pymoo", "pygmo", "SciPy / paper", "pygmo / paper"]
+    header = [
+        "problem",
+        "paper, µs",
+        "SciPy",
+        "pymoo",
+        "pygmo",
+        "SciPy / paper",
+        "by new points",
+        "pygmo / paper",
+    ]
     peers = Table(header, digits=3)
     for name in ("rc05", "rc15", "rc37"):
-        ours, *others = overheads([paper, scipy_de, pymoo_de, pygmo_sade], vmch.get_problem(name))
-        peers.rows.append([name, ours, *others, others[0] / ours, others[2] / ours])
+        (ours, *others), new = overheads([paper, scipy_de, pymoo_de, pygmo_sade], vmch.get_problem(name))
+        peers.rows.append([name, ours, *others, others[0] / ours, new[1] / ours, others[2] / ours])
     print(peers.markdown())
 
     growth, base = Table(["variables", "population", "µs a generation", "against the first row"], digits=3), 0
     for dimension, population in ((30, 150), (300, 150), (30, 1500)):
-        (each,) = overheads([lambda timed, seed, n=population: paper(timed, seed, n)], ball(dimension))
+        (each,), _ = overheads([lambda timed, seed, n=population: paper(timed, seed, n)], ball(dimension))
         base = base or each * population
         growth.rows.append([dimension, population, round(each * population), each * population / base])
     print(growth.markdown())
