@@ -62,6 +62,12 @@ def test_the_tracking_uri_may_come_from_the_environment(workspace, run, monkeypa
     assert workspace.statuses() == finished("rc05 max_evals=450", 2)
 
 
+def test_an_infeasible_median_is_printed_as_such(run, capsys):
+    run("problem.name=[rc06,rc20]", "vrs=off")
+    lines = [line for line in capsys.readouterr().out.splitlines() if "trials, median" in line]
+    assert {line[:4]: "(infeasible)" in line for line in lines} == {"rc06": True, "rc20": False}
+
+
 def test_a_moved_folder_keeps_its_artifacts(workspace, run, capsys):
     run()
     (moved := workspace.path / "a new place").mkdir()

@@ -51,7 +51,8 @@ class Progress:
     def finished(self, outcome: Outcome) -> None:
         if self._bar.disable and not outcome.error:
             figures = outcome.statistics
-            median = f"median {figures['f_median']:.8g}, FR {figures['FR']:.0%}"
+            flaw = " (infeasible)" if figures["violation_median"] else ""
+            median = f"median {figures['f_median']:.8g}{flaw}, FR {figures['FR']:.0%}"
             self.say(f"{outcome.name}: {figures['trials']:.0f} trials, {median}")
 
     def say(self, text: str, stream: TextIO | None = None) -> None:
