@@ -33,6 +33,7 @@ class PymooISRES(LoopAlgorithm):
 
     def run(self, task: Task, evaluate: Evaluate) -> None:
         from pymoo.algorithms.soo.nonconvex.isres import ISRES
+        from pymoo.core.evaluator import Evaluator
         from pymoo.core.problem import Problem
         from pymoo.core.termination import NoTermination
 
@@ -45,7 +46,16 @@ class PymooISRES(LoopAlgorithm):
         rows = evaluate(task.first_population(1)).inequalities(task.tolerance).shape[1]
         problem = Adapter(n_var=len(task.lower), n_ieq_constr=rows, xl=task.lower, xu=task.upper)
         isres = ISRES(n_offsprings=self.offspring, rule=1 / 7, gamma=self.gamma, alpha=self.alpha)
+        # Every offspring is new and has no H, so pymoo need not look at each for either.
+        isres.evaluator = Evaluator(skip_already_evaluated=False, evaluate_values_of=["F", "G"])
         # pymoo does not hand its generator to the stochastic ranking, which would then ignore the seed.
-        isres.survival.do = partial(isres.survival.do, random_state=task.rng)
+        isres.survival.do = partial(isres.survival.do, random_state=_ListedDraws(task.rng.bit_generator))
         with np.errstate(all="ignore"):
             isres.setup(problem, termination=NoTermination(), seed=int(task.rng.integers(2**31))).run()
+
+
+class _ListedDraws(np.random.Generator):
+    """The same numbers in a list: the ranking reads them one by one, which is slow in an array."""
+
+    def random(self, *args: Any, **kwargs: Any) -> Any:
+        return np.asarray(super().random(*args, **kwargs)).tolist()
