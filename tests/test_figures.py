@@ -1,0 +1,46 @@
+"""The manual's suite-wide tables follow from the final values in docs/data."""
+
+import importlib
+
+import pytest
+from helpers import ROOT, SHARED, needs_shared
+
+from vmch.report.result_files import load_entrants
+
+RESULTS = (ROOT / "docs/results.md").read_text("utf-8")
+
+
+@pytest.fixture
+def script(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "experiments")
+    return importlib.import_module
+
+
+def test_finals_are_kept_exactly_and_gathered_across_studies(script, workspace, run):
+    finals, expected = script("finals"), {}
+    for study, problem, trials in (("a", "rc17", 3), ("b", "rc01", 2), ("c", "rc17", 1)):
+        run(f"study={study}", f"problem={problem}", "expert=sf", f"trials={trials}")
+        finals.main([study, "--out", "kept"])
+        expected[problem] = sorted(
+            [each["f"], each["violation"]] for each in workspace.solutions(study).values()
+        )
+    kept = finals.read("sf-max_evals-450", workspace.path / "kept").trials
+    assert {problem: sorted(rows.tolist()) for problem, rows in kept.items()} == expected
+
+
+def test_every_kept_problem_has_the_competitions_25_trials(script):
+    finals = script("finals")
+    assert {
+        len(rows) for file in finals.DATA.glob("*.csv") for rows in finals.read(file.stem).trials.values()
+    } == {25}
+
+
+@pytest.mark.parametrize("ensemble", ["Experts", "Strategies"])
+def test_the_table_of_an_ensemble_is_current(script, ensemble):
+    assert script("figures").against_parts(ensemble)[0].markdown() in RESULTS
+
+
+@needs_shared
+def test_the_standings_are_current(script):
+    figures = script("figures")
+    assert figures.standings(figures.our_entrants(), load_entrants(SHARED / "entrants")).markdown() in RESULTS
