@@ -125,8 +125,11 @@ def _export(options: argparse.Namespace) -> None:
 
 def _score(options: argparse.Namespace) -> None:
     from vmch.report.commands import score
+    from vmch.report.result_files import may_hold_results
 
     study, paths = options.study, options.against
-    if study is None and len(paths) > 1 and not Path(paths[-1]).exists():  # `--against PATH... STUDY`
+    if (
+        study is None and len(paths) > 1 and not may_hold_results(Path(paths[-1]))
+    ):  # `--against PATH... STUDY`
         *paths, study = paths
     score(study, options.uri, paths)

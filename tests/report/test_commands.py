@@ -58,6 +58,9 @@ def test_exported_files_hold_the_tenths_and_score_as_the_study_does(workspace, r
     output = capsys.readouterr().out
     assert [line.split()[:2] for line in output.splitlines()[1:3]] == [["us", "0.0000"], ["paper", "0.0000"]]
     assert "another budget than the competition's" in output
+    workspace.write("vmch/cli.py", "")  # as in a checkout, a folder has the study's name
+    assert main(["score", "--against", "files", "vmch"]) == 0
+    assert capsys.readouterr().out == output
 
 
 @pytest.mark.parametrize(

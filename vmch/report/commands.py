@@ -61,7 +61,7 @@ def score(name: str | None, uri: str | None, against: Sequence[str]) -> None:
     try:
         configurations = [] if name is None else _study(name, uri).configurations
     except InputError as error:
-        raise InputError(f"{name!r} is no file or folder, and as a study: {error}") from None
+        raise InputError(f"{name!r} is no file or folder of results, and as a study: {error}") from None
     ranking = sections.score(configurations, others)
     if not ranking.table.rows:
         raise InputError(ranking.notes[0])

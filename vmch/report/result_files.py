@@ -23,9 +23,7 @@ def load_entrants(path: Path) -> list[Entrant]:
     """Every entrant in a workbook, in a folder, or in its subfolders."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
-    files = (
-        [path] if path.is_file() else [file for file in sorted(path.rglob("*")) if _is_content(file, path)]
-    )
+    files = [path] if path.is_file() else _contents(path)
     entrants = [_read_workbook(file) for file in files if file.suffix.lower() == ".xlsx"]
     groups: dict[tuple[Path, str], dict[tuple[str, str], Path]] = defaultdict(dict)
     for file in files if path.is_dir() else []:
@@ -40,6 +38,15 @@ def load_entrants(path: Path) -> list[Entrant]:
             f"{path}: no workbooks (.xlsx) and no folder of result files such as NAME_RC05_F.txt"
         )
     return entrants
+
+
+def may_hold_results(path: Path) -> bool:
+    """By the files' names alone, so that a damaged result is still reported as such."""
+    return path.is_file() or any(f.suffix.lower() == ".xlsx" or _parse_name(f) for f in _contents(path))
+
+
+def _contents(folder: Path) -> list[Path]:
+    return [file for file in sorted(folder.rglob("*")) if _is_content(file, folder)]
 
 
 def _is_content(file: Path, root: Path) -> bool:
