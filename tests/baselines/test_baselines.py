@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 from helpers import Recorded, box, in_a_ball, on_a_line, same
 from pymoo.algorithms.soo.nonconvex.isres import ISRES
-from pymoo.problems.functional import FunctionalProblem
+from pymoo.core.problem import Problem
 
 import vmch
 from vmch.baselines import PymooISRES, SciPyDE
@@ -34,18 +34,33 @@ def test_with_reduction_and_an_integer(algorithm):
 
 class PlainISRES(PymooISRES):
     def run(self, task, evaluate):
-        evaluate(task.first_population(1))
-        ball = [lambda x: in_a_ball(x[None])[1][0]]
-        problem = FunctionalProblem(3, lambda x: evaluate(x).f[0], ball, xl=task.lower, xu=task.upper)
+        class Plain(Problem):
+            def _evaluate(self, x, out):
+                points = evaluate(x)
+                out["F"], out["G"] = points.f, points.inequalities(task.tolerance)
+
+        rows = evaluate(task.first_population(1)).inequalities(task.tolerance).shape[1]
+        problem = Plain(n_var=len(task.lower), n_ieq_constr=rows, xl=task.lower, xu=task.upper)
         isres = ISRES(n_offsprings=self.offspring)
         isres.survival.do = partial(isres.survival.do, random_state=task.rng)
         isres.setup(problem, termination=("n_gen", 1000), seed=int(task.rng.integers(2**31))).run()
 
 
-def test_the_adapters_shortcuts_leave_pymoos_search_as_it_is():
-    adapted, plain = Recorded(in_a_ball), Recorded(in_a_ball)
-    vmch.solve(box(adapted, 3), PymooISRES(offspring=50), seed=0, max_evals=600)
-    vmch.solve(box(plain, 3), PlainISRES(offspring=50), seed=0, max_evals=600)
+def in_steps(x):  # ties in f, and every point feasible
+    return np.round(x).sum(axis=1), None, None
+
+
+def partly_undefined(x):
+    f, g, h = in_a_ball(x)
+    return np.where(x[:, 0] > 0, np.nan, f), g, h
+
+
+@pytest.mark.parametrize("function", [in_a_ball, on_a_line, in_steps, partly_undefined])
+def test_the_adapters_shortcuts_leave_pymoos_search_as_it_is(function):
+    adapted, plain = Recorded(function), Recorded(function)
+    vmch.solve(box(adapted, 3), PymooISRES(offspring=50), vrs=False, seed=0, max_evals=1500)
+    vmch.solve(box(plain, 3), PlainISRES(offspring=50), vrs=False, seed=0, max_evals=1500)
+    assert len(plain.points) == 1500
     assert np.array_equal(adapted.points, plain.points)
 
 

@@ -1,14 +1,14 @@
 """pymoo's improved stochastic ranking evolution strategy, with its own defaults."""
 
 from dataclasses import dataclass
-from functools import partial
 from importlib import metadata
 from importlib.util import find_spec
+from types import FunctionType
 from typing import Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray
+from vmch.arrays import FloatArray, IntArray, kernel
 from vmch.engine.loop import Evaluate, LoopAlgorithm
 from vmch.engine.search import Task
 from vmch.errors import InputError, require_number
@@ -16,6 +16,8 @@ from vmch.errors import InputError, require_number
 
 @dataclass(frozen=True)
 class PymooISRES(LoopAlgorithm):
+    """Evaluates the same points as pymoo's own loop, which spends most of its time on an object for each."""
+
     offspring: int = 200
     gamma: float = 0.85
     alpha: float = 0.2
@@ -33,7 +35,6 @@ class PymooISRES(LoopAlgorithm):
 
     def run(self, task: Task, evaluate: Evaluate) -> None:
         from pymoo.algorithms.soo.nonconvex.isres import ISRES
-        from pymoo.core.evaluator import Evaluator
         from pymoo.core.problem import Problem
         from pymoo.core.termination import NoTermination
 
@@ -46,16 +47,49 @@ class PymooISRES(LoopAlgorithm):
         rows = evaluate(task.first_population(1)).inequalities(task.tolerance).shape[1]
         problem = Adapter(n_var=len(task.lower), n_ieq_constr=rows, xl=task.lower, xu=task.upper)
         isres = ISRES(n_offsprings=self.offspring, rule=1 / 7, gamma=self.gamma, alpha=self.alpha)
-        # Every offspring is new and has no H, so pymoo need not look at each for either.
-        isres.evaluator = Evaluator(skip_already_evaluated=False, evaluate_values_of=["F", "G"])
-        # pymoo does not hand its generator to the stochastic ranking, which would then ignore the seed.
-        isres.survival.do = partial(isres.survival.do, random_state=_ListedDraws(task.rng.bit_generator))
+        # pymoo's mutation, with `_Columns` where it says `Population`.
+        breed = FunctionType(ISRES._infill.__code__, {**ISRES._infill.__globals__, "Population": _Columns})
         with np.errstate(all="ignore"):
-            isres.setup(problem, termination=NoTermination(), seed=int(task.rng.integers(2**31))).run()
+            isres.setup(problem, termination=NoTermination(), seed=int(task.rng.integers(2**31))).next()
+            while True:
+                x, sigma = breed(isres).get("X", "sigma")
+                points = evaluate(x)
+                violation = np.maximum(points.inequalities(task.tolerance), 0.0).sum(axis=1)
+                # From the task's generator: pymoo hands none to its ranking, which then ignores the seed.
+                best = _stochastic_ranking(points.f, violation, isres.PF, task.rng)[: isres.pop_size]
+                isres.pop = _Columns.new(X=x[best], sigma=sigma[best])
 
 
-class _ListedDraws(np.random.Generator):
-    """The same numbers in a list: the ranking reads them one by one, which is slow in an array."""
+@dataclass(frozen=True)
+class _Columns:
+    """As much of pymoo's `Population` as its mutation uses, on whole arrays."""
 
-    def random(self, *args: Any, **kwargs: Any) -> Any:
-        return np.asarray(super().random(*args, **kwargs)).tolist()
+    arrays: dict[str, FloatArray]
+
+    @classmethod
+    def new(cls, **arrays: FloatArray) -> "_Columns":
+        return cls(arrays)
+
+    def get(self, *names: str) -> list[FloatArray]:
+        return [self.arrays[name] for name in names]
+
+
+@kernel
+def _stochastic_ranking(
+    f: FloatArray, violation: FloatArray, pf: float, rng: np.random.Generator
+) -> IntArray:
+    """Runarsson and Yao's bubble sort, best first. It draws as many numbers in a sweep as pymoo does."""
+    order = np.arange(len(f))
+    for _ in range(len(f)):
+        draws, swaps, sinking = rng.random(len(f)), 0, order[0]
+        for place in range(len(f) - 1):
+            below = order[place + 1]
+            by_f = (draws[place] < pf) | ((violation[sinking] == 0.0) & (violation[below] == 0.0))
+            # No branches, which the processor could not predict here.
+            swap = (by_f & (f[sinking] > f[below])) | (~by_f & (violation[sinking] > violation[below]))
+            step = swap * (below - sinking)
+            order[place], sinking, swaps = sinking + step, below - step, swaps + swap
+        order[-1] = sinking
+        if swaps == 0:
+            break
+    return order
