@@ -46,12 +46,12 @@ def our_entrants():
 
 
 def standings(ours, entrants):
-    """Each of ours as a ninth entrant, on the problems that it ran."""
-    table = Table(["Algorithm", "Problems", "Feasible", "Place", "Score", "SASS", "VMCH"], decimals=4)
+    """Each of ours as a ninth entrant."""
+    table = Table(["Algorithm", "Feasible", "Place", "Score", "SASS", "VMCH"], decimals=4)
     for each in ours:
         scores = {score.name: score.total for score in rank([*entrants, each])}
         place, totals = list(scores).index(each.name) + 1, [scores[n] for n in (each.name, "SASS", "VMCH")]
-        table.rows.append([each.name, len(each.trials), feasible(each), place, *totals])
+        table.rows.append([each.name, feasible(each), place, *totals])
     return table
 
 
@@ -131,10 +131,9 @@ def main():
         table, p, own = against_parts(ensemble)
         outcomes |= own
         print(f"{table.markdown()}\nFriedman's test: p = {p:.1g}\n")
-    whole = [each for each in ours if each.trials.keys() == CASES.keys()]
     options.out.mkdir(parents=True, exist_ok=True)
-    score_plot(whole, entrants).savefig(options.out / "scores.png")
-    problem_plot([*entrants, *whole]).savefig(options.out / "problems.png")
+    score_plot(ours, entrants).savefig(options.out / "scores.png")
+    problem_plot([*entrants, *ours]).savefig(options.out / "problems.png")
     outcome_plot(outcomes).savefig(options.out / "ensembles.png")
 
 

@@ -6,6 +6,7 @@ import pytest
 from helpers import ROOT, SHARED, needs_shared
 
 from vmch.report.result_files import load_entrants
+from vmch.suite import CASES
 
 RESULTS = (ROOT / "docs/results.md").read_text("utf-8")
 
@@ -28,11 +29,11 @@ def test_finals_are_kept_exactly_and_gathered_across_studies(script, workspace, 
     assert {problem: sorted(rows.tolist()) for problem, rows in kept.items()} == expected
 
 
-def test_every_kept_problem_has_the_competitions_25_trials(script):
+def test_every_kept_study_has_25_trials_of_every_problem(script):
     finals = script("finals")
-    assert {
-        len(rows) for file in finals.DATA.glob("*.csv") for rows in finals.read(file.stem).trials.values()
-    } == {25}
+    kept = [finals.read(file.stem).trials for file in finals.DATA.glob("*.csv")]
+    assert {tuple(trials) for trials in kept} == {tuple(CASES)}
+    assert {len(rows) for trials in kept for rows in trials.values()} == {25}
 
 
 @pytest.mark.parametrize("ensemble", ["Experts", "Strategies"])
