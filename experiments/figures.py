@@ -37,8 +37,8 @@ OUTCOMES = {
 }
 
 
-def feasible(entrant):
-    return f"{np.mean(np.vstack(list(entrant.trials.values()))[:, 1] == 0):.1%}"
+def feasible(entrant, problems=CASES):
+    return f"{np.mean(np.vstack([entrant.trials[problem] for problem in problems])[:, 1] == 0):.1%}"
 
 
 def our_entrants():
@@ -52,6 +52,18 @@ def standings(ours, entrants):
         scores = {score.name: score.total for score in rank([*entrants, each])}
         place, totals = list(scores).index(each.name) + 1, [scores[n] for n in (each.name, "SASS", "VMCH")]
         table.rows.append([each.name, feasible(each), place, *totals])
+    return table
+
+
+def against_baselines(ours):
+    baselines, equalities = ours[2:], {name for name, case in CASES.items() if case.equalities}
+    table = Table(["Algorithm", "With equalities", "Without", *(f"Against {b.name}" for b in baselines)])
+    for each in ours:
+        row = [each.name, feasible(each, equalities), feasible(each, CASES.keys() - equalities)]
+        for baseline in baselines:
+            tally = Counter(v.outcome for v in statistics.compare(each.trials, baseline.trials))
+            row.append("" if each is baseline else " / ".join(str(tally[outcome]) for outcome in OUTCOMES))
+        table.rows.append(row)
     return table
 
 
@@ -127,6 +139,7 @@ def main():
     options = parser.parse_args()
     entrants, ours, outcomes = load_entrants(options.entrants), our_entrants(), {}
     print(standings(ours, entrants).markdown())
+    print(against_baselines(ours).markdown())
     for ensemble in ENSEMBLES:
         table, p, own = against_parts(ensemble)
         outcomes |= own
