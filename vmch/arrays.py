@@ -1,6 +1,7 @@
 """Array types, and the decorator for compiled loops over arrays."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from functools import wraps
 from typing import Any, TypeVar, cast
 
@@ -51,3 +52,12 @@ def _compile_module(namespace: dict[str, Any]) -> None:
                 namespace[name] = njit(cache=True, **options)(value.__wrapped__)
             except RuntimeError:  # nowhere to write a cache
                 namespace[name] = njit(**options)(value.__wrapped__)
+
+
+@contextmanager
+def compilation_timed(report: Callable[[float], None]) -> Iterator[None]:
+    """Reports the seconds in which Numba compiled or loaded its cache, for a user's kernels too."""
+    from numba.core.event import install_timer
+
+    with install_timer("numba:compiler_lock", report):
+        yield

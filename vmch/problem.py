@@ -199,7 +199,7 @@ def best_first(f: FloatArray, violation: FloatArray) -> IntArray:
     return np.lexsort((f, violation))
 
 
-def median_row(ordered: FloatArray) -> FloatArray:
+def median_row(ordered: np.ndarray) -> Any:
     """Of rows from best to worst, the middle one, or the better of the two in the middle."""
     return ordered[(len(ordered) - 1) // 2]
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmch.engine.gate import Best, Gate
+from vmch.engine.gate import Best, Gate, History
 from vmch.problem import constraint_violations
 
 if TYPE_CHECKING:
@@ -48,15 +48,15 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
     best = gate.best or Best(nowhere, np.inf, np.inf, np.empty(0), np.empty(0))
     sign = -1.0 if gate.maximize else 1.0
     violations = constraint_violations(best.g, best.h, gate.tolerance)
+    worst = None
     if gate.best is None:
         verdict = "No point was evaluated."
     elif best.violation == np.inf:
         verdict = "No point had a finite objective and finite constraints."
     elif best.violation > 0:
-        worst = int(violations.argmax())
-        name = labels.constraint(worst, len(best.g))
+        worst = labels.constraint(int(violations.argmax()), len(best.g))
         verdict = (
-            f"No feasible point was found; the worst constraint is {name}, off by {violations[worst]:.6g}."
+            f"No feasible point was found; the worst constraint is {worst}, off by {violations.max():.6g}."
         )
     else:
         verdict = "The best point is feasible."
@@ -77,12 +77,13 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
         g=best.g.copy(),
         h=best.h.copy(),
         variables=dict(zip(labels.variables, best.x.tolist(), strict=True)),
-        history=_history(gate, sign),
+        worst_constraint=worst,
+        history=_history(gate.history, sign),
+        log_history=_history(gate.log_history, sign),
     )
 
 
-def _history(gate: Gate, sign: float) -> "Table":
-    history = gate.history
+def _history(history: History, sign: float) -> "Table":
     columns = Table(
         evals=np.array(history.evals, int),
         f=sign * np.array(history.f),

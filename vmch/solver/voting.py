@@ -65,9 +65,12 @@ class Panel:
             preference = np.asarray(expert.prefers_offspring(ballot))
             if preference.shape != shape:
                 raise InputError(f"expert {name} must return shape {shape}, not {preference.shape}")
+            if preference.dtype != bool:
+                _require_truth_values(name, preference)
             votes[row] = preference
         survives, agreement = tally(votes, self.weights, self._agreement_sum)  # lines 9 to 13
-        self.weights = self.voting.reweigh(self.weights, agreement)
+        if (weights := self.voting.reweigh(self.weights, agreement)) is not self.weights:
+            self.weights = _checked_weights(weights, len(votes))
         self._generations += 1
         return survives
 
@@ -78,6 +81,22 @@ class Panel:
         totals, generations = self._agreement_sum.tolist(), self._generations
         self._agreement_sum, self._generations = np.zeros(len(totals)), 0
         return {name: total / generations for name, total in zip(self.experts, totals, strict=True)}
+
+
+def _require_truth_values(name: str, preference: np.ndarray) -> None:
+    """0 and 1 will do. Any other number would count as a vote for the offspring, whatever its sign."""
+    if others := [value for value in preference.tolist() if value not in (0, 1)]:
+        raise InputError(
+            f"expert {name} must return True or False for each pair, not {preference.dtype} values such as "
+            f"{others[0]!r}; compare the offspring's score with its parent's, as in `offspring <= parent`"
+        )
+
+
+def _checked_weights(weights: FloatArray, experts: int) -> FloatArray:
+    array = np.asarray(weights, float)
+    if array.shape != (experts,) or not np.isfinite(array).all():
+        raise InputError(f"voting must return a finite weight for each of {experts} experts, not {weights!r}")
+    return array
 
 
 @kernel
