@@ -14,7 +14,7 @@ defaults:
   - override hydra/job_logging: none
   - override hydra/hydra_logging: none
 
-study: vmch       # the MLflow experiment
+study: ${oc.env:MLFLOW_EXPERIMENT_NAME,vmch}  # the MLflow experiment
 trials: 25
 seed: 0           # with a trial's number, gives that trial's seed
 max_evals: null   # the problem's budget

@@ -8,11 +8,14 @@ import pytest
 from alembic import command
 from helpers import FIXTURES, both_presets, box, on_a_line
 from mlflow.store.db.utils import _get_alembic_config
+from mlflow.store.tracking.dbmodels.initial_models import Base as InitialBase
+from sqlalchemy import create_engine
 
 import vmch
 from vmch.cli import main
 from vmch.engine import driver
 from vmch.report.study import load_study
+from vmch.study.store import Store
 
 STORED = FIXTURES / "format1"
 MEDIANS = {
@@ -56,7 +59,16 @@ def test_a_problem_file():
     assert vmch.reduce(problem).variables == ("a", "n", "t")
 
 
-def test_an_older_mlflows_database_is_upgraded_and_a_copy_kept(workspace, run, capsys):
+def test_a_database_that_mlflow_would_migrate_unasked_is_copied_first(tmp_path):
+    """As one of MLflow 3.1 is, which lacks tables."""
+    uri = f"sqlite:///{tmp_path / 'old.db'}"
+    InitialBase.metadata.create_all(create_engine(uri))
+    command.upgrade(_get_alembic_config(uri), "6953534de441")
+    Store(uri, "new").open(create=True)
+    assert [file.name for file in tmp_path.glob("*.before-*")] == ["old.db.before-6953534de441"]
+
+
+def test_an_older_mlflows_database_is_upgraded_and_a_copy_kept(workspace, run):
     run()
     shutil.copy(workspace.database, "older.db")
     command.downgrade(_get_alembic_config("sqlite:///older.db"), "-1")

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from vmch import __version__
 from vmch.errors import InputError
+from vmch.study.secrets import without_password
 
 RUN_HELP = """\
 usage: vmch run [KEY=VALUE ...] [-m]        (in a checkout also: python run.py ...)
@@ -44,7 +45,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
     except (InputError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+        print(without_password(f"error: {error}"), file=sys.stderr)
         return 2
     except KeyboardInterrupt:
         advice = " Finished trials are kept: run the command again to go on." * (words[:1] == ["run"])
@@ -72,8 +73,11 @@ def _parser() -> argparse.ArgumentParser:
     ui = command("ui", "open the MLflow UI on loopback")
     ui.add_argument("--port", type=int, help="default: 5000 or the next")
     command("problems", "list the 57 benchmark problems", uri=False)
-    report = command("report", "write a study's HTML report and tables")
-    report.add_argument("study")
+    report = command("report", "write a study's HTML report, tables and plots")
+    report.add_argument("study", nargs="?", help="default: MLFLOW_EXPERIMENT_NAME, else vmch")
+    report.add_argument(
+        "--reference", metavar="LABEL", help="the configuration that +/=/- compare with (default: the first)"
+    )
     report.add_argument("--out", type=Path, metavar="DIR", help="default: reports/STUDY")
     report.add_argument("--against", **others)  # type: ignore[arg-type]
     export = command("export", "write the competition's result files")
@@ -83,6 +87,10 @@ def _parser() -> argparse.ArgumentParser:
     score = command("score", "rank a study among other people's results")
     score.add_argument("study", nargs="?")
     score.add_argument("--against", **others)  # type: ignore[arg-type]
+    for reader in (report, score):
+        reader.add_argument(
+            "--decimal", choices=("point", "comma"), help="in result files that leave it open"
+        )
     return parser
 
 
@@ -114,7 +122,8 @@ def _problems(_: argparse.Namespace) -> None:
 def _report(options: argparse.Namespace) -> None:
     from vmch.report.commands import report
 
-    report(options.study, options.uri, options.out, options.against)
+    study = options.study or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "vmch"
+    report(study, options.uri, options.out, options.against, options.reference, options.decimal)
 
 
 def _export(options: argparse.Namespace) -> None:
@@ -132,4 +141,4 @@ def _score(options: argparse.Namespace) -> None:
         study is None and len(paths) > 1 and not may_hold_results(Path(paths[-1]))
     ):  # `--against PATH... STUDY`
         *paths, study = paths
-    score(study, options.uri, paths)
+    score(study, options.uri, paths, options.decimal)

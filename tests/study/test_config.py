@@ -37,6 +37,11 @@ def empty_folder(tmp_path, monkeypatch):
         ("problem=custom", "problem.file must name a .yaml or .py file"),
         ("problem=custom problem.file=absent.yaml", "absent.yaml: cannot be read"),
         ("problem=glob(zz*) -m", "the sweep is empty"),
+        ("algorithm=[paper,plus]", "a job has one algorithm, not the list"),
+        ("problem=[rc01,rc99]", "not 'rc99'"),
+        ("experiment=experiments/absent.yaml", "not 'experiments/absent"),
+        ("without=repair", "without=repair needs algorithm=plus"),
+        ("without=margin algorithm=plus,scipy_de -m", "without=margin needs algorithm=plus"),
         ("tracking.uri=./mlruns", "tracking.uri must be sqlite:///FILE"),
     ],
 )

@@ -8,6 +8,24 @@ from vmch.cli import main
 from vmch.study.summary import Facts, Sample
 from vmch.study.trial import Trial
 
+COMPILING_MODEL = """\
+import time
+import numba
+import vmch
+
+@numba.njit
+def total(x):
+    return x.sum(axis=1)
+
+def evaluate(x):
+    start, f = time.perf_counter(), total(x)
+    with open("marks", "a") as marks:
+        print(start, time.perf_counter(), file=marks)
+    return f, None, None
+
+problem = vmch.Problem(evaluate, [0, 0], [1, 1], formulas=False)
+"""
+
 
 def test_what_the_users_example_logs(workspace, run, capsys):
     run("expert=sf,ec", "problem=rc05", "trials=3", "max_evals=3000", "-m")
@@ -86,3 +104,45 @@ def test_the_statistics_follow_the_order_of_solutions():
     figures = sample.statistics()
     assert [figures[name] for name in ("f_best", "f_median", "f_worst", "FR")] == [5, -1, -9, 1 / 3]
     assert [figures[f"c_{size}"] for size in ("large", "medium", "small")] == [1, 2, 1]
+
+
+def test_a_parents_curves_are_medians_from_the_first_evaluations_on(workspace, run):
+    def series(name):
+        (parent,) = workspace.runs("summary").values()
+        history = workspace.store().client.get_metric_history(parent.info.run_id, name)
+        assert len({each.step for each in history}) == len(history)
+        return {each.step: each.value for each in history}
+
+    for trials in (2, 5):  # the second replaces the curves of the first
+        run("problem=rc15", f"trials={trials}", "max_evals=3000")
+    logs = [each["log_history"] for each in workspace.solutions().values()]
+    for step in (1, 10, 1000, 3000):
+        ends = sorted((log["violation"][k], log["f"][k]) for log in logs for k in [log["evals"].index(step)])
+        assert series("curve/violation")[step] == ends[2][0]
+        assert series("curve/f").get(step) == (None if ends[2][0] else ends[2][1])
+        assert series("curve/feasible")[step] == np.mean([violation == 0 for violation, _ in ends])
+    assert series("curve/gap")[3000] == series("gap_median")[5] > 0
+
+
+def test_without_a_best_known_value_there_is_no_gap(workspace, run):
+    workspace.write("line.yaml", "variables: {x: [0, 1]}\nmaximize: x\n")
+    run("problem=custom", "problem.file=line.yaml")
+    (parent,) = workspace.runs("summary").values()
+    assert 0.9 < parent.data.metrics["curve/f"] <= 1
+    assert not [name for name in parent.data.metrics if "gap" in name]
+
+
+def test_the_terminal_names_the_worst_constraint(workspace, run, capsys):
+    workspace.write(
+        "no.yaml", "variables: {x: [0, 1]}\nminimize: x\nconstraints: {near: x >= 2, far: x >= 9}"
+    )
+    run("problem=custom", "problem.file=no.yaml")
+    assert "2 of 2 trials ended infeasible; the worst constraint is far in 2" in capsys.readouterr().out
+
+
+def test_a_trials_time_leaves_compilation_out(workspace, run):
+    workspace.write("slow.py", COMPILING_MODEL)
+    run("problem=custom", "problem.file=slow.py", "trials=1")
+    (solution,) = workspace.solutions().values()
+    marks = np.loadtxt("marks")  # the start and end of each call; the first one compiles
+    assert solution["seconds"] < marks[-1, 1] - marks[0, 0]

@@ -21,21 +21,7 @@ class _Sized:
 
 
 def read_document(file: Path) -> Any:
-    text = read_yaml_text(file)
-    try:
-        events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-        anchors: dict[str, _Sized] = {}
-        documents = [
-            _build(event, events, anchors, 0).value for event in events if isinstance(event, yaml.NodeEvent)
-        ]
-    except yaml.YAMLError as error:
-        mark = getattr(error, "problem_mark", None)
-        line = [*text.split("\n"), ""][mark.line] if mark else ""
-        tab = "; indent with spaces, not tabs" * ("\t" in line)
-        raise InputError(f"{file}: {yaml_complaint(error)}{tab}") from None
-    except InputError as error:
-        raise InputError(f"{file}: {error}") from None
-    documents = [document for document in documents if document]
+    documents = [document for document in read_documents(file, read_yaml_text(file)) if document]
     if len(documents) != 1:
         raise InputError(
             f"{file}: {'holds several documents; give each problem a file' if documents else 'is empty'}"
@@ -43,7 +29,23 @@ def read_document(file: Path) -> Any:
     return documents[0]
 
 
-def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int) -> _Sized:
+def read_documents(file: Path, text: str, *, tags: bool = False) -> list[Any]:
+    """Refuses a text past the limits at once, without expanding its aliases."""
+    try:
+        events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        anchors: dict[str, _Sized] = {}
+        nodes = (event for event in events if isinstance(event, yaml.NodeEvent))
+        return [_build(event, events, anchors, 0, tags).value for event in nodes]
+    except yaml.YAMLError as error:
+        mark = getattr(error, "problem_mark", None)
+        line = [*text.split("\n"), ""][mark.line] if mark else ""
+        tab = "; indent with spaces, not tabs" * ("\t" in line)
+        raise InputError(f"{file}: {yaml_complaint(error)}{tab}") from None
+    except InputError as error:
+        raise InputError(f"{file}: {error}") from None
+
+
+def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int, tags: bool) -> _Sized:
     line = f"line {event.start_mark.line + 1}"
     if isinstance(event, yaml.AliasEvent):
         if event.anchor not in anchors:
@@ -51,14 +53,14 @@ def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int) -> _
         return anchors[event.anchor]
     if depth > DEEPEST:
         raise InputError(f"{line}: nested more than {DEEPEST} levels deep")
-    if event.tag and not event.tag.endswith((":str", ":float", ":int", ":map", ":seq")):
+    if event.tag and not tags and not event.tag.endswith((":str", ":float", ":int", ":map", ":seq")):
         raise InputError(f"{line}: tags such as {event.tag} are not allowed")
     if isinstance(event, yaml.ScalarEvent):
         built = _Sized(event.value.strip(), 1, len(event.value))
     else:
         children, lines, items, characters = [], [], 1, 0
         while not isinstance(child := next(events), yaml.CollectionEndEvent):
-            part = _build(child, events, anchors, depth + 1)
+            part = _build(child, events, anchors, depth + 1, tags)
             children.append(part.value)
             lines.append(child.start_mark.line + 1)
             items, characters = items + part.items, characters + part.characters
@@ -79,7 +81,7 @@ def _mapping(children: list[Any], lines: list[int]) -> dict[str, Any]:
     for key, value, line in zip(children[::2], children[1::2], lines[::2], strict=True):
         if not isinstance(key, str):
             raise InputError(f"line {line}: a key must be a name")
-        if key in mapping:
+        if key in mapping and key != "<<":
             raise InputError(f"line {line}: the key {key!r} is given twice")
         mapping[key] = value
     return mapping

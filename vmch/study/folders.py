@@ -1,5 +1,6 @@
 """Where configs lie: `conf/` and `experiments/`, in the working folder and then in the package."""
 
+import os
 from pathlib import Path
 
 _PACKAGE = Path(__file__).resolve().parents[1]
@@ -7,6 +8,8 @@ _PACKAGE = Path(__file__).resolve().parents[1]
 BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
 GROUPS = ("algorithm", "expert", "strategy", "voting", "vrs", "problem", "tracking", "without", "launcher")
 PART_GROUPS = {"experts": "expert", "strategies": "strategy"}  # a config's section, and its group
+JOINED = "+"  # problem=[rc01,rc15] becomes the one choice rc01+rc15
+FROM_PATH = "%"  # starts the name of an experiment file that lies outside experiments/
 
 
 def candidates(config_path: str, config_dir: str = "") -> list[Path]:
@@ -14,8 +17,15 @@ def candidates(config_path: str, config_dir: str = "") -> list[Path]:
     if config_path == "config.yaml":  # another Hydra project's folder may hold one of its own
         return [BUNDLED / "conf" / config_path]
     group, _, rest = config_path.partition("/")
+    if rest.startswith(FROM_PATH):
+        return [Path(os.fsdecode(bytes.fromhex(rest[1:].removesuffix(".yaml"))))]
     within = Path("experiments", rest) if group == "experiment" else Path("conf", config_path)
     return [Path(config_dir, config_path)] * bool(config_dir) + [Path.cwd() / within, BUNDLED / within]
+
+
+def path_as_name(file: Path) -> str:
+    """Hydra would take a slash for a group."""
+    return FROM_PATH + os.fsencode(file.absolute()).hex()
 
 
 def choices(group: str, config_dir: str = "") -> list[str]:

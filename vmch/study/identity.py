@@ -1,5 +1,6 @@
 """Fingerprints that tell finished work from work that only looks like it."""
 
+import ast
 import hashlib
 import inspect
 import json
@@ -7,45 +8,106 @@ import platform
 import subprocess
 from collections.abc import Iterable, Mapping
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import cache
 from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import vmch
+from vmch.custom.document import read_document
 from vmch.study.sources import find_class
+from vmch.text import read_text
 
 _PACKAGE = Path(vmch.__file__).parent
-_NO_BEARING_ON_RESULTS = ("study", "report", "bundled", "cli.py", "errors.py", "files.py", "text.py")
 _LIBRARIES = ("numpy", "scipy", "numba", "sympy", "hydra-core", "mlflow", "pymoo")
+# The parts of the package that decide a trial's result: for every algorithm, and for a family of them.
+_COMMON = ("arrays.py", "problem.py", "custom", "engine", "reduction", "solver", "suite")
+FAMILIES = {"paper": (), "plus": ("refine",), "baselines": ("baselines",)}
+# Code that was changed without changing any seeded result keeps its name, so that its studies continue.
+REVISIONS = Path(__file__).with_name("revisions.json")
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Of a user's files: of their `content`, and of their `meaning`, which comments leave alone."""
+
+    content: str
+    meaning: str
+
+    @classmethod
+    def of(cls, files: Iterable[Path]) -> "Fingerprint":
+        """Neither a file's place nor its line ends matter."""
+        files = list(files)
+        contents = [hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest() for file in files]
+        return cls(digest(contents), digest([_meaning(file) for file in files]))
 
 
 def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()[:16]
 
 
-def digest_files(files: Iterable[Path]) -> str:
-    """By content alone: neither a file's place nor its line ends matter."""
-    contents = (file.read_bytes().replace(b"\r\n", b"\n") for file in files)
-    return digest([hashlib.sha256(content).hexdigest() for content in contents])
-
-
-def code_version(algorithm: object, nodes: Mapping[str, Mapping[str, Any]]) -> str:
-    """The solver's source, the files of the user's own classes, and a baseline's library `version`."""
+def own_classes(nodes: Mapping[str, Mapping[str, Any]]) -> Fingerprint:
+    """The files outside vmch that define a config's classes and their bases."""
     files = set()
     for node in nodes.values():
-        target = find_class(node["_target_"])
-        for owner in getattr(target, "__mro__", [target]):
+        for owner in _lineage(find_class(node["_target_"])):
             with suppress(TypeError):  # a built-in class has no file
                 files.add(Path(inspect.getfile(owner)))
-    own = sorted(file for file in files if _PACKAGE not in file.parents and file.is_file())
-    return digest([_solver_source(), digest_files(own), getattr(algorithm, "version", None)])[:10]
+    return Fingerprint.of(sorted(file for file in files if _PACKAGE not in file.parents and file.is_file()))
+
+
+def code_version(algorithm: object, own: str) -> str:
+    """The revision of the algorithm's code, the user's own classes, and a baseline's library `version`."""
+    homes = {str(owner.__module__).partition("vmch.")[2].split(".")[0] for owner in _lineage(type(algorithm))}
+    family = next((name for name, parts in FAMILIES.items() if homes & set(parts)), "paper")
+    return digest([revision(family), own, getattr(algorithm, "version", None)])[:10]
 
 
 @cache
-def _solver_source() -> str:
-    files = sorted(_PACKAGE.rglob("*.py"), key=Path.as_posix)
-    return digest_files(f for f in files if f.relative_to(_PACKAGE).parts[0] not in _NO_BEARING_ON_RESULTS)
+def revision(family: str) -> str:
+    """An edit that revisions.json does not vouch for counts as a change in behaviour."""
+    known, code = json.loads(REVISIONS.read_bytes())[family], code_digest(family)
+    return known["name"] if code == known["code"] else code
+
+
+def code_digest(family: str) -> str:
+    return digest([_part_digest(part) for part in (*_COMMON, *FAMILIES[family])])
+
+
+@cache
+def _part_digest(part: str) -> str:
+    path = _PACKAGE / part
+    return digest([_meaning(file) for file in sorted(path.rglob("*.py"), key=Path.as_posix) or [path]])
+
+
+def _lineage(target: Any) -> Iterable[Any]:
+    return getattr(target, "__mro__", [target])
+
+
+def _meaning(file: Path) -> str:
+    try:
+        if file.suffix.lower() == ".py":
+            return digest(_syntax(ast.parse(read_text(file, 1 << 24))))
+        if file.suffix.lower() in (".yaml", ".yml"):
+            return digest(repr(read_document(file)))  # with the order of its keys
+    except (SyntaxError, ValueError, RecursionError):
+        pass
+    return hashlib.sha256(file.read_bytes()).hexdigest()
+
+
+def _syntax(node: Any) -> Any:
+    """A tree without docstrings, and without the empty fields in which Python's versions differ."""
+    if isinstance(node, list):
+        return [
+            _syntax(each)
+            for each in node
+            if not (isinstance(each, ast.Expr) and isinstance(each.value, ast.Constant))
+        ]
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    fields = {name: _syntax(value) for name, value in ast.iter_fields(node) if value is not None}
+    return [type(node).__name__, {name: value for name, value in fields.items() if value}]
 
 
 @cache

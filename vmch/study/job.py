@@ -1,16 +1,20 @@
 """A composed config, checked and turned into what a job runs."""
 
+import copy
 import os
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
 from vmch.engine.search import Algorithm
-from vmch.errors import SettingError, require_count, require_flag, require_number, suggest
+from vmch.errors import InputError, SettingError, require_count, require_flag, require_number, suggest
 from vmch.problem import TOLERANCE
-from vmch.study.identity import code_version, digest
-from vmch.study.naming import Settings, describe, flatten
+from vmch.study.identity import Fingerprint, code_version, digest, own_classes
+from vmch.study.idle import idle_settings
+from vmch.study.interpolations import require_modest
+from vmch.study.naming import Settings, describe, file_values, flatten
 from vmch.study.parts import SHORTHANDS, build_algorithm
 from vmch.study.problems import ProblemSource, problem_sources
 from vmch.study.store import resolve_uri
@@ -38,23 +42,37 @@ class Job:
     settings: Settings  # all that decides a trial's result, but for the problem
     label: str  # how the settings differ from the defaults
     config: dict[str, Any]
+    own: Fingerprint  # of the user's classes
+    notes: list[str]  # on settings that have no effect
+
+    def named_by(self, first_content: Callable[[Fingerprint], Fingerprint]) -> "Job":
+        """With each of the user's files known by the content in which its study first met its meaning."""
+        problems = [
+            replace(each, fingerprint=first_content(each.fingerprint)) if each.fingerprint else each
+            for each in self.problems
+        ]
+        code = code_version(self.algorithm, first_content(self.own).content)
+        return replace(self, problems=problems, settings=self.settings | {"code": code})
 
     def key(self, problem: ProblemSource) -> str:
         """Equal keys mean equal work."""
-        return digest([self.settings, problem.name, problem.fingerprint])
+        return digest([self.settings, problem.name, problem.content])
 
     def run_name(self, problem: ProblemSource) -> str:
         return f"{problem.name} {self.label}"
 
 
 def read_job(composed: DictConfig, hydra: Any) -> Job:
-    config: Any = OmegaConf.to_container(
-        OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"]), resolve=True
-    )
+    task = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+    require_modest(task)
+    config: Any = OmegaConf.to_container(task, resolve=True)
     _require_known("", config, _KEYS)
     _require_known("tracking.", config.get("tracking"), ("uri", "patience"))
     _require_known("problem.", config.get("problem"), ("name", "file"))
+    _require_parts_to_drop(config, hydra.runtime.choices)
+    given = copy.deepcopy(config)
     algorithm, nodes = build_algorithm(config)
+    own = own_classes(nodes)
     require_flag("vrs", config.get("vrs"))
     require_flag("fresh", config.get("fresh"))
     require_number("tracking.patience", config["tracking"].get("patience"), 0)
@@ -67,7 +85,7 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
     max_evals = None if limit is None else require_count("max_evals", limit)
     protocol: Settings = {"seed": seed, "max_evals": max_evals, "tolerance": tolerance}
     settings = flatten(nodes, hydra.runtime.choices) | {"vrs": "on" if config["vrs"] else "off", **protocol}
-    settings["code"] = code_version(algorithm, nodes)
+    settings["code"] = code_version(algorithm, own.content)
     return Job(
         algorithm=algorithm,
         problems=problem_sources(config["problem"].get("name"), config["problem"].get("file")),
@@ -82,7 +100,18 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
         settings=settings,
         label=describe(settings),
         config=config,
+        own=own,
+        notes=idle_settings(given, nodes, hydra.runtime.choices),
     )
+
+
+def _require_parts_to_drop(config: dict[str, Any], choices: Any) -> None:
+    """`without=repair` switches off a key that only `plus` has."""
+    name, given = str(choices.get("algorithm")), config.get("algorithm")
+    known = file_values("algorithm", name)
+    for key in file_values("algorithm", "plus").keys() - known if known and isinstance(given, dict) else ():
+        if given and given.get(key) is False:
+            raise InputError(f"without={key} needs algorithm=plus; {name} has no such part")
 
 
 def _require_known(prefix: str, section: object, known: tuple[str, ...]) -> None:

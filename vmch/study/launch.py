@@ -1,8 +1,11 @@
 """`vmch run`: compose with Hydra, check every job of the sweep, then hand over to Hydra's launcher."""
 
+import io
+import os
 import re
+import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Any
 
@@ -14,7 +17,6 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.core.plugins import Plugins
 from hydra.errors import HydraException, MissingConfigException, OverrideParseException
 from hydra.types import RunMode
@@ -23,10 +25,12 @@ from omegaconf.errors import OmegaConfBaseException
 
 from vmch.errors import InputError, suggest
 from vmch.pool import kill_pool
-from vmch.study.folders import choices_text
+from vmch.study.choices import unknown_choice
 from vmch.study.job import Job, read_job
+from vmch.study.overrides import as_meant, remarks
 from vmch.study.progress import Outcome, print_outcomes
 from vmch.study.runner import run_job
+from vmch.study.secrets import without_password
 from vmch.study.sources import ProjectSource
 from vmch.study.store import Store
 
@@ -42,14 +46,24 @@ def launch(arguments: list[str]) -> int:
         raise InputError(
             "keep a config of your own as experiments/NAME.yaml, and run it with experiment=NAME"
         )
-    overrides = [_as_meant(override) for override in options.overrides]
+    if not os.environ.get("MLFLOW_EXPERIMENT_NAME"):
+        os.environ.pop("MLFLOW_EXPERIMENT_NAME", None)
+    overrides = [as_meant(override, options.config_dir or "") for override in options.overrides]
     with _hydra(options.config_dir) as hydra:
         with _plain_errors(hydra, overrides):
             if _informed(hydra, parser, options, overrides):
                 return 0
             config = hydra.compose_config(CONFIG, overrides, RunMode.MULTIRUN)
-            sweeping = options.multirun or config.hydra.mode == RunMode.MULTIRUN
+            sweeping = options.multirun or _asks_for_sweep(config.hydra)
             jobs = _checked_jobs(hydra, config, overrides, sweeping)
+        notes = [
+            *remarks(overrides),
+            *_remarks(config.hydra, sweeping),
+            *(n for job in jobs for n in job.notes),
+        ]
+        for note in dict.fromkeys(notes):
+            print(f"note: {note}", file=sys.stderr)
+        overrides.append("hydra.job.chdir=false")
         stores = [Store(uri, study) for uri, study in dict.fromkeys((job.uri, job.study) for job in jobs)]
         for store in stores:
             store.open(create=True)
@@ -60,6 +74,25 @@ def launch(arguments: list[str]) -> int:
             outcomes = hydra.run(CONFIG, _task, overrides).return_value
     print_outcomes(outcomes, stores)
     return int(any(outcome.error for outcome in outcomes))
+
+
+def _asks_for_sweep(settings: DictConfig) -> bool:
+    return settings.mode == RunMode.MULTIRUN or (settings.mode is None and bool(_swept(settings)))
+
+
+def _swept(settings: DictConfig) -> list[str]:
+    """Unresolved, since a line may stand for a password."""
+    sweeper: Any = OmegaConf.to_container(settings.sweeper)
+    return [f"{key}={value}" for key, value in (sweeper.get("params") or {}).items()]
+
+
+def _remarks(settings: DictConfig, sweeping: bool) -> Iterator[str]:
+    if _swept(settings) and not sweeping:
+        yield "hydra.sweeper.params has no effect with hydra.mode=RUN"
+    if settings.job.chdir:
+        yield "hydra.job.chdir has no effect: relative paths mean the folder of the command"
+    if "MLFLOW_EXPERIMENT_ID" in os.environ:
+        yield "MLFLOW_EXPERIMENT_ID has no effect: name the study by MLFLOW_EXPERIMENT_NAME or study="
 
 
 def _task(config: DictConfig) -> list[Outcome]:
@@ -84,7 +117,9 @@ def _hydra(config_dir: str | None) -> Iterator[Hydra]:
 def _informed(hydra: Hydra, parser: Any, options: Any, overrides: list[str]) -> bool:
     """Answer those of Hydra's flags that run nothing."""
     if options.cfg:
-        hydra.show_cfg(CONFIG, overrides, options.cfg, options.package, options.resolve)
+        with redirect_stdout(io.StringIO()) as shown:
+            hydra.show_cfg(CONFIG, overrides, options.cfg, options.package, options.resolve)
+        print(without_password(shown.getvalue()), end="")
     elif options.info:
         hydra.show_info(options.info, CONFIG, overrides)
     elif options.hydra_help:
@@ -96,21 +131,9 @@ def _informed(hydra: Hydra, parser: Any, options: Any, overrides: list[str]) -> 
     return True
 
 
-def _as_meant(override: str) -> str:
-    """`vrs=false` is `vrs=off`. A name is text, though Hydra refuses `é` and reads 007 as 7."""
-    key, _, value = override.partition("=")
-    if key == "vrs":
-        return re.sub(r"(?i)\b(true|yes)\b", "on", re.sub(r"(?i)\b(false|no)\b", "off", override))
-    if key in ("study", "problem.file", "tracking.uri") and not re.search(r"""^(['"]|null$|$)|\$\{""", value):
-        return (
-            f"{key}={','.join(QuotedString(part, Quote.single).with_quotes() for part in value.split(','))}"
-        )
-    return override
-
-
 def _checked_jobs(hydra: Hydra, config: DictConfig, overrides: list[str], sweeping: bool) -> list[Job]:
     """A fault in the last job must show before the first one starts."""
-    swept = [f"{key}={value}" for key, value in (config.hydra.sweeper.get("params") or {}).items()]
+    swept = _swept(config.hydra)
     parsed = OverridesParser.create(hydra.config_loader).parse_overrides(swept * sweeping + overrides)
     for override in parsed:
         if override.is_sweep_override() and not sweeping:
@@ -139,13 +162,10 @@ def _plain_errors(hydra: Hydra, overrides: list[str]) -> Iterator[None]:
             "signs in quotes inside quotes, as in \"key='a value'\""
         ) from None
     except MissingConfigException as error:
-        group, _, name = str(error.missing_cfg_file).rpartition("/")
+        missing = str(error.missing_cfg_file)
+        group, _, name = missing.rpartition("/") if missing.startswith("hydra/") else missing.partition("/")
         known = hydra.config_loader.get_group_options(group, ObjectType.CONFIG)
-        allowed = choices_text(group, known)
-        extra = "; `pip install` the launchers extra for more" * (group == "hydra/launcher")
-        raise InputError(
-            f"{group} must be one of {allowed}, not {name!r}{suggest(name, known)}{extra}"
-        ) from None
+        raise unknown_choice(group, name, known) from None
     except (HydraException, OmegaConfBaseException) as error:
         if unknown := re.match(r"Could not override '([^']+)'\.\s+To append", str(error)):
             if unknown[1] == "problem.file":

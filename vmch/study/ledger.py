@@ -17,7 +17,8 @@ from vmch.study import tracking
 from vmch.study.identity import digest
 from vmch.study.job import Job
 from vmch.study.problems import ProblemSource
-from vmch.study.store import Store, StoreError
+from vmch.study.secrets import without_password
+from vmch.study.store import LostArtifact, Store, StoreError
 from vmch.study.summary import Facts, Sample
 from vmch.study.trial import Plan, Trial
 
@@ -39,10 +40,9 @@ class Ledger:
         self.name, self.key, problem = job.run_name(source), job.key(source), source.load()
         budget = job.max_evals or problem.budget
         self.sample = Sample(
-            Facts(
-                source.name, source.fingerprint, budget, job.tolerance, problem.maximize, problem.best_known
-            )
+            Facts(source.name, source.content, budget, job.tolerance, problem.maximize, problem.best_known)
         )
+        self._lost: dict[int, str] = {}  # trials whose record is gone, with their runs
         self._lock = _lock(store, self.key)
         self._complete = False
 
@@ -57,7 +57,7 @@ class Ledger:
         self.parent = self._patiently(lambda _: self._parent(earlier))
         self._patiently(lambda _: self._read_finished())
         missing = [trial for trial in range(self.job.trials) if trial not in self.sample]
-        summarised = self.parent.data.metrics.get("trials") == len(self.sample)
+        summarised = tracking.is_summarised(self.parent, len(self.sample))
         self._complete = summarised and not missing and self.parent.info.status == "FINISHED"
         if not self._complete:
             self._begin()
@@ -76,6 +76,9 @@ class Ledger:
                 self._read_finished()
             if trial not in self.sample:
                 tracking.log_trial(self.store, self.parent, self.job, self.source.name, record)
+            if trial in self._lost:
+                self.store.client.delete_run(self._lost[trial])
+                del self._lost[trial]
 
         self._patiently(log)
         self.sample.add(record)
@@ -87,9 +90,11 @@ class Ledger:
         def finish(_: bool) -> None:
             run_id = self.parent.info.run_id
             if len(self.sample):
-                tracking.log_summary(self.store, run_id, self.sample)
+                tracking.log_summary(self.store, self.store.client.get_run(run_id), self.sample)
             if failure:
-                self.store.write_artifact(run_id, "error.txt", failure.encode(errors="replace"))
+                self.store.write_artifact(
+                    run_id, "error.txt", without_password(failure).encode(errors="replace")
+                )
             self.store.client.set_terminated(run_id, "FAILED" if failure else "FINISHED")
 
         if not self._complete:
@@ -114,8 +119,15 @@ class Ledger:
 
     def _read_finished(self) -> None:
         for number, child in tracking.finished_trials(self.store, self.parent.info.run_id, tidy=True).items():
-            if number not in self.sample:
-                self.sample.add(tracking.read_trial(self.store, child))
+            if number in self.sample or self._lost.get(number) == child.info.run_id:
+                continue
+            try:
+                self.sample.add(tracking.read_trial(self.store, child, self.parent))
+                self._lost.pop(number, None)  # logged anew, and the old run tidied as its twin
+            except LostArtifact as loss:
+                self._lost[number] = child.info.run_id
+                outcome = "runs again" if number < self.job.trials else "is left out"
+                print(f"note: {loss}, so that trial {outcome}", file=sys.stderr, flush=True)
 
     def _begin(self) -> None:
         job, problem, run_id = self.job, self.source.load(), self.parent.info.run_id

@@ -5,6 +5,7 @@ import sqlite3
 import subprocess
 import sys
 from contextlib import closing
+from importlib.resources import files
 from pathlib import Path
 
 from vmch.errors import InputError
@@ -26,10 +27,18 @@ def follow_move(database: Path) -> None:
                     connection.execute(f"UPDATE {table} SET {change} WHERE experiment_id = :id", values)
 
 
-def upgrade(database: Path, uri: str) -> None:
-    """MLflow refuses another version's schema. Migrate it, and keep a copy of the database as it was."""
+def upgrade_if_needed(database: Path, uri: str) -> None:
+    """Migrate another version's schema, and keep a copy. This comes before MLflow sees the database, since
+    MLflow migrates one that lacks a table without asking."""
+    if not database.is_file():
+        return
     with closing(sqlite3.connect(database, timeout=60)) as connection:
-        (revision,) = connection.execute("SELECT version_num FROM alembic_version").fetchone()
+        versioned = connection.execute(
+            "SELECT 1 FROM sqlite_master WHERE name = 'alembic_version'"
+        ).fetchone()
+        stored = versioned and connection.execute("SELECT version_num FROM alembic_version").fetchone()
+        if not stored or (revision := stored[0]) == _newest_revision():
+            return
         backup = database.with_name(f"{database.name}.before-{re.sub(r'[^0-9a-z]', '', revision)}")
         if not backup.exists():
             with closing(sqlite3.connect(draft := f"{backup}.part")) as copy:
@@ -42,3 +51,9 @@ def upgrade(database: Path, uri: str) -> None:
     if done.returncode:
         cause = done.stderr.strip().rpartition("\n")[2]
         raise InputError(f"{database} cannot be upgraded ({cause}); if a newer MLflow wrote it, install that")
+
+
+def _newest_revision() -> str | None:
+    from alembic.script import ScriptDirectory
+
+    return ScriptDirectory(str(files("mlflow.store.db_migrations").joinpath(""))).get_current_head()

@@ -46,7 +46,7 @@ def describe(settings: Settings) -> str:
     for section in _CHOICES:
         for name in str(settings[section]).split("+") if section in settings else ():
             path = f"{section}.{name}" if section in PART_GROUPS else section
-            values = _file_values(PART_GROUPS.get(section, section), name)
+            values = file_values(PART_GROUPS.get(section, section), name)
             defaults |= {f"{path}.{key}": value for key, value in values.items()}
     changed = [key for key in settings if key in defaults and settings[key] != defaults[key]]
     return _words(settings, changed) or "paper"
@@ -100,7 +100,8 @@ def _as_typed(value: object) -> str:
 
 
 @cache
-def _file_values(group: str, name: str) -> dict[str, Any]:
+def file_values(group: str, name: str) -> dict[str, Any]:
+    """The settings of a choice before any override."""
     from vmch.study.sources import ProjectSource
 
     source, path = ProjectSource("vmch", "vmch://"), f"{group}/{name}"

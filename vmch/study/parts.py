@@ -3,11 +3,13 @@
 import inspect
 from typing import Any
 
+from hydra.errors import InstantiationException
+
 from vmch.errors import InputError, SettingError, suggest
 from vmch.solver.experts import EpsilonConstraint, StochasticRanking
 from vmch.solver.paper import Paper
 from vmch.study.folders import PART_GROUPS
-from vmch.study.sources import find_class
+from vmch.study.sources import find_class, guarded
 
 # The paper's symbols: the node and the setting that each is short for, and a class that checks its value.
 SHORTHANDS: dict[str, tuple[str, str, type]] = {
@@ -39,7 +41,7 @@ def build_algorithm(config: dict[str, Any]) -> tuple[Any, dict[str, dict[str, An
         symbols[f"{path}.{setting}"] = symbol
         if setting in nodes.get(path, ()):
             nodes[path][setting] = config[symbol]
-        else:  # another job of the sweep may use it
+        else:  # another job of the sweep may use it, so it is no error
             _construct(path, checker, {setting: config[symbol]}, symbols)
 
     built = {path: _build(path, node, symbols) for path, node in nodes.items() if path != "algorithm"}
@@ -60,7 +62,7 @@ def _class_of(path: str, node: object) -> Any:
 
 
 def _build(path: str, node: dict[str, Any], symbols: dict[str, str]) -> Any:
-    target = _class_of(path, node)
+    _class_of(path, node)
     arguments = {
         key: _build(f"{path}.{key}", value, symbols)
         if isinstance(value, dict) and "_target_" in value
@@ -68,7 +70,7 @@ def _build(path: str, node: dict[str, Any], symbols: dict[str, str]) -> Any:
         for key, value in node.items()
         if key != "_target_"
     }
-    return _construct(path, target, arguments, symbols)
+    return _construct(path, guarded(node["_target_"]), arguments, symbols)
 
 
 def _construct(path: str, target: Any, arguments: dict[str, Any], symbols: dict[str, str]) -> Any:
@@ -88,5 +90,5 @@ def _construct(path: str, target: Any, arguments: dict[str, Any], symbols: dict[
     except SettingError as error:
         key = error.key if error.key.startswith(tuple(PART_GROUPS)) else f"{path}.{error.key}"
         raise SettingError(f"{symbols[key]} ({key})" if key in symbols else key, error.complaint) from None
-    except ValueError as error:
+    except (ValueError, InstantiationException) as error:
         raise InputError(f"{path}: {error}") from None

@@ -12,8 +12,10 @@ from typing import TextIO
 from tqdm import tqdm
 
 from vmch.study.job import Job
-from vmch.study.store import Store, resolve_uri, without_password
+from vmch.study.secrets import without_password
+from vmch.study.store import Store, resolve_uri
 from vmch.study.summary import STATISTICS, c_text
+from vmch.study.views import link
 from vmch.tables import Table
 
 QUIET_SECONDS = 30  # between plain lines, within one problem
@@ -22,8 +24,10 @@ QUIET_SECONDS = 30  # between plain lines, within one problem
 @dataclass(frozen=True)
 class Outcome:
     name: str
+    work: str  # equal for jobs that differ only in settings without effect
     statistics: dict[str, float]
     error: str | None
+    infeasibility: str | None
 
 
 class Progress:
@@ -66,6 +70,7 @@ def print_outcomes(outcomes: Sequence[Outcome], stores: Sequence[Store]) -> None
     table = Table(
         ["run", "trials", *STATISTICS, "violation", "FR", "c"], digits=8, rough={"std", "violation"}
     )
+    outcomes = list({outcome.work: outcome for outcome in outcomes}.values())
     for outcome in outcomes:
         figures = outcome.statistics
         if outcome.error:
@@ -75,9 +80,12 @@ def print_outcomes(outcomes: Sequence[Outcome], stores: Sequence[Store]) -> None
             feasibility = [f"{figures['FR']:.0%}", c_text(figures)]
             table.rows.append([outcome.name, int(figures["trials"]), *values, *feasibility])
     print(f"\n{table.plain()}\n")
+    if flaws := [f"{each.name}: {each.infeasibility}" for each in outcomes if each.infeasibility]:
+        print(*flaws, "", sep="\n")
     for store in stores:
         uri = "" if store.uri == resolve_uri() else f" --uri {shlex.quote(without_password(store.uri))}"
-        viewer = f"{_program()} ui{uri}" if not store.uri.startswith("http") else without_password(store.uri)
+        served = store.uri.startswith("http")
+        viewer = link(without_password(store.uri), store.experiment_id) if served else f"{_program()} ui{uri}"
         print(f"Compare the runs:  {viewer}")
         print(f"Write a report:    {_program()} report {shlex.quote(store.study)}{uri}")
 

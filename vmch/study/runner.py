@@ -6,6 +6,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from vmch.errors import InputError
 from vmch.pool import kill_pool, submit
+from vmch.study.identity import digest
 from vmch.study.job import Job
 from vmch.study.ledger import Ledger, mark_orphans, patiently
 from vmch.study.progress import Outcome, Progress
@@ -16,6 +17,7 @@ def run_job(job: Job) -> list[Outcome]:
     """A trial that raises fails its own parent run only."""
     store = Store(job.uri, job.study)
     patiently(store, job.patience, lambda _: mark_orphans(store.open(create=True)))
+    job = patiently(store, job.patience, lambda _: job.named_by(store.first_content))
     with Progress(job) as progress:
         runner = _Runner(job, store, progress)
         try:
@@ -75,7 +77,11 @@ class _Runner:
             ledger.close(_account(error) if error else None)
             del self.unfinished[ledger]
             statistics = ledger.sample.statistics() if len(ledger.sample) else {}
-            self.outcomes.append(Outcome(ledger.name, statistics, type(error).__name__ if error else None))
+            work, kind = (
+                digest([self.job.uri, self.job.study, ledger.key]),
+                type(error).__name__ if error else None,
+            )
+            self.outcomes.append(Outcome(ledger.name, work, statistics, kind, ledger.sample.infeasibility()))
             self.progress.finished(self.outcomes[-1])
 
 

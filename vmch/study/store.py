@@ -2,11 +2,11 @@
 
 import logging
 import os
-import re
 import tempfile
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, nullcontext
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,7 +16,10 @@ from urllib.request import url2pathname
 from filelock import FileLock
 
 from vmch.errors import InputError, SettingError, suggest
-from vmch.study.migration import ARTIFACTS, follow_move, upgrade
+from vmch.study.identity import Fingerprint
+from vmch.study.migration import ARTIFACTS, follow_move, upgrade_if_needed
+from vmch.study.secrets import without_password
+from vmch.study.views import EXPERIMENT_TAGS
 
 if TYPE_CHECKING:
     from mlflow import MlflowClient
@@ -59,8 +62,8 @@ def database_file(uri: str) -> Path | None:
     )
 
 
-def without_password(text: str) -> str:
-    return re.sub(r"(://[^/@\s:]*):[^@\s]*@", r"\1:***@", text)
+class LostArtifact(InputError):
+    """One run's file is missing or damaged. The store and its other runs can be used."""
 
 
 class Store:
@@ -101,25 +104,58 @@ class Store:
     def studies(self) -> list[Any]:
         return [each for each in self.client.search_experiments() if each.name != "Default"]
 
-    def runs(self, status: str | None = None, **tags: str) -> "Iterator[Run]":
+    def runs(self, status: str | None = None, most: int | None = None, **tags: str) -> "Iterator[Run]":
         """Every run with these `vmch.` tags, newest first. The values are ours, never a user's text."""
         terms = [f"tags.`vmch.{name}` = '{value}'" for name, value in tags.items()]
         terms += [f"attributes.status = '{status}'"] if status else []
         token = None
         while True:
             page = self.client.search_runs(
-                [self.experiment_id], " and ".join(terms), max_results=500, page_token=token
+                [self.experiment_id], " and ".join(terms), max_results=most or 500, page_token=token
             )
             yield from page
-            if not (token := page.token):
+            if most or not (token := page.token):
                 return
 
     def read_artifact(self, run: "Run", name: str) -> bytes:
-        location = urlparse(run.info.artifact_uri)
-        if location.scheme == "file":
-            return Path(url2pathname(location.path), name).read_bytes()
-        with tempfile.TemporaryDirectory() as folder:
-            return Path(self.client.download_artifacts(run.info.run_id, name, folder)).read_bytes()
+        location, run_id = urlparse(run.info.artifact_uri), run.info.run_id
+        try:
+            if location.scheme == "file":
+                return Path(url2pathname(location.path), name).read_bytes()
+            with tempfile.TemporaryDirectory() as folder:
+                return Path(self.client.download_artifacts(run_id, name, folder)).read_bytes()
+        except Exception as error:  # a server's answer does not say whether it or the file is at fault
+            local = location.scheme == "file"
+            if not local and any(each.path == name for each in self.client.list_artifacts(run_id)):
+                raise
+            state = "is missing" if not local or isinstance(error, FileNotFoundError) else "cannot be read"
+            raise LostArtifact(f"{name} of run {run.info.run_name!r} {state}") from None
+
+    def first_content(self, fingerprint: Fingerprint) -> Fingerprint:
+        """The study keeps the content in which it first met a meaning, so a comment starts no new work."""
+        if fingerprint == Fingerprint.of([]):
+            return fingerprint
+        key = f"mlflow.vmch.content.{fingerprint.meaning}"  # the UI hides tags of this prefix
+        if (content := self.client.get_experiment(self.experiment_id).tags.get(key)) is None:
+            self.client.set_experiment_tag(self.experiment_id, key, content := fingerprint.content)
+        return replace(fingerprint, content=content)
+
+    def add_views(self, experiment: Any) -> None:
+        """To a study that was made without them. Views that the user has saved stay."""
+        for key in EXPERIMENT_TAGS.keys() - experiment.tags.keys():
+            self.client.set_experiment_tag(experiment.experiment_id, key, EXPERIMENT_TAGS[key])
+
+    def forget_metrics(self, run_id: str, names: list[str]) -> None:
+        """MLflow's API can only add points to a series, so this needs the database; a server keeps them."""
+        if self.uri.startswith(("http", "databricks")):
+            return
+        import sqlalchemy as sql
+
+        engine = sql.create_engine(self.uri, poolclass=sql.NullPool)
+        with engine.begin() as connection:
+            for name in ("metrics", "latest_metrics"):
+                table = sql.table(name, sql.column("run_uuid"), sql.column("key"))
+                connection.execute(table.delete().where(table.c.run_uuid == run_id, table.c.key.in_(names)))
 
     def write_artifact(self, run_id: str, name: str, content: bytes) -> None:
         with tempfile.TemporaryDirectory() as folder:
@@ -130,9 +166,8 @@ class Store:
         found: Any = self.client.get_experiment_by_name(self.study)
         if found is None and create:
             beside = self.database and (self.database.parent / ARTIFACTS / uuid.uuid4().hex[:12]).as_uri()
-            try:  # the tag makes the UI open on the table of runs
-                tags = {"mlflow.experimentKind": "custom_model_development"}
-                return self.client.create_experiment(self.study, beside or None, tags)
+            try:
+                return self.client.create_experiment(self.study, beside or None, EXPERIMENT_TAGS)
             except Exception:  # a job on another machine may have been first
                 if (found := self.client.get_experiment_by_name(self.study)) is None:
                     raise
@@ -145,6 +180,8 @@ class Store:
             raise InputError(
                 f"study {self.study!r} was deleted in MLflow; restore it there or choose another name"
             )
+        if create:
+            self.add_views(found)
         return found.experiment_id
 
 
@@ -158,10 +195,6 @@ def _client(uri: str) -> "MlflowClient":
         logging.getLogger(chatty).setLevel(
             logging.CRITICAL
         )  # it logs a traceback for an error that it also raises
-    try:
-        return MlflowClient(uri)
-    except Exception as error:
-        if not (database := database_file(uri)) or "out-of-date database schema" not in str(error):
-            raise
-    upgrade(database, uri)
+    if database := database_file(uri):
+        upgrade_if_needed(database, uri)
     return MlflowClient(uri)

@@ -1,5 +1,6 @@
 """The paper's statistics over the trials of one configuration on one problem."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -7,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.engine.gate import CHECKPOINTS
+from vmch.engine.gate import CHECKPOINTS, hundredths, log_steps
+from vmch.engine.result import Labels
 from vmch.problem import best_first, constraint_violations, median_row
+from vmch.study.timeline import SAME, SOLVED, Timeline, size_of
 from vmch.study.trial import Trial
 
 STATISTICS = ("best", "median", "mean", "worst", "std")
+_UNDEFINED = "none (no point had finite values)"
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,10 @@ class Sample:
         self._finals: dict[int, tuple[float, ...]] = {}
         self._curves: dict[int, FloatArray] = {}
         self._traces: dict[str, FloatArray] = {}
+        self._log_steps = np.array(log_steps(facts.budget))
+        self._log_curves: dict[int, FloatArray] = {}
+        self._worst: dict[str, list[float]] = {}  # how far each constraint was off where it was the worst
+        self.versions = Counter[tuple[tuple[str, str], ...]]()  # trials for each set of library versions
 
     def add(self, trial: Trial) -> None:
         if trial.trial in self._finals:
@@ -41,15 +49,24 @@ class Sample:
         missed = constraint_violations(np.array(trial.g), np.array(trial.h), self.facts.tolerance)
         counts = np.histogram(missed[missed > 0].clip(max=2), [0, 0.01, np.nextafter(1, 2), 2])[0][::-1]
         self._finals[trial.trial] = (trial.f, trial.violation, trial.evals, trial.seconds, *counts.tolist())
-        curves = np.empty((2, CHECKPOINTS))
-        curves[:] = [[trial.f], [trial.violation]]  # a trial that stopped early keeps its result
-        reached = min(len(trial.history["f"]), CHECKPOINTS - 1)
-        curves[:, :reached] = trial.history["f"][:reached], trial.history["violation"][:reached]
-        self._curves[trial.trial] = curves
+        self._curves[trial.trial] = _curves(trial, trial.history, CHECKPOINTS)
+        if trial.log_history:
+            self._log_curves[trial.trial] = _curves(trial, trial.log_history, len(self._log_steps))
+        if trial.violation > 0:
+            self._worst.setdefault(_worst_name(trial, missed), []).append(missed.max(initial=0.0))
+        self.versions[tuple(sorted(trial.versions.items()))] += 1
         for name, column in trial.history.items():
             if "/" in name:
                 sums = self._traces.setdefault(name, np.zeros((2, CHECKPOINTS)))
                 sums[:, : len(column)] += np.nan_to_num(column), np.isfinite(column)
+
+    def first(self, count: int) -> "Sample":
+        """For the statistics of the trials with the lowest numbers."""
+        part, numbers = Sample(self.facts), sorted(self._finals)[:count]
+        part._finals = {k: self._finals[k] for k in numbers}
+        part._curves = {k: self._curves[k] for k in numbers}
+        part._log_curves = {k: self._log_curves[k] for k in numbers if k in self._log_curves}
+        return part
 
     def __len__(self) -> int:
         return len(self._finals)
@@ -69,6 +86,28 @@ class Sample:
     def curves(self) -> FloatArray:
         """Shape (trials, 2, 100): f and violation of the best point at each hundredth of the budget."""
         return np.array([self._curves[k] for k in sorted(self._curves)])
+
+    def timeline(self) -> Timeline:
+        """At the hundredths of the budget, and at logarithmic steps too if every trial has them."""
+        steps, values = np.array(hundredths(self.facts.budget)), self.curves()
+        if len(self._log_curves) == len(self):
+            steps = np.concatenate([steps, self._log_steps])
+            values = np.dstack([values, [self._log_curves[k] for k in sorted(self._log_curves)]])
+        last = len(steps) - 1 - np.unique(steps[::-1], return_index=True)[1]
+        return Timeline(steps[last], self.sign * values[:, 0, last], values[:, 1, last])
+
+    def infeasibility(self) -> str | None:
+        """Which constraints were the worst in the trials that ended infeasible."""
+        ordered = sorted(self._worst.items(), key=lambda item: -len(item[1]))
+        parts = [
+            f"{name} in {len(amounts)}"
+            + (f" (off by up to {max(amounts):.3g})" if name != _UNDEFINED else "")
+            for name, amounts in ordered[:3]
+        ]
+        parts += [f"others in {sum(len(amounts) for _, amounts in ordered[3:])}"] * (len(ordered) > 3)
+        count = sum(map(len, self._worst.values()))
+        opening = f"{count} of {len(self)} trials ended infeasible; the worst constraint is"
+        return f"{opening} {', '.join(parts)}" if count else None
 
     def traces(self) -> dict[str, FloatArray]:
         """Each `agreement/` and `probability/` series, as the mean over the trials."""
@@ -92,10 +131,34 @@ class Sample:
             "c_small": median[6],
         }
         figures |= {"evals_mean": rows[:, 2].mean(), "seconds_mean": rows[:, 3].mean(), "trials": len(rows)}
-        if self.facts.best_known is not None:
-            for kind in ("best", "median"):
-                figures[f"gap_{kind}"] = self.sign * (figures[f"f_{kind}"] - self.facts.best_known)
+        timeline = self.timeline()
+        feasible = np.where(timeline.violation == 0, timeline.f, np.inf)
+        figures["evals_to_feasible"] = timeline.median_wait(feasible < np.inf)
+        with np.errstate(invalid="ignore"):
+            settled = feasible - feasible[:, -1:] <= SOLVED * size_of(feasible[:, -1:])
+        figures["evals_to_settle"] = timeline.median_wait(settled)
+        if (known := self.facts.best_known) is not None:
+            for kind in ("best", "median", "worst"):
+                figures[f"gap_{kind}"] = self.sign * (figures[f"f_{kind}"] - known)
+            relative = timeline.gaps(self.sign * known) / size_of(known)
+            figures["digits_median"] = max(-np.log10(max(median_row(np.sort(relative[:, -1])), SAME)), 0.0)
+            figures["solved"] = np.mean(relative[:, -1] <= SOLVED)
+            figures["evals_to_solve"] = timeline.median_wait(relative <= SOLVED)
         return {name: float(value) for name, value in figures.items()}
+
+
+def _curves(trial: Trial, history: dict[str, list[float]], length: int) -> FloatArray:
+    curves = np.empty((2, length))
+    curves[:] = [[trial.f], [trial.violation]]  # a trial that stopped early keeps its result
+    reached = min(len(history["f"]), length - 1)
+    curves[:, :reached] = history["f"][:reached], history["violation"][:reached]
+    return curves
+
+
+def _worst_name(trial: Trial, missed: FloatArray) -> str:
+    if trial.violation == np.inf or not missed.size:
+        return _UNDEFINED
+    return trial.worst_constraint or Labels((), (), ()).constraint(int(missed.argmax()), len(trial.g))
 
 
 def c_text(statistics: dict[str, float]) -> str:

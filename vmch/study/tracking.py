@@ -5,17 +5,19 @@ import math
 import re
 import time
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import yaml
 
-from vmch.errors import InputError
+from vmch.engine.gate import hundredths, log_steps
 from vmch.study.identity import versions
 from vmch.study.plots import as_png, convergence_figure
-from vmch.study.store import Store, without_password
+from vmch.study.secrets import without_password
+from vmch.study.store import LostArtifact, Store
 from vmch.study.summary import Facts, Sample, c_text
 from vmch.study.trial import LAYOUT, Trial, require_readable
+from vmch.study.views import COLOURS
 
 if TYPE_CHECKING:
     from mlflow.entities import Metric, Run
@@ -36,8 +38,13 @@ def newest_parent(store: Store, key: str) -> "Run | None":
 
 def create_parent(store: Store, name: str, key: str, owner: str) -> "Run":
     tags = {"vmch.kind": "summary", "vmch.key": key, "vmch.owner": owner, "vmch.layout": str(LAYOUT)}
-    tags |= {f"version.{library}": version for library, version in versions().items()}
-    return store.client.create_run(store.experiment_id, tags=tags, run_name=_cut(name))
+    # Left to itself, MLflow draws runs in random colours, at times two of them in one.
+    colours = (run.data.tags.get("mlflow.runColor") for run in store.runs(kind="summary", most=1))
+    last = next((COLOURS.index(colour) for colour in colours if colour in COLOURS), -1)
+    tags["mlflow.runColor"] = COLOURS[(last + 1) % len(COLOURS)]
+    return store.client.create_run(
+        store.experiment_id, tags=tags | _version_tags(versions()), run_name=_cut(name)
+    )
 
 
 def describe_parent(
@@ -73,14 +80,16 @@ def finished_trials(store: Store, parent_id: str, *, tidy: bool = False) -> "dic
     return finished
 
 
-def read_trial(store: Store, child: "Run") -> Trial:
+def read_trial(store: Store, child: "Run", parent: "Run | None" = None) -> Trial:
+    """A trial that does not name its libraries' versions has those with which its parent began."""
     try:
-        return Trial.from_json(store.read_artifact(child, "solution.json"))
-    except (FileNotFoundError, json.JSONDecodeError) as error:
-        raise InputError(
-            f"solution.json of run {child.info.run_name!r} is missing or damaged ({error}); restore the "
-            "artifacts, or delete that run in MLflow and run the study again"
-        ) from None
+        trial = Trial.from_json(store.read_artifact(child, "solution.json"))
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+        raise LostArtifact(f"solution.json of run {child.info.run_name!r} is damaged") from None
+    if trial.versions or parent is None:
+        return trial
+    tags = sorted(parent.data.tags.items())
+    return replace(trial, versions={key[8:]: value for key, value in tags if key.startswith("version.")})
 
 
 def log_trial(store: Store, parent: "Run", job: "Job", problem: str, trial: Trial) -> None:
@@ -88,6 +97,7 @@ def log_trial(store: Store, parent: "Run", job: "Job", problem: str, trial: Tria
 
     tags = {"vmch.kind": "trial", "vmch.trial": str(trial.trial), "vmch.layout": str(LAYOUT)}
     tags |= {"vmch.parent": parent.info.run_id, "mlflow.parentRunId": parent.info.run_id}
+    tags |= _version_tags(trial.versions)
     name = f"{parent.info.run_name} #{trial.trial}"
     start = int((time.time() - trial.seconds) * 1000)
     run_id = store.client.create_run(store.experiment_id, start, tags, name).info.run_id
@@ -98,13 +108,34 @@ def log_trial(store: Store, parent: "Run", job: "Job", problem: str, trial: Tria
     store.client.set_terminated(run_id)
 
 
-def log_summary(store: Store, run_id: str, sample: Sample) -> None:
+def log_summary(store: Store, parent: "Run", sample: Sample) -> None:
+    """A statistic's step is a number of trials, the first so many: MLflow cannot chart a single point."""
     from mlflow.entities import RunTag
 
-    statistics = sample.statistics()
-    tags = [RunTag("c", c_text(statistics))]
-    store.client.log_batch(run_id, metrics=list(_metrics(statistics, len(sample))), tags=tags)
+    statistics, run_id = sample.statistics(), parent.info.run_id
+    curves = sample.timeline().medians(sample.sign, sample.facts.best_known)
+    if parent.data.metrics:  # they were of fewer trials
+        store.forget_metrics(run_id, [*statistics, *curves])
+    budget, metrics = sample.facts.budget, list(_metrics(statistics, len(sample)))
+    for count in {1, (len(sample) + 1) // 2} - {len(sample)}:
+        metrics += _metrics(
+            {k: v for k, v in sample.first(count).statistics().items() if math.isfinite(statistics[k])}, count
+        )
+    shown = {*log_steps(budget), *hundredths(budget)[_EVERY["curve"] - 1 :: _EVERY["curve"]]}
+    for name, series in curves.items():
+        metrics += [point for at in series if at in shown for point in _metrics({name: series[at]}, at)]
+    # MLflow shows a metric to four digits, and a tag whole.
+    tags = [RunTag("c", c_text(statistics)), RunTag("median", f"{statistics['f_median']:.10g}")]
+    store.client.log_batch(run_id, metrics=metrics, tags=tags)
     store.write_artifact(run_id, "convergence.png", as_png(convergence_figure({0: sample})))
+
+
+def is_summarised(parent: "Run", trials: int) -> bool:
+    return parent.data.metrics.get("trials") == trials and "curve/feasible" in parent.data.metrics
+
+
+def _version_tags(found: Mapping[str, str]) -> dict[str, str]:
+    return {f"version.{library}": version for library, version in found.items()}
 
 
 def _trial_metrics(trial: Trial) -> "Iterator[Metric]":

@@ -3,17 +3,21 @@
 import json
 import math
 import time
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from vmch.arrays import compilation_timed
 from vmch.engine.run import solve
 from vmch.engine.search import Algorithm
 from vmch.errors import InputError
 from vmch.files import write_atomically
+from vmch.problem import Problem
 from vmch.reduction import Reduction
+from vmch.study.identity import versions
 from vmch.study.problems import ProblemSource
 
 LAYOUT = 1  # of tags, metrics and artifacts; docs/storage.md describes it
@@ -35,6 +39,10 @@ class Trial:
     g: list[float]
     h: list[float]
     history: dict[str, list[float]]
+    # A stored trial may lack these.
+    log_history: dict[str, list[float]] = field(default_factory=dict)
+    worst_constraint: str | None = None
+    versions: dict[str, str] = field(default_factory=dict)
 
     def to_json(self) -> bytes:
         """Strict JSON, a key to a line: a value that is not finite is the text "inf", "-inf" or "nan"."""
@@ -48,8 +56,8 @@ class Trial:
     def from_json(cls, content: bytes) -> "Trial":
         stored = json.loads(content)
         require_readable(stored["layout"])
-        values = {field.name: stored[field.name] for field in fields(cls)}
-        for key in ("x", "f", "violation", "variables", "g", "h", "history"):
+        values = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
+        for key in values.keys() & {"x", "f", "violation", "variables", "g", "h", "history", "log_history"}:
             values[key] = _numbers(values[key])
         return cls(**values)
 
@@ -94,15 +102,19 @@ class Plan:
 
     def run(self, trial: int) -> None:
         """The record goes to disk first, where it outlives a kill or a lost tracking server."""
-        problem, seed, start = self.problem.load(), trial_seed(self.seed, trial), time.perf_counter()
-        result = solve(
-            problem,
-            self.algorithm,
-            vrs=self.reduction,
-            seed=seed,
-            max_evals=self.max_evals,
-            tolerance=self.tolerance,
-        )
+        problem, seed, compiling = self.problem.load(), trial_seed(self.seed, trial), list[float]()
+        _warm_up()
+        start = time.perf_counter()
+        with compilation_timed(compiling.append):
+            result = solve(
+                problem,
+                self.algorithm,
+                vrs=self.reduction,
+                seed=seed,
+                max_evals=self.max_evals,
+                tolerance=self.tolerance,
+            )
+        seconds = time.perf_counter() - start - sum(compiling)
         if result.stop == "interrupted":  # half a trial is no trial
             raise KeyboardInterrupt
         record = Trial(
@@ -113,12 +125,23 @@ class Plan:
             violation=result.violation,
             feasible=bool(result.success),
             evals=result.nfev,
-            seconds=time.perf_counter() - start,
+            seconds=seconds,
             stop=result.stop,
             message=result.message,
             variables=result.variables,
             g=result.g.tolist(),
             h=result.h.tolist(),
             history={name: column.tolist() for name, column in result.history.items()},
+            log_history={name: column.tolist() for name, column in result.log_history.items()},
+            worst_constraint=result.worst_constraint,
+            versions=versions(),
         )
         write_atomically(self.spool / f"{trial}.json", record.to_json())
+
+
+@cache
+def _warm_up() -> None:
+    """A process's first run imports Numba, SciPy and SymPy, which is no part of a trial's time."""
+    import sympy  # noqa: F401
+
+    solve(Problem(lambda x: (x[:, 0], None, None), [0], [1]), max_evals=1)

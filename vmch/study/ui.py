@@ -3,13 +3,14 @@
 import os
 import socket
 import sys
+from contextlib import suppress
 
 from vmch.errors import InputError, require_number
-from vmch.study.store import MLFLOW_DEFAULTS, Store, resolve_uri, without_password
+from vmch.study.secrets import without_password
+from vmch.study.store import MLFLOW_DEFAULTS, Store, resolve_uri
+from vmch.study.views import link
 
 HOST = "127.0.0.1"
-# The table loads 100 runs at a time, so trials would crowd out their parents.
-SUMMARIES = "searchFilter=metrics.trials%3E0"
 
 
 def serve(uri: str | None, port: int | None) -> None:
@@ -23,14 +24,18 @@ def serve(uri: str | None, port: int | None) -> None:
     if free is None:
         raise InputError(f"port {port or 5000} is in use; choose another with --port")
     with (store := Store(uri, "")).connecting():  # this mends a moved or an older store
-        studies = store.studies()
+        studies = store.studies()[:5]
+        for study in studies:
+            with suppress(Exception):  # a store that is read-only still opens
+                store.add_views(study)
     print(f"MLflow's UI is starting at http://{HOST}:{free} (Ctrl-C ends it)")
-    for study in studies[:5]:
-        print(f"  {study.name}: http://{HOST}:{free}/#/experiments/{study.experiment_id}/runs?{SUMMARIES}")
+    for study in studies:
+        print(f"  {study.name}: {link(f'http://{HOST}:{free}', study.experiment_id)}")
     sys.stdout.flush()
-    options = ["--backend-store-uri", uri, "--host", HOST, "--port", str(free), "--workers", "1"]
+    options = ["--host", HOST, "--port", str(free), "--workers", "1"]
     # Background jobs serve MLflow's language-model features, and would start a dozen processes.
     environment = MLFLOW_DEFAULTS | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(os.environ)
+    environment["MLFLOW_BACKEND_STORE_URI"] = uri  # a password among the arguments would show in `ps`
     os.execve(sys.executable, [sys.executable, "-m", "mlflow", "server", *options], environment)
 
 
