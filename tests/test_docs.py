@@ -89,3 +89,20 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", file.read_text("utf-8"), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", each.lower()).replace(" ", "-") for each in headings]
+
+
+def test_the_readmes_steps_show_two_curves(workspace, run, page):
+    run("expert=sf,ec", "problem=rc05", "max_evals=3000", "-m")
+    lines = workspace.start("ui").stdout
+    ui, link = (re.search(r"http://\S+", lines.readline())[0] for _ in range(2))
+    wait_until(lambda: answers(ui))
+    page.goto(link)
+    page.get_by_text("rc05 sf max_evals=3000", exact=True).wait_for()
+    assert {"median", "gap_median"} < set(page.locator(".ag-header-cell").all_inner_texts())
+    assert "Prompts" not in page.inner_text("body")  # as among the pages for GenAI
+    page.locator(".ag-header-select-all input").first.check()
+    page.get_by_role("button", name="Compare", exact=True).click()
+    page.get_by_role("link", name="curve/gap").click()
+    page.wait_for_url(re.compile("#/metric"))
+    lines = "document.querySelector('.js-plotly-plot')?.data?.filter(line => line.y?.length > 10)"
+    page.wait_for_function(f"new Set({lines}?.map(line => line.name)).size == 2")

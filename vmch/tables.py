@@ -3,8 +3,8 @@
 import csv
 import io
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
 
 Cell = str | int | float
 
@@ -20,6 +20,14 @@ _LATEX = {
 }
 
 
+def as_latex(text: str) -> str:
+    return re.sub(r"-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))  # -- would become a dash
+
+
+def as_markdown(text: str) -> str:
+    return re.sub(r"[\\`*_\[\]<>|&~$!]", r"\\\g<0>", " ".join(text.split()))
+
+
 @dataclass
 class Table:
     header: list[str]
@@ -32,6 +40,11 @@ class Table:
     @property
     def _lines(self) -> list[Sequence[Cell]]:
         return [self.header, *self.rows]
+
+    def without(self, columns: Collection[str]) -> "Table":
+        kept = [k for k, name in enumerate(self.header) if name not in columns]
+        rows = [[row[k] for k in kept] for row in self.rows]
+        return replace(self, header=[self.header[k] for k in kept], rows=rows)
 
     def cells(self) -> list[list[str]]:
         """The header and the rows as they are shown."""
@@ -70,17 +83,13 @@ class Table:
         return buffer.getvalue()
 
     def markdown(self) -> str:
-        header, *rows = (
-            [re.sub(r"[\\`*_\[\]<>|&~$!]", r"\\\g<0>", cell) for cell in row] for row in self.cells()
-        )
+        header, *rows = (list(map(as_markdown, row)) for row in self.cells())
         rule = ["---" if k < self.labels else "--:" for k in range(len(header))]
         return "".join(f"| {' | '.join(row)} |\n" for row in (header, rule, *rows))
 
     def latex(self) -> str:
         """Needs the packages booktabs and longtable."""
-        header, *rows = (
-            " & ".join(cell.translate(str.maketrans(_LATEX)) for cell in row) for row in self.cells()
-        )
+        header, *rows = (" & ".join(map(as_latex, row)) for row in self.cells())
         columns = "l" * self.labels + "r" * (len(self.header) - self.labels)
         lines = [rf"\begin{{longtable}}{{{columns}}}", r"\toprule", rf"{header} \\", r"\midrule", r"\endhead"]
         return "\n".join([*lines, *(rf"{row} \\" for row in rows), r"\bottomrule", r"\end{longtable}", ""])

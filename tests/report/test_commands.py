@@ -24,7 +24,9 @@ def test_the_report_in_a_browser(workspace, run, page):
     page.goto(url := (workspace.path / "out/report.html").as_uri())
     assert page.inner_text("h1") == "it's <b>mine"
     assert page.inner_text("#problem-1") == f"{HOSTILE} maximised"
-    assert page.evaluate("[...document.images].map(image => image.naturalWidth)") == [900] * 3
+    assert set(page.evaluate("[...document.images].map(image => image.naturalWidth)")) == {326}  # 3.4 in
+    assert "Competition score" not in page.inner_text("body")
+    assert not list((workspace.path / "out/figures").glob("agreement*"))
     assert [each for each in requests if not each.startswith("data:")] == [url]
     assert rows("out/results.csv")[0]["problem"] == f"'{HOSTILE}"
     assert r"\textbackslash{}\&\$\_" in (workspace.path / "out/results.tex").read_text()

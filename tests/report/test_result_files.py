@@ -73,3 +73,28 @@ def test_the_real_submissions_load_as_they_are(name):
     (ranked,) = load_entrants(SHARED / "entrants" / f"{name}.xlsx")
     assert [rows.shape for rows in submitted.trials.values()] == [(25, 2)] * 57
     assert submitted.trials["rc15"] == pytest.approx(ranked.trials["rc15"])
+
+
+@pytest.mark.parametrize(
+    ("row", "decimal", "expected"),
+    [
+        ("3,315\t4,200", "point", [3315, 4200]),
+        ("3,315\t4,200", "comma", [3.315, 4.2]),
+        ("3,315\t4,25", None, [3.315, 4.25]),
+        ("3,315\t4000.5", None, [3315, 4000.5]),
+        ("3,315\t1,000,000", None, [3315, 1e6]),
+        ("3,315;4,200", None, [3.315, 4.2]),
+        ("3.315\t4.200", None, [3.315, 4.2]),
+        ("3,315\t4,200", None, None),
+        ('"3,315","4,200"', None, None),
+        ("3.315;4,25", None, None),
+    ],
+)
+def test_the_file_or_the_user_settles_what_a_comma_means(tmp_path, row, decimal, expected):
+    (tmp_path / "mine_RC05_F.txt").write_text(f"{row}\n" * 10)
+    (tmp_path / "mine_RC05_CV.txt").write_text("0 0\n" * 10)
+    if expected is None:
+        with pytest.raises(InputError, match=r"is ambiguous.*--decimal point or --decimal comma"):
+            load_entrants(tmp_path)
+    else:
+        assert load_entrants(tmp_path, decimal)[0].trials["rc05"][:, 0].tolist() == expected

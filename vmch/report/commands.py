@@ -14,14 +14,52 @@ from vmch.report.score import Entrant
 from vmch.report.study import Study, load_study, off_protocol
 
 
-def report(name: str, uri: str | None, folder: Path | None, against: Sequence[str]) -> None:
-    from vmch.report.page import render
+def report(
+    name: str,
+    uri: str | None,
+    folder: Path | None,
+    against: Sequence[str],
+    reference: str | None = None,
+    decimal: str | None = None,
+) -> None:
+    from vmch.report.canvas import write_all
+    from vmch.report.compact import comparison
+    from vmch.report.contest import Contest
+    from vmch.report.findings import findings
+    from vmch.report.page import Page
+    from vmch.report.problem_plots import problem_plots, spread_over_problems
+    from vmch.report.study_plots import ensemble_plots, overall_plots
 
-    others, study = _entrants(against), _study(name, uri)
-    folder = folder or Path("reports", _file_name(name))
-    results, ranking = sections.results(study), sections.score(study.configurations, others)
-    parts = [sections.overview(study), ranking, *sections.comparisons(study), sections.settings(study)]
-    for section in (results, *parts):
+    others, study = _entrants(against, decimal), _study(name, uri)
+    folder, everyone = folder or Path("reports", _file_name(name)), study.configurations
+    results, ranking = sections.results(study), sections.score(everyone, others)
+    parts = [sections.overview(study), *sections.comparisons(study), ranking, sections.settings(study)]
+    contests = [Contest.on(study, problem) for problem in study.problems]
+    one_spread = len(everyone) == 1 and len(contests) > 1
+    problems = zip(contests, _distinct(study.problems), strict=True)
+    ensembles = map(ensemble_plots, everyone, _distinct([each.label for each in everyone]))
+    page = Page(
+        study,
+        findings(study, contests),
+        comparison(study, reference),
+        results,
+        parts,
+        overall=overall_plots(study, contests) + (spread_over_problems(contests) if one_spread else []),
+        by_problem={each.problem: problem_plots(each, stem, not one_spread) for each, stem in problems},
+        ensembles=[plot for plots in ensembles for plot in plots],
+    )
+    write_atomically(folder / "comparison.md", page.comparison.markdown().encode())
+    write_atomically(folder / "comparison.tex", page.comparison.latex().encode())
+    _write_tables([results, *parts], folder)
+    write_atomically(folder / "report.html", page.render(write_all(page.plots, folder / "figures")).encode())
+    print(*page.findings, sep="\n")
+    print(
+        f"\nWrote {folder / 'report.html'}, with its tables beside it and its plots in {folder / 'figures'}."
+    )
+
+
+def _write_tables(parts: Sequence[sections.Section], folder: Path) -> None:
+    for section in parts:
         table, csv = section.table, section.table.csv()
         # The byte-order mark makes Excel read names that are not ASCII.
         texts = {
@@ -31,22 +69,16 @@ def report(name: str, uri: str | None, folder: Path | None, against: Sequence[st
         }
         for suffix, text in texts.items():
             write_atomically(folder / f"{section.name}.{suffix}", text.encode())
-    write_atomically(folder / "report.html", render(study, parts, results).encode())
-    print(f"Wrote {folder / 'report.html'}, and beside it each table as CSV, Markdown and LaTeX.")
 
 
 def export(name: str, uri: str | None, folder: Path, author: str | None) -> None:
     """A column for each trial, in the order of their numbers. Several configurations get a folder each."""
-    study, taken = _study(name, uri), set[str]()
+    study = _study(name, uri)
     _warn(off_protocol(study.configurations))
     several = len(study.configurations) > 1
-    for configuration in study.configurations:
-        prefix = _file_name(
-            f"{author}-{configuration.label}" if author and several else author or configuration.label
-        )
-        while prefix.casefold() in taken:
-            prefix += "x"
-        taken.add(prefix.casefold())
+    labels = [each.label for each in study.configurations]
+    prefixes = _distinct([f"{author}-{label}" if author and several else author or label for label in labels])
+    for configuration, prefix in zip(study.configurations, prefixes, strict=True):
         target = folder / prefix if several else folder
         for problem, sample in configuration.samples.items():
             tenths = sample.curves()[:, :, CHECKPOINTS // ROWS - 1 :: CHECKPOINTS // ROWS]
@@ -56,8 +88,8 @@ def export(name: str, uri: str | None, folder: Path, author: str | None) -> None
         print(f"Wrote {2 * len(configuration.samples)} files for {configuration.label} to {target}")
 
 
-def score(name: str | None, uri: str | None, against: Sequence[str]) -> None:
-    others = _entrants(against)
+def score(name: str | None, uri: str | None, against: Sequence[str], decimal: str | None = None) -> None:
+    others = _entrants(against, decimal)
     try:
         configurations = [] if name is None else _study(name, uri).configurations
     except InputError as error:
@@ -68,8 +100,8 @@ def score(name: str | None, uri: str | None, against: Sequence[str]) -> None:
     print(ranking.table.plain(), "", *ranking.notes, sep="\n")
 
 
-def _entrants(paths: Sequence[str]) -> list[Entrant]:
-    return [entrant for path in paths for entrant in load_entrants(Path(path))]
+def _entrants(paths: Sequence[str], decimal: str | None) -> list[Entrant]:
+    return [entrant for path in paths for entrant in load_entrants(Path(path), decimal)]
 
 
 def _study(name: str, uri: str | None) -> Study:
@@ -81,6 +113,16 @@ def _study(name: str, uri: str | None) -> Study:
 def _warn(notes: Sequence[str]) -> None:
     for note in notes:
         print(f"note: {note}", file=sys.stderr)
+
+
+def _distinct(texts: Sequence[str]) -> list[str]:
+    """Names for files that differ even where letter case does not count."""
+    names: dict[str, str] = {}
+    for name in map(_file_name, texts):
+        while name.casefold() in names:
+            name += "x"
+        names[name.casefold()] = name
+    return list(names.values())
 
 
 def _file_name(text: str) -> str:

@@ -8,7 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.errors import InputError
+from vmch.errors import InputError, about
+from vmch.numerals import decimal_mark, read_number
 from vmch.problem import best_first
 from vmch.report.score import Entrant
 from vmch.suite import CASES
@@ -19,12 +20,12 @@ _KINDS = {"f": "F", "fitness": "F", "obj": "F", "cv": "CV", "violation": "CV"}
 _SUFFIXES = (".txt", ".csv", ".tsv", ".dat", "")
 
 
-def load_entrants(path: Path) -> list[Entrant]:
-    """Every entrant in a workbook, in a folder, or in its subfolders."""
+def load_entrants(path: Path, decimal: str | None = None) -> list[Entrant]:
+    """Every entrant in a workbook, in a folder, or in its subfolders. `decimal` is "point" or "comma"."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     files = [path] if path.is_file() else _contents(path)
-    entrants = [_read_workbook(file) for file in files if file.suffix.lower() == ".xlsx"]
+    entrants = [_read_workbook(file, decimal) for file in files if file.suffix.lower() == ".xlsx"]
     groups: dict[tuple[Path, str], dict[tuple[str, str], Path]] = defaultdict(dict)
     for file in files if path.is_dir() else []:
         if parsed := _parse_name(file):
@@ -32,7 +33,7 @@ def load_entrants(path: Path) -> list[Entrant]:
             if twin := groups[file.parent, author.casefold()].get((problem, kind)):
                 raise InputError(f"{file} and {twin.name} both hold {kind} of {problem.upper()}")
             groups[file.parent, author.casefold()][problem, kind] = file
-    entrants += [_read_group(group) for group in groups.values()]
+    entrants += [_read_group(group, decimal) for group in groups.values()]
     if not entrants:
         raise InputError(
             f"{path}: no workbooks (.xlsx) and no folder of result files such as NAME_RC05_F.txt"
@@ -72,14 +73,14 @@ def _parse_name(file: Path) -> tuple[str, str, str] | None:
     return author or file.parent.resolve().name, problem, _KINDS[kinds[-1][1].lower()]
 
 
-def _read_group(files: dict[tuple[str, str], Path]) -> Entrant:
+def _read_group(files: dict[tuple[str, str], Path], decimal: str | None) -> Entrant:
     trials = {}
     for (problem, kind), file in files.items():
         other = "CV" if kind == "F" else "F"
         if (problem, other) not in files:
             raise InputError(f"{file}: its partner, the {other} file of {problem.upper()}, is missing")
         if kind == "F":
-            f, violation = _final_row(file), _final_row(files[problem, "CV"])
+            f, violation = _final_row(file, decimal), _final_row(files[problem, "CV"], decimal)
             if len(f) != len(violation):
                 raise InputError(
                     f"{file} has {len(f)} trials, but {files[problem, 'CV'].name} has {len(violation)}"
@@ -89,11 +90,16 @@ def _read_group(files: dict[tuple[str, str], Path]) -> Entrant:
     return Entrant(author, trials)
 
 
-def _final_row(file: Path) -> FloatArray:
+def _final_row(file: Path, decimal: str | None) -> FloatArray:
     rows: list[list[float]] = []
-    for number, line in enumerate(read_text(file, 1 << 24, only_ascii_matters=True).split("\n"), 1):
+    lines = read_text(file, 1 << 24, only_ascii_matters=True).split("\n")
+    data = [line for line in lines if not line.lstrip().startswith(("#", "%"))]
+    with about(str(file)):
+        usual = "comma" if any(";" in line.rstrip("; \t") for line in data) else None
+        mark = decimal_mark((cell for line in data for cell in _cells(line)), decimal, usual)
+    for number, line in enumerate(lines, 1):
         cells = _cells(line)
-        values = [_number(cell) for cell in cells]
+        values = [read_number(cell, mark) for cell in cells]
         heading = not rows and all(value is None for value in values) and any(map(str.isalpha, line))
         if not cells or heading or line.lstrip()[0] in "#%":
             continue
@@ -129,16 +135,7 @@ def _cells(line: str) -> list[str]:
     return [cell.strip('" \t') for cell in cells]
 
 
-def _number(cell: str) -> float | None:
-    if re.fullmatch(r"[-+]?\d{1,3}(,\d{3})+\.\d*", cell):  # commas group digits
-        cell = cell.replace(",", "")
-    try:
-        return float(re.sub(r"(?<=\d)[dD](?=[-+\d])", "e", cell.replace(",", ".")))  # Fortran writes 1.5D+02
-    except ValueError:
-        return None
-
-
-def _read_workbook(file: Path) -> Entrant:
+def _read_workbook(file: Path, decimal: str | None) -> Entrant:
     """Sheet 1 holds f and sheet 2 the violation: trials as rows, already in order, and 57 columns."""
     from openpyxl import load_workbook
 
@@ -146,7 +143,7 @@ def _read_workbook(file: Path) -> Entrant:
         sheets = [list(sheet.values) for sheet in load_workbook(file, data_only=True).worksheets[:2]]
     except Exception as error:  # openpyxl raises many kinds for a damaged file
         raise InputError(f"{file}: cannot be read as a workbook ({error})") from None
-    tables = [_sheet_table(file, number, rows) for number, rows in enumerate(sheets, 1)]
+    tables = [_sheet_table(file, number, rows, decimal) for number, rows in enumerate(sheets, 1)]
     if len(tables) != 2 or tables[0].shape != tables[1].shape or tables[0].shape[1:] != (len(CASES),):
         shapes = " and ".join(" by ".join(map(str, table.shape)) for table in tables)
         raise InputError(
@@ -156,10 +153,15 @@ def _read_workbook(file: Path) -> Entrant:
     return Entrant(file.stem, {problem: both[:, j] for j, problem in enumerate(CASES)})
 
 
-def _sheet_table(file: Path, sheet: int, rows: list[tuple[object, ...]]) -> FloatArray:
+def _sheet_table(file: Path, sheet: int, rows: list[tuple[object, ...]], decimal: str | None) -> FloatArray:
     table: list[list[float]] = []
+    with about(f"{file}: sheet {sheet}"):
+        mark = decimal_mark((cell for row in rows for cell in row if isinstance(cell, str)), decimal)
     for number, row in enumerate(rows, 1):
-        values = [np.nan if cell is None else _number(str(cell)) for cell in row]
+        values = [
+            np.nan if cell is None else read_number(str(cell), mark if isinstance(cell, str) else "point")
+            for cell in row
+        ]
         if all(
             cell is None or (not table and value is None) for cell, value in zip(row, values, strict=True)
         ):

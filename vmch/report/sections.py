@@ -5,7 +5,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from vmch.arrays import FloatArray
 from vmch.report import statistics
 from vmch.report.score import CAVEAT, Entrant, common_problems, rank
 from vmch.report.study import Configuration, Study, listed, off_protocol
@@ -21,6 +20,10 @@ class Section:
     table: Table
     notes: list[str] = field(default_factory=list)
     folded: bool = False  # too long to show unasked
+    telling: bool = (
+        True  # if not, it says nothing for this study: its files are written, and the page omits it
+    )
+    untelling: tuple[str, ...] = ()  # columns that the page omits
 
 
 def results(study: Study) -> Section:
@@ -62,7 +65,7 @@ def results(study: Study) -> Section:
 
 
 def overview(study: Study) -> Section:
-    ranks, problems, p = statistics.friedman([_minimised(each) for each in study.configurations])
+    ranks, problems, p = statistics.friedman([each.minimised() for each in study.configurations])
     header = ["configuration", "problems", "trials", "feasible %", "Friedman rank", "seconds a trial"]
     table = Table(header, digits=4)
     for each, mean_rank in zip(study.configurations, ranks.tolist(), strict=True):
@@ -71,13 +74,16 @@ def overview(study: Study) -> Section:
         counts: list[Cell] = [len(each.samples), len(rows), 100 * feasible / len(rows)]
         table.rows.append([each.label, *counts, mean_rank if problems else "", seconds / len(rows)])
     test = "" if p is None else f" Friedman's test gives p = {p:.3g}."
-    note = f"The mean rank of the median trial over the {problems} problem(s) that all ran; 1 is best.{test}"
-    return Section("friedman", "Overview and Friedman ranks", table, [note])
+    note = f"The mean rank of the median trial over the {problems} problems that all ran; 1 is best.{test}"
+    time = "A trial's time leaves out compilation and tracking."
+    ranked = problems > 1 and len(table.rows) > 1
+    omitted = () if ranked else ("Friedman rank", "problems")[: 1 + (len(study.problems) == 1)]
+    return Section("friedman", "Overview", table, [note] * ranked + [time], untelling=omitted)
 
 
 def comparisons(study: Study) -> list[Section]:
     labels = [each.label for each in study.configurations]
-    trials = [_minimised(each) for each in study.configurations]
+    trials = [each.minimised() for each in study.configurations]
     totals = Table(["configuration", "against", "wins", "ties", "losses"], labels=2)
     details = Table(
         ["configuration", "against", "problem", "p", "p with Holm", "outcome"], digits=3, labels=3
@@ -92,9 +98,14 @@ def comparisons(study: Study) -> list[Section]:
         f"{statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; "
         f"values within {statistics.SAME:g} of each other, relatively, tie. Few trials show no difference."
     )
+    several = (
+        len(study.problems) > 1
+    )  # on one problem the tests say it all, and for one pair the finding does
     return [
-        Section("wins", "Wins, ties and losses", totals, [note], folded=len(totals.rows) > 30),
-        Section("tests", "The test on each problem", details, folded=True),
+        Section("wins", "Wins, ties and losses", totals, [note], len(totals.rows) > 30, several),
+        Section(
+            "tests", "The test on each problem", details, [note] * (not several), True, len(details.rows) > 1
+        ),
     ] * (len(labels) > 1)
 
 
@@ -109,7 +120,7 @@ def score(configurations: Sequence[Configuration], others: Sequence[Entrant]) ->
     table = Table(["name", "total", "best", "mean", "median"], decimals=4)
     if len(entrants) < 2 or not problems:
         why = "two entrants; add --against PATH" if len(entrants) < 2 else "a suite problem that all have run"
-        return Section("score", "Competition score", table, [f"A score needs {why}."])
+        return Section("score", "Competition score", table, [f"A score needs {why}."], telling=bool(others))
     table.rows = [[s.name, s.total, s.best, s.mean, s.median] for s in rank(entrants)]
     notes = [
         f"Over {len(problems)} of the {len(CASES)} problems; lower is better, and relative to this field."
@@ -120,7 +131,11 @@ def score(configurations: Sequence[Configuration], others: Sequence[Entrant]) ->
             notes.append(f"{entrant.name} has no results for {listed(absent)}, which are left out for all.")
     if others:
         notes += [*off_protocol(list(configurations)), CAVEAT]
-    return Section("score", "Competition score", table, notes)
+    notes.append(
+        "It scales each problem from its best result to its worst, even where they differ by chance."
+    )
+    # Among a study's own configurations on one problem, the best gets 0 and the worst 1 whatever they did.
+    return Section("score", "Competition score", table, notes, telling=len(problems) > 1 or bool(others))
 
 
 def settings(study: Study) -> Section:
@@ -129,9 +144,8 @@ def settings(study: Study) -> Section:
     for key in keys:
         values = (each.settings.get(key, "") for each in study.configurations)
         table.rows.append([key, *(value if type(value) in (int, float) else str(value) for value in values)])
-    versions = [", ".join(f"{name} {version}" for name, version in each.items()) for each in study.versions]
+    versions = [
+        f"{trials} trials: {', '.join(map(' '.join, libraries))}"
+        for libraries, trials in study.trials_by_version.items()
+    ]
     return Section("settings", "Settings and versions", table, versions, folded=True)
-
-
-def _minimised(configuration: Configuration) -> dict[str, FloatArray]:
-    return {name: sample.finals()[:, :2] * [sample.sign, 1] for name, sample in configuration.samples.items()}

@@ -8,9 +8,9 @@ from scipy import stats
 
 from vmch.arrays import FloatArray
 from vmch.problem import best_first, median_row
+from vmch.study.timeline import SAME
 
 ALPHA = 0.05
-SAME = 1e-9  # values this close, relatively, are a tie: otherwise rounding would win tests
 
 
 def places(rows: FloatArray) -> FloatArray:
@@ -41,14 +41,33 @@ class Verdict:
     outcome: str  # "win", "tie" or "loss", for the first configuration
 
 
+def rank_sum(a: FloatArray, b: FloatArray) -> tuple[bool, float]:
+    """Whether `a` tends to be the lower, and the two-sided p-value."""
+    u, p = stats.mannwhitneyu(a, b) if len(np.unique(np.concatenate([a, b]))) > 1 else (0.0, 1.0)
+    return bool(u < len(a) * len(b) / 2), float(p)
+
+
+def sign_test(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> float | None:
+    """Friedman's test for two: on how many problems each has the better median trial."""
+    pairs = (np.array([median_row(first[p]), median_row(second[p])]) for p in first.keys() & second.keys())
+    leads = [a < b for a, b in map(places, pairs) if a != b]
+    return float(stats.binomtest(int(sum(leads)), len(leads)).pvalue) if leads else None
+
+
+def critical_difference(configurations: int, problems: int) -> float:
+    """Nemenyi's: mean ranks that are this far apart differ at ALPHA."""
+    q = stats.studentized_range.ppf(1 - ALPHA, configurations, np.inf) / np.sqrt(2)
+    return float(q * np.sqrt(configurations * (configurations + 1) / (6 * problems)))
+
+
 def compare(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> list[Verdict]:
     """A two-sided rank-sum test on each problem that both ran, with Holm's correction over those problems."""
     problems, p_values, leads = sorted(first.keys() & second.keys()), [], []
     for problem in problems:
         a, b = np.split(places(np.vstack([first[problem], second[problem]])), [len(first[problem])])
-        u, p = stats.mannwhitneyu(a, b) if a.any() or b.any() else (0.0, 1.0)
-        p_values.append(float(p))
-        leads.append(u < len(a) * len(b) / 2)
+        lead, p = rank_sum(a, b)
+        p_values.append(p)
+        leads.append(lead)
     return [
         Verdict(problem, p, float(adjusted), "tie" if adjusted > ALPHA else "win" if lead else "loss")
         for problem, p, adjusted, lead in zip(problems, p_values, holm(p_values), leads, strict=True)

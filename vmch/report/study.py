@@ -6,12 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, field
 from typing import Any
 
+from vmch.arrays import FloatArray
 from vmch.errors import InputError
 from vmch.problem import TOLERANCE, default_budget
 from vmch.report.score import Entrant
 from vmch.study.identity import digest
 from vmch.study.naming import Settings, contrast
-from vmch.study.store import Store, resolve_uri
+from vmch.study.store import LostArtifact, Store, resolve_uri
 from vmch.study.summary import Facts, Sample
 from vmch.study.tracking import finished_trials, read_trial
 from vmch.study.trial import require_readable
@@ -24,6 +25,10 @@ class Configuration:
     label: str = ""
     samples: dict[str, Sample] = field(default_factory=dict)  # by problem
 
+    def minimised(self) -> dict[str, FloatArray]:
+        """For each problem, rows of (f to minimise, violation) from best to worst."""
+        return {name: sample.finals()[:, :2] * [sample.sign, 1] for name, sample in self.samples.items()}
+
     def entrant(self) -> Entrant:
         return Entrant(
             self.label, {problem: sample.finals()[:, :2] for problem, sample in self.samples.items()}
@@ -35,14 +40,21 @@ class Study:
     name: str
     configurations: list[Configuration]
     problems: list[str]
-    versions: list[dict[str, str]]
     notes: list[str]  # what a reader must know before comparing
+
+    @property
+    def trials_by_version(self) -> Counter[tuple[tuple[str, str], ...]]:
+        samples = (sample for each in self.configurations for sample in each.samples.values())
+        return sum((sample.versions for sample in samples), Counter())
+
+    @property
+    def versions(self) -> list[dict[str, str]]:
+        return [dict(each) for each in self.trials_by_version]
 
 
 @dataclass
 class _Parent:
     settings: Settings
-    versions: dict[str, str]
     sample: Sample
     planned: int
     status: str
@@ -51,13 +63,14 @@ class _Parent:
 def load_study(name: str, uri: str | None = None) -> Study:
     store = Store(resolve_uri(uri), name).open()
     try:
-        parents = _read_parents(store)
+        parents, losses = _read_parents(store)
     except InputError:
         raise
     except Exception as error:  # the server went away, say
         raise store.failure(error) from error
     if not any(len(parent.sample) for parent in parents):
-        raise InputError(f"study {name!r} has no finished trials")
+        cause = f" that can be read: {listed(losses, '; ', 3)}" * bool(losses)
+        raise InputError(f"study {name!r} has no finished trials{cause}")
 
     configurations = {digest(parent.settings): Configuration(parent.settings) for parent in parents}
     for configuration, label in zip(
@@ -75,37 +88,38 @@ def load_study(name: str, uri: str | None = None) -> Study:
             short.append(f"{configuration.label} on {problem} has {count} ({parent.status.lower()})")
     kept = [configuration for configuration in configurations.values() if configuration.samples]
     problems = sorted({problem for configuration in kept for problem in configuration.samples})
-    notes = [f"Trials are missing: {listed(short, '; ')}."] * bool(short) + _inequalities(kept, problems)
-    return Study(
-        name, kept, problems, list({digest(p.versions): p.versions for p in parents}.values()), notes
-    )
+    remedy = "Restore the artifacts, or run the study again."
+    notes = [f"Left out: {listed(losses, '; ')}. {remedy}"] * bool(losses)
+    notes += [f"Trials are missing: {listed(short, '; ')}."] * bool(short) + _inequalities(kept, problems)
+    return Study(name, kept, problems, notes)
 
 
-def _read_parents(store: Store) -> list[_Parent]:
-    """Oldest first. Of those with one key, the newest stands."""
+def _read_parents(store: Store) -> tuple[list[_Parent], list[str]]:
+    """Oldest first, and the artifacts that are lost. Of parents with one key, the newest stands."""
     newest: dict[str, Any] = {}
     for run in store.runs(kind="summary"):
         require_readable(int(run.data.tags["vmch.layout"]))
         newest.setdefault(run.data.tags["vmch.key"], run)
+    losses = []
 
     def read(run: Any) -> _Parent | None:
         children = finished_trials(store, run.info.run_id)
         try:
             record = json.loads(store.read_artifact(run, "study.json"))
-        except Exception as error:
-            if children:
-                raise InputError(
-                    f"study.json of run {run.info.run_name!r} cannot be read ({error})"
-                ) from None
-            return None  # it was cut off as it began
+        except (LostArtifact, ValueError):
+            if children:  # or else it was cut off as it began
+                losses.append(f"study.json of run {run.info.run_name!r} is missing or damaged")
+            return None
         sample = Sample(Facts(**record["problem"]))
         for number in sorted(children):
-            sample.add(read_trial(store, children[number]))
-        planned = int(run.data.tags.get("vmch.trials", 0))
-        return _Parent(record["settings"], record["versions"], sample, planned, run.info.status)
+            try:
+                sample.add(read_trial(store, children[number], run))
+            except LostArtifact as loss:
+                losses.append(str(loss))
+        return _Parent(record["settings"], sample, int(run.data.tags.get("vmch.trials", 0)), run.info.status)
 
     with ThreadPoolExecutor(1 if store.database else 4) as threads:
-        return [parent for parent in threads.map(read, reversed(newest.values())) if parent]
+        return [parent for parent in threads.map(read, reversed(newest.values())) if parent], sorted(losses)
 
 
 def _problem_names(problems: list[Facts]) -> dict[Facts, str]:

@@ -1,0 +1,122 @@
+"""The findings, the compact table and the plots, on studies whose results are made to order."""
+
+import shutil
+import subprocess
+
+import numpy as np
+import pytest
+
+from vmch import InputError
+from vmch.engine.gate import log_steps
+from vmch.report import statistics
+from vmch.report.canvas import write_all
+from vmch.report.compact import comparison
+from vmch.report.contest import TARGETS, Contest
+from vmch.report.findings import findings
+from vmch.report.problem_plots import problem_plots
+from vmch.report.study import Configuration, Study
+from vmch.report.study_plots import overall_plots
+from vmch.study.summary import Facts, Sample
+from vmch.study.trial import Trial
+
+LOW, HIGH = np.linspace(1, 2, 10), np.linspace(3, 4, 10)
+
+
+def study(results, maximize=False, best_known=1.0):
+    """`results[label][problem]` holds final values, reached from the start; NaN is an infeasible trial."""
+    configurations = []
+    for label, problems in results.items():
+        configurations.append(Configuration({}, label))
+        for problem, finals in problems.items():
+            sample = Sample(Facts(problem, "", 1000, 1e-4, maximize, best_known))
+            for k, f in enumerate(finals):
+                f, v, empty = np.nan_to_num(f), float(np.isnan(f)), {"f": [], "violation": []}
+                sample.add(Trial(k, k, [], f, v, not v, 1000, 0, "", "", {}, [v], [], empty, empty))
+            configurations[-1].samples[problem] = sample
+    return Study("s", configurations, sorted({p for each in results.values() for p in each}), [])
+
+
+def contests(made):
+    return [Contest.on(made, problem) for problem in made.problems]
+
+
+def said(results, **options):
+    return " ".join(findings(made := study(results, **options), contests(made)))
+
+
+def test_the_finding_says_who_is_better_where_and_whether_by_chance():
+    assert "b is better than a" in said({"a": {"p": HIGH}, "b": {"p": LOW}})
+    assert "a is better than b" in said({"a": {"p": HIGH}, "b": {"p": LOW}}, maximize=True)
+    assert "a and b tie" in said({"a": {"p": LOW}, "b": {"p": LOW + 0.01}})
+    assert "so few trials" in said({"a": {"p": LOW[:2]}, "b": {"p": HIGH[:2]}})
+    text = said(
+        {
+            "a": {"p": LOW, "q": LOW, "r": HIGH, "s": LOW},
+            "b": {"p": HIGH, "q": LOW * np.nan, "r": LOW, "s": LOW},
+        }
+    )
+    assert "a is better by more than chance on 2 (p, q), is worse on 1 (r) and ties on 1." in text
+    assert "10 of 40 for b (on q)" in text
+
+
+def test_the_compact_table():
+    made = study({"a": {"p": LOW, "q": LOW, "r": LOW}, "b": {"p": HIGH, "q": LOW * np.nan, "r": LOW + 1e-7}})
+    assert comparison(made, None).markdown().splitlines()[2:6] == [
+        "| p | **1.4444** | 3.4444 − |",
+        "| q | **1.4444** | (1.00) − |",
+        "| r | **1.444444** | 1.444445 = |",
+        "| +/=/− |  | 0/1/2 |",
+    ]
+    assert "| +/=/− | 2/1/0 |  |" in comparison(made, "b").markdown()
+    with pytest.raises(InputError, match="--reference must be one of 'a', 'b'"):
+        comparison(made, "c")
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+@pytest.mark.parametrize(("configurations", "problems"), [(2, 1), (5, 57), (15, 3)])
+def test_the_compact_table_fits_a_portrait_page(tmp_path, configurations, problems):
+    rng, names = np.random.default_rng(0), [f"[{k}] A_LONG & wide name$ --" for k in range(problems)]
+    results = {
+        f"sp+sf+sr+ec bound_repair=midpoint N={k}": {
+            n: -rng.random(3) * 10.0 ** rng.integers(-9, 9) for n in names
+        }
+        for k in range(configurations)
+    }
+    table = comparison(study(results), None).latex()
+    document = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}" + f"\n{table}"
+    (tmp_path / "t.tex").write_text(document + r"\end{document}")
+    done = subprocess.run(["pdflatex", "-halt-on-error", "t"], cwd=tmp_path, capture_output=True, text=True)
+    assert done.returncode == 0 and "Overfull" not in done.stdout, done.stdout
+
+
+def test_the_share_of_targets_and_the_critical_difference():
+    made = study({"a": {"p": [1.0], "q": [1.05]}, "b": {"p": [np.nan], "q": [5.0]}})
+    ecdf, _ = overall_plots(made, contests(made))
+    a, b = (line.get_ydata() for line in ecdf.draw().axes[0].lines)
+    assert (a[-1], b[-1]) == pytest.approx([(len(TARGETS) + 4) / 36, 1 / 36])
+    assert statistics.critical_difference(4, 14) == pytest.approx(1.25, abs=0.005)  # Demšar's example
+
+
+def test_a_gap_is_measured_from_the_best_found_where_that_beats_the_best_known():
+    known, beaten = contests(study({"a": {"p": LOW, "q": LOW - 0.5}}))
+    assert (known.best, known.source, beaten.best, beaten.source) == (1, "best known", 0.5, "best found")
+    assert set(log_steps(1000)) < set(known.lines[0].timeline.steps)
+
+
+@pytest.mark.parametrize(
+    ("finals", "expected"),
+    [
+        ([LOW, HIGH], ["convergence", "spread"]),
+        ([LOW * 0 + 1, LOW * 0 + 1], ["convergence"]),
+        ([LOW * np.nan, LOW * np.nan], ["violation"]),
+        ([[1e300, -1e300], [np.nan, 0]], ["convergence", "violation", "spread"]),
+    ],
+)
+def test_only_plots_with_something_to_show_are_drawn(tmp_path, finals, expected):
+    made = study({r"$\a$": {"p": finals[0]}, "_b": {"p": finals[1]}})
+    assert overall_plots(made, contests(made)) == []
+    drawings = write_all(problem_plots(contests(made)[0], "p", spread=True), tmp_path)
+    assert list(drawings) == [f"{kind}-p" for kind in expected]
+    for name in drawings:
+        assert b'width="244.8pt"' in (tmp_path / f"{name}.svg").read_bytes()
+        assert b"/Type3" not in (tmp_path / f"{name}.pdf").read_bytes()

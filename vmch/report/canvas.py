@@ -1,0 +1,179 @@
+"""Figures one column wide that survive printing in grey, and writing them as PDF and SVG."""
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from vmch.files import write_atomically
+from vmch.pool import new_pool
+from vmch.study.views import COLOURS
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+WIDTH = 3.4  # inches, as is every length here
+CHARACTER = 0.066  # the mean width of one, and below the height of a line of text
+ROW = 0.15
+_WORTH_A_HELPER = 16  # plots; starting a process takes as long as drawing this many
+_DASHES = ("-", (0, (4, 1.5)), (0, (1, 1)), (0, (5, 1, 1, 1)), (0, (3, 1, 1, 1, 1, 1)))
+_MARKERS = "os^vDPX<>*h"
+_SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SETTINGS: Any = {
+    **dict.fromkeys(("font.size", "axes.labelsize", "axes.titlesize", "legend.fontsize"), 8),
+    **dict.fromkeys(("xtick.labelsize", "ytick.labelsize"), 7.5),
+    **dict.fromkeys(("axes.spines.top", "axes.spines.right"), False),
+    "text.parse_math": False,  # a name with two dollar signs stays text
+    "text.usetex": False,
+    "font.family": "DejaVu Serif",  # it comes with Matplotlib, and embeds three times as fast as the Sans
+    "pdf.fonttype": 42,  # publishers refuse Type 3
+    "svg.hashsalt": "vmch",  # so that the same data gives the same file
+    "axes.linewidth": 0.6,
+    "lines.linewidth": 1.1,
+    "lines.markersize": 3.8,
+    "lines.markeredgewidth": 0.8,
+    "grid.color": "0.9",
+    "grid.linewidth": 0.5,
+    "axes.axisbelow": True,
+}
+
+
+@dataclass(frozen=True)
+class Plot:
+    name: str  # of its files
+    caption: str
+    draw: "Callable[[], Figure]"
+
+
+def style(index: int) -> dict[str, Any]:
+    """Dashes and marker tell the lines apart where colour cannot."""
+    return {
+        "color": COLOURS[index % len(COLOURS)],
+        "linestyle": _DASHES[index % len(_DASHES)],
+        "marker": _MARKERS[index % len(_MARKERS)],
+        "markerfacecolor": "white" if index % 2 else COLOURS[index % len(COLOURS)],
+    }
+
+
+def staggered(place: int, lines: int) -> tuple[float, float]:
+    """For `markevery`, so that lines that coincide still show each one's marker."""
+    return 0.15 * place / lines, 0.15
+
+
+def canvas(height: float, title: str, left: float = 0.55, below: float = 0.0) -> "tuple[Figure, Axes]":
+    """Margins are fixed, since a layout engine doubles the time. `height` is that of the axes."""
+    from matplotlib.figure import Figure
+
+    bottom, top = 0.42 + below, 0.22 if title else 0.08
+    figure = Figure(figsize=(WIDTH, (total := bottom + height + top)))
+    axes = figure.add_axes((left / WIDTH, bottom / total, 1 - (left + 0.14) / WIDTH, height / total))
+    axes.set_title(textwrap.shorten(title, 44, placeholder="…") or title[:43], y=1.0, pad=5)
+    return figure, axes
+
+
+def with_legend(
+    height: float, title: str, labels: Sequence[str]
+) -> "tuple[Figure, Axes, Callable[[], None]]":
+    """Call the last of these after drawing a line for each label. The legend goes below the axes."""
+    names = [wrapped(label, 44) for label in labels] if len(labels) > 1 else []
+    longest = max((len(line) for name in names for line in name.splitlines()), default=1)
+    columns = max(min(int((WIDTH - 0.1) / (0.55 + CHARACTER * longest)), len(names)), 1)
+    rows = math.ceil(sum(name.count("\n") + 1 for name in names) / columns)
+    figure, axes = canvas(height, title, below=ROW * rows + 0.05 * bool(rows))
+
+    def legend() -> None:
+        if names:
+            options: Any = {"frameon": False, "handlelength": 2.8, "columnspacing": 1, "labelspacing": 0.3}
+            drawn = figure.legend(
+                axes.lines[: len(names)],
+                [" "] * len(names),
+                loc="lower center",
+                ncols=columns,
+                borderpad=0,
+                **options,
+            )
+            for text, name in zip(drawn.get_texts(), names, strict=True):
+                text.set_text(name)  # given above, one that starts with _ would be dropped
+
+    return figure, axes, legend
+
+
+def wrapped(label: str, width: int) -> str:
+    return "\n".join(textwrap.wrap(label, width))
+
+
+def log_scale(axes: "Axes", which: str, low: float, high: float, floor: str = "", spare: float = 0.0) -> None:
+    """From `low` to `high`, with few ticks. A `floor` is the label of a tick at `low`, and `spare` a share
+    of the axis to add beyond `high`."""
+    from matplotlib.ticker import MaxNLocator
+
+    start, stop = math.log10(low), math.log10(high)
+    margin = max(stop - start, 0.02) / 25
+    extent = axes.get_position().width * WIDTH if which == "x" else 2.7
+    room = (stop - start + 2 * margin) * (1 + spare) * 0.45 / extent  # in decades, for one label
+    if stop - start >= 1.6:
+        stride = math.ceil(room)
+        powers = range(stride * math.ceil(start / stride), math.floor(stop) + 1, stride)
+        ticks = {10.0**k: f"10{str(k).translate(_SUPERSCRIPTS)}" if k else "1" for k in powers}
+    else:
+        steps = [m * 10.0**k for k in range(math.floor(start), math.floor(stop) + 1) for m in (1, 2, 5)]
+        values = steps if stop - start > 0.7 else MaxNLocator(3).tick_values(low, max(high, 1.01 * low))
+        ticks, last = {}, -math.inf
+        for value in (each for each in values if low <= each <= high):
+            if math.log10(value) - last >= room:
+                ticks[value], last = f"{value:.6g}", math.log10(value)
+    if floor or not ticks:
+        clear = {value: text for value, text in ticks.items() if math.log10(value) - start > room}
+        ticks = {low: floor or f"{low:.4g}"} | clear
+    getattr(axes, f"set_{which}scale")("log")
+    getattr(axes, f"set_{which}lim")(
+        10 ** (start - margin), 10 ** min(stop + margin + spare * (stop - start + 2 * margin), 307)
+    )
+    axis = getattr(axes, f"{which}axis")
+    axis.set_ticks(list(ticks), list(ticks.values()))
+    axis.set_ticks([], minor=True)
+    axis.grid(True)
+
+
+def write_all(plots: Sequence[Plot], folder: Path) -> dict[str, bytes]:
+    """Returns each one's SVG."""
+    from loky import cpu_count
+
+    waiting, drawings = iter(list(plots)), {}
+
+    def work(write: Callable[[Plot, Path], bytes]) -> None:
+        for plot in waiting:  # each takes the next from the one iterator
+            drawings[plot.name] = write(plot, folder.absolute())
+
+    helpers = min(cpu_count() - 1, len(plots) // _WORTH_A_HELPER, 7)
+    with ExitStack() as stack:
+        if helpers:  # this process draws too, while they start
+            pool = stack.enter_context(new_pool(helpers))
+            threads = stack.enter_context(ThreadPoolExecutor(helpers))
+            stack.callback(list, waiting)  # after a fault, leave them nothing more
+        feeding = [
+            threads.submit(work, lambda *task: pool.submit(_write, *task).result()) for _ in range(helpers)
+        ]
+        work(_write)
+        for each in feeding:
+            each.result()
+    return drawings
+
+
+def _write(plot: Plot, folder: Path) -> bytes:
+    from matplotlib import rc_context
+
+    with rc_context(_SETTINGS), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph")  # for each letter of a script that the font lacks
+        figure = plot.draw()
+        for suffix, dated in (("pdf", "CreationDate"), ("svg", "Date")):
+            figure.savefig(buffer := io.BytesIO(), format=suffix, metadata={dated: None})
+            write_atomically(folder / f"{plot.name}.{suffix}", buffer.getvalue())
+    return buffer.getvalue()

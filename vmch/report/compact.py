@@ -1,0 +1,154 @@
+"""The table for a paper: a row for each problem, a column for each configuration, and the totals."""
+
+import textwrap
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmch.errors import InputError, suggest
+from vmch.problem import median_row
+from vmch.report import statistics
+from vmch.report.study import Configuration, Study
+from vmch.study.timeline import SAME
+from vmch.tables import as_latex, as_markdown
+
+_SIGNS = {"win": "+", "tie": "=", "loss": "−"}
+# What a portrait page of LaTeX's article class holds in \footnotesize: digits across, and rows.
+_LINE, _PAGE = 80, 45
+_NAME = 12  # characters, beyond which a name is wrapped
+_GAP = 3.8  # digits, for the sign and the space between columns
+
+
+@dataclass(frozen=True)
+class Entry:
+    text: str = ""
+    sign: str = ""
+    best: bool = False
+
+    def markdown(self) -> str:
+        return f"{f'**{self.text}**' if self.best else self.text} {self.sign}".strip()
+
+    def latex(self) -> str:
+        """Bold keeps the width of the digits, so that they line up."""
+        text = self.text.replace("-", r"\textendash{}").replace("−", r"\textendash{}")
+        sign = rf"\makebox[1.2em][r]{{${self.sign.replace('−', '-')}$}}" if self.sign else r"\hspace*{1.2em}"
+        return (rf"\textbf{{{text}}}" if self.best else text) + sign
+
+
+@dataclass(frozen=True)
+class Comparison:
+    labels: list[str]
+    rows: dict[str, list[Entry]]
+    totals: dict[str, list[Entry]]
+    note: str
+
+    def markdown(self) -> str:
+        lines = [["problem", *map(as_markdown, self.labels)], ["---", *["--:"] * len(self.labels)]]
+        for name, entries in (*self.rows.items(), *self.totals.items()):
+            lines.append([as_markdown(name), *(entry.markdown() for entry in entries)])
+        return "".join(f"| {' | '.join(line)} |\n" for line in lines) + f"\n{as_markdown(self.note)}\n"
+
+    def latex(self) -> str:
+        """Columns that do not fit continue in a further table. Needs booktabs, and longtable past a page."""
+        blocks = list(self._blocks())
+        long = len(blocks) * (len(self.rows) + len(self.totals) + 3) > _PAGE
+        lines = [f"% {line}" for line in textwrap.wrap(self.note.replace("−", "-"), 100)]
+        lines.append(r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}")
+        for block in blocks:
+            environment, columns = "longtable" if long else "tabular", "r" * len(block)
+            header = " & ".join(
+                ["problem", *(_stacked(self.labels[k], "r") + r"\hspace*{1.2em}" for k in block)]
+            )
+            lines += [
+                r"\noindent" * (not long) + rf"\begin{{{environment}}}{{@{{}}l{columns}@{{}}}}",
+                r"\toprule",
+            ]
+            lines += [rf"{header} \\", r"\midrule", *[r"\endhead"] * long]
+            for part in filter(None, (self.rows, self.totals)):
+                lines += [r"\midrule"] * (part is self.totals)
+                for name, entries in part.items():
+                    first = "${+}/{=}/{-}$" if part is self.totals and "+" in name else _stacked(name, "l")
+                    lines.append(" & ".join([first, *(entries[k].latex() for k in block)]) + r" \\")
+            lines += [r"\bottomrule", rf"\end{{{environment}}}\par\medskip"]
+        return "\n".join([*lines, r"\endgroup", ""])
+
+    def _blocks(self) -> Iterator[list[int]]:
+        rows = self.rows | self.totals
+        block, room = list[int](), (line := _LINE - max(map(_width, ["problem", *rows])))
+        for k, label in enumerate(self.labels):
+            cells = (len(row[k].text) * (1.1 if row[k].best else 0.95) for row in rows.values())
+            width = max(_width(label), *cells) + _GAP
+            if block and width > room:
+                yield block
+                block, room = [], line
+            block, room = [*block, k], room - width
+        yield block
+
+
+def comparison(study: Study, reference: str | None) -> Comparison:
+    everyone = study.configurations
+    labels = [each.label for each in everyone]
+    base = everyone[0 if reference is None else _position(reference, labels)]
+    signs = [
+        {v.problem: _SIGNS[v.outcome] for v in statistics.compare(each.minimised(), base.minimised())}
+        if each is not base
+        else {}
+        for each in everyone
+    ]
+    rows = {problem: _row(problem, everyone, signs) for problem in study.problems}
+    note = "The median trial's f, or in brackets its violation where it is infeasible."
+    if len(everyone) == 1:
+        return Comparison(labels, rows, {}, note)
+    counts = [Counter(each.values()) for each in signs]
+    totals = {"+/=/−": [Entry("/".join(str(n[sign]) for sign in _SIGNS.values()) * bool(n)) for n in counts]}
+    ranks, common, _ = statistics.friedman([each.minimised() for each in everyone])
+    if common > 1:
+        totals["mean rank"] = [Entry(f"{rank:.2f}", best=rank == ranks.min()) for rank in ranks]
+    note += (
+        f" The best is bold. +, = and − mean better than, no different from, and worse than {base.label}, "
+        f"by a two-sided rank-sum test at {statistics.ALPHA} with Holm's correction over the problems."
+    )
+    return Comparison(labels, rows, totals, note)
+
+
+def _position(reference: str, labels: list[str]) -> int:
+    """Some of a label's words will do, if no other label has them all."""
+    fitting = [k for k, label in enumerate(labels) if set(reference.split()) <= set(label.split())]
+    if reference in labels or len(fitting) == 1:
+        return labels.index(reference) if reference in labels else fitting[0]
+    allowed = ", ".join(map(repr, labels))
+    raise InputError(f"--reference must be one of {allowed}, not {reference!r}{suggest(reference, labels)}")
+
+
+def _row(problem: str, everyone: list[Configuration], signs: list[dict[str, str]]) -> list[Entry]:
+    samples = {k: each.samples[problem] for k, each in enumerate(everyone) if problem in each.samples}
+    medians = np.array([median_row(sample.finals())[:2] for sample in samples.values()])
+    places = statistics.places(medians * [next(iter(samples.values())).sign, 1])
+    # As many digits as it takes to see why the bold one is bold.
+    for digits in range(5, round(-np.log10(SAME)) + 2):
+        texts = [_number(f, digits) if v == 0 else f"({_number(v, digits - 2)})" for f, v in medians]
+        bold = {text for text, place in zip(texts, places, strict=True) if place == 0}
+        if not any(text in bold for text, place in zip(texts, places, strict=True) if place):
+            break
+    entries = [Entry()] * len(everyone)
+    for k, text, place in zip(samples, texts, places, strict=True):
+        entries[k] = Entry(text, signs[k].get(problem, ""), place == 0 and len(samples) > 1)
+    return entries
+
+
+def _number(value: float, digits: int) -> str:
+    text = f"{value:#.{max(digits, len(f'{abs(value):.0f}') if abs(value) < 1e8 else 0)}g}".rstrip(".")
+    return text.replace("e+0", "e").replace("e+", "e").replace("e-0", "e-")
+
+
+def _width(name: str) -> float:
+    """In digits."""
+    lines = textwrap.wrap(name, _NAME)
+    return max((sum(1.6 if c.isupper() or c in "mw+=&%" else 1.0 for c in line) for line in lines), default=0)
+
+
+def _stacked(name: str, side: str) -> str:
+    lines = [as_latex(line) for line in textwrap.wrap(name, _NAME)]
+    return "".join(lines) if len(lines) < 2 else rf"\shortstack[{side}]{{{(2 * chr(92)).join(lines)}}}"

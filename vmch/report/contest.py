@@ -1,0 +1,58 @@
+"""The configurations that ran one problem, and the value that their gaps are measured from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.report.study import Study
+from vmch.study.timeline import SAME, Timeline, size_of
+
+# Any feasible point, then relative gaps from 1 to 1e-8 in half decades.
+TARGETS = np.array([np.finfo(float).max, *10 ** np.arange(0, -8.5, -0.5)])
+
+
+@dataclass(frozen=True)
+class Line:
+    index: int  # among the study's configurations; it chooses colour, dashes and marker
+    label: str
+    timeline: Timeline
+
+
+@dataclass(frozen=True)
+class Contest:
+    problem: str
+    lines: list[Line]
+    best: float  # to be minimised; infinite if nothing is known or feasible
+    source: str  # "best known", or "best found" where the study beat that or there is none
+
+    @classmethod
+    def on(cls, study: Study, problem: str) -> "Contest":
+        samples = {k: c.samples[problem] for k, c in enumerate(study.configurations) if problem in c.samples}
+        lines = [Line(k, study.configurations[k].label, each.timeline()) for k, each in samples.items()]
+        found = min(float(line.timeline.gaps(0.0).min()) for line in lines)
+        first = next(iter(samples.values()))
+        if first.facts.best_known is not None:
+            known = first.sign * first.facts.best_known
+            if found >= known - SAME * size_of(known):
+                return cls(problem, lines, known, "best known")
+        return cls(problem, lines, found, "best found")
+
+    def gaps(self, line: Line) -> FloatArray:
+        return line.timeline.gaps(self.best if self.best < np.inf else 0.0)
+
+    def relative_gaps(self, line: Line) -> FloatArray:
+        return self.gaps(line) / (size_of(self.best) if self.best < np.inf else 1.0)
+
+    @property
+    def floor(self) -> float:
+        """A log scale has no zero, so smaller gaps are drawn here: where values tie, or rounding ends."""
+        gaps = np.concatenate([self.gaps(line).ravel() for line in self.lines])
+        gaps = gaps[(gaps > 0) & (gaps < np.inf)]
+        if self.best == np.inf or not gaps.size:
+            return SAME
+        return max(SAME * abs(self.best), float(gaps.min()) / 10, 1e-16 * min(float(np.median(gaps)), 1.0))
+
+    def waits(self, line: Line) -> FloatArray:
+        """Evaluations until each of the targets was reached, for each trial."""
+        return line.timeline.waits(self.relative_gaps(line) <= TARGETS[:, None, None])
