@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 
 from vmch.files import write_atomically
 from vmch.pool import new_pool
+from vmch.report.font import WHOLE, slim_font
 from vmch.study.views import COLOURS
 
 if TYPE_CHECKING:
@@ -32,7 +33,6 @@ _SETTINGS: Any = {
     **dict.fromkeys(("axes.spines.top", "axes.spines.right"), False),
     "text.parse_math": False,  # a name with two dollar signs stays text
     "text.usetex": False,
-    "font.family": "DejaVu Serif",  # it comes with Matplotlib, and embeds three times as fast as the Sans
     "pdf.fonttype": 42,  # publishers refuse Type 3
     "svg.hashsalt": "vmch",  # so that the same data gives the same file
     "axes.linewidth": 0.6,
@@ -170,7 +170,7 @@ def write_all(plots: Sequence[Plot], folder: Path) -> dict[str, bytes]:
 def _write(plot: Plot, folder: Path) -> bytes:
     from matplotlib import rc_context
 
-    with rc_context(_SETTINGS), warnings.catch_warnings():
+    with rc_context(_SETTINGS | {"font.family": [slim_font(), WHOLE]}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph")  # for each letter of a script that the font lacks
         figure = plot.draw()
         for suffix, dated in (("pdf", "CreationDate"), ("svg", "Date")):
