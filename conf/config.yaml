@@ -4,6 +4,7 @@ defaults:
   - algorithm: paper
   - expert: [sp, sf, sr, ec]
   - strategy: [pbest_bin, pbest_exp, randr1_bin, randr1_exp]
+  - round: [evolve, fresh, hop, regrow]  # of plus
   - voting: majority
   - vrs: "on"
   - problem: rc05
@@ -21,6 +22,10 @@ max_evals: null   # the problem's budget
 tolerance: null   # 1e-4: an equality holds where |h| is at most this
 workers: null     # all cores
 fresh: false      # true runs again what the study already holds
+on_error: raise   # skip counts a point at which the function raises as failed
+time_limit: null  # seconds for a trial
+target: null      # a trial stops at a feasible point this good
+checkpoint: false # true, or a folder: each trial logs its evaluations, and goes on if it was cut off
 
 # The paper's symbols, short for algorithm.population, algorithm.p, algorithm.n0, experts.ec.tc,
 # experts.ec.cp and experts.sr.pf.

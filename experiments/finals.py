@@ -14,7 +14,7 @@ import numpy as np
 from vmch.problem import best_first
 from vmch.report.score import Entrant
 from vmch.report.study import load_study
-from vmch.study.naming import describe
+from vmch.study.config.naming import describe
 
 DATA = Path(__file__).parents[1] / "docs" / "data"
 

@@ -7,7 +7,7 @@ python experiments/revisions.py plus       # plus does: its stored trials become
 import argparse
 import json
 
-from vmch.study.identity import FAMILIES, REVISIONS, code_digest
+from vmch.study.config.identity import FAMILIES, REVISIONS, code_digest
 
 
 def main():

@@ -7,7 +7,7 @@ from hypothesis import settings
 from workspace import Workspace
 
 from vmch.cli import main
-from vmch.study.store import Store
+from vmch.study.tracking.store import Store
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

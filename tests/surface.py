@@ -28,7 +28,8 @@ PATHS = {
     "vmch.report.result_files": "load_entrants",
     "vmch.report.score": "Entrant problem_scores rank",
     "vmch.report.study": "load_study",
-    "vmch.solver.experts": "Ballot EpsilonConstraint SelfAdaptivePenalty StochasticRanking SuperiorityOfFeasible",
+    "vmch.solver.experts": "Ballot EpsilonConstraint SelfAdaptivePenalty StochasticRanking "
+    "SuperiorityOfFeasible",
     "vmch.solver.strategies": "Brood CurrentToPbest RandBestBase paper_strategies",
     "vmch.solver.voting": "Majority Weighted",
     "vmch.study.naming": "describe",

@@ -7,7 +7,7 @@ import pytest
 from helpers import ROOT
 from workspace import answers, wait_until
 
-from vmch.suite.listing import catalogue
+from vmch.suite.cec2020.listing import catalogue
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:`([^`\n]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
@@ -30,7 +30,7 @@ def follow(page, workspace):
     return ui or names
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/checkpoints.md"])
 def test_the_python_examples(page, workspace):
     assert follow(page, workspace)["result"].success
 
@@ -49,6 +49,12 @@ def test_ones_own_expert_strategy_and_algorithm(workspace):
     assert solutions["rc05 random max_evals=3000 #1"]["evals"] == 3000
     (voting,) = (each for name, each in solutions.items() if "weight=50" in name and name.endswith("#1"))
     assert {"agreement/penalty", "probability/around"} < voting["history"].keys()
+
+    (name,) = (name for name in solutions if "mirror" in name and name.endswith("#0"))
+    assert {"fresh", "mirror"} <= solutions[name]["phases"].keys() <= {"fresh", "mirror", "polish", "margin"}
+    assert workspace.runs("trial")[name].data.metrics["phase/mirror/evaluations"] > 0
+    workspace.vmch("report")
+    assert "mirror" in (workspace.path / "reports/vmch/phases.csv").read_text()
 
 
 def test_from_a_yaml_file_to_a_comparison_in_mlflow(workspace, page):

@@ -1,21 +1,22 @@
-"""What users stored with format 1 must open whole in every later release. Never regenerate these files."""
+"""What users stored with a release must open whole in every later release. Never regenerate these files."""
 
 import pickle
 import shutil
 import tarfile
 
+import numpy as np
 import pytest
 from alembic import command
-from helpers import FIXTURES, both_presets, box, on_a_line
+from helpers import FIXTURES, both_presets, box, on_a_line, same
 from mlflow.store.db.utils import _get_alembic_config
 from mlflow.store.tracking.dbmodels.initial_models import Base as InitialBase
 from sqlalchemy import create_engine
 
 import vmch
 from vmch.cli import main
-from vmch.engine import driver
+from vmch.interfaces import solver as saving
 from vmch.report.study import load_study
-from vmch.study.store import Store
+from vmch.study.tracking.store import Store
 
 STORED = FIXTURES / "format1"
 MEDIANS = {
@@ -52,6 +53,58 @@ def test_a_saved_solver(preset):
     assert (solver.result().violation, solver.result().fun) < (saved.violation, saved.fun)
 
 
+def released_solvers():
+    with tarfile.open(FIXTURES / "release-0.1" / "solvers.tar.xz") as archive:
+        return {each.name.removesuffix(".pkl"): archive.extractfile(each).read() for each in archive}
+
+
+@pytest.mark.parametrize(("name", "content"), released_solvers().items(), ids=released_solvers())
+def test_a_solver_saved_at_any_stage_goes_on_by_itself_and_as_a_checkpoint(tmp_path, name, content):
+    problem, preset = vmch.get_problem(name[:4]), name.split("-")[1]
+    solver = pickle.loads(content)
+    saved, options = solver.result(), {"seed": 2, "max_evals": 4000 if name[:4] == "rc14" else 1500}
+    assert (saved.nfev == 0, solver.done) == (name.endswith("start"), name.endswith("end"))
+    assert len(saved.history["f"]) == 100 * saved.nfev // options["max_evals"]
+    while not solver.done:
+        solver.tell(*problem.evaluate(solver.ask()))
+    (file := tmp_path / "run.pkl").write_bytes(content)
+    results = [solver.result(), *(vmch.solve(problem, preset, checkpoint=file, **options) for _ in range(2))]
+    for result in results:
+        assert saved.nfev <= result.nfev <= options["max_evals"]
+        assert (result.violation, result.fun) <= (saved.violation, saved.fun + 1e-9 * abs(saved.fun))
+        assert result.history["f"][: len(saved.history["f"])].tolist() == saved.history["f"].tolist()
+    assert same(*results[1:])
+    assert len(vmch.read_evaluations(file)) == results[1].nfev - saved.nfev
+    assert (tmp_path / "run.pkl.pickle").read_bytes() == content
+
+
+@both_presets
+def test_a_saved_solver_hands_on_its_population(preset):
+    stage = {"paper": "VotingSearch", "plus": "evolve-evolved"}[preset]
+    past = pickle.loads(released_solvers()[f"rc05-{preset}-{stage}"]).past()
+    assert len(np.unique(past.x, axis=0)) >= {"paper": 100, "plus": 8}[preset]
+    assert past.values[0] == pytest.approx(vmch.get_problem("rc05").evaluate(past.x)[0])
+
+
+@both_presets
+def test_format_2(preset, tmp_path):
+    """Half-way through runs on RC05. Whatever the solvers have become, these go on from their points."""
+    problem, file = vmch.get_problem("rc05"), shutil.copy(FIXTURES / "format2" / f"{preset}.vmch", tmp_path)
+    log = vmch.read_evaluations(file)
+    assert (log.x.shape, log.h.shape[1], log.settings["preset"]) == ((len(log), 9), 4, preset)
+    assert log.f == pytest.approx(problem.evaluate(log.x)[0])
+    result = vmch.solve(problem, preset, seed=5, max_evals=6000, checkpoint=file)
+    assert vmch.read_evaluations(file).x[: len(log)].tolist() == log.x.tolist()
+    assert 300 <= len(log) < result.nfev == len(vmch.read_evaluations(file))
+
+    solver = vmch.Solver.load(FIXTURES / "format2" / f"{preset}.pkl")
+    saved = solver.result()
+    while not solver.done:
+        solver.tell(*problem.evaluate(solver.ask()))
+    assert saved.nfev == len(log) < solver.nfev
+    assert (solver.result().violation, solver.result().fun) <= (saved.violation, saved.fun)
+
+
 def test_a_problem_file():
     problem = vmch.load_problem(STORED / "problem.yaml")
     assert (problem.name, problem.maximize, problem.budget, problem.best_known) == ("every key", True, 500, 9)
@@ -83,7 +136,7 @@ def test_newer_formats_are_refused(workspace, run, monkeypatch, capsys):
     run(status=2)
     assert "stored by a newer vmch" in capsys.readouterr().err
     with monkeypatch.context() as future:
-        future.setattr(driver, "SAVED_FORMAT", 99)
+        future.setattr(saving, "SAVED_FORMAT", 99)
         saved = pickle.dumps(vmch.Solver(box(on_a_line)))
     with pytest.raises(vmch.InputError, match="saved by a newer vmch"):
         pickle.loads(saved)

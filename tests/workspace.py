@@ -12,7 +12,7 @@ import time
 from contextlib import closing, suppress
 from urllib.request import ProxyHandler, build_opener
 
-from vmch.study.store import Store
+from vmch.study.tracking.store import Store
 
 # Each trial of 150 evaluations is one call. From the call that a file `hold-N` names, calls wait.
 COUNTED_MODEL = """\

@@ -3,19 +3,24 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from vmch.moved import keep_importable
+
 __version__ = "0.1.0"
 
+keep_importable()
+
 if TYPE_CHECKING:
-    from vmch.custom.files import load_problem as load_problem
-    from vmch.custom.scipy_style import from_scipy as from_scipy
-    from vmch.custom.scipy_style import minimize as minimize
-    from vmch.engine.driver import Solver as Solver
+    from vmch.engine.log import read_evaluations as read_evaluations
     from vmch.engine.loop import LoopAlgorithm as LoopAlgorithm
-    from vmch.engine.run import solve as solve
     from vmch.errors import InputError as InputError
+    from vmch.interfaces.files import load_problem as load_problem
+    from vmch.interfaces.scipy_style import from_scipy as from_scipy
+    from vmch.interfaces.scipy_style import minimize as minimize
+    from vmch.interfaces.solve import solve as solve
+    from vmch.interfaces.solver import Solver as Solver
+    from vmch.plus.settings import Plus as Plus
     from vmch.problem import Problem as Problem
     from vmch.reduction import reduce as reduce
-    from vmch.refine.plus import Plus as Plus
     from vmch.solver.paper import Paper as Paper
     from vmch.suite import get_problem as get_problem
 
@@ -24,20 +29,23 @@ _HOMES = {
     "InputError": "vmch.errors",
     "LoopAlgorithm": "vmch.engine.loop",
     "Paper": "vmch.solver.paper",
-    "Plus": "vmch.refine.plus",
+    "Plus": "vmch.plus.settings",
     "Problem": "vmch.problem",
-    "Solver": "vmch.engine.driver",
-    "from_scipy": "vmch.custom.scipy_style",
+    "Solver": "vmch.interfaces.solver",
+    "from_scipy": "vmch.interfaces.scipy_style",
     "get_problem": "vmch.suite",
-    "load_problem": "vmch.custom.files",
-    "minimize": "vmch.custom.scipy_style",
+    "load_problem": "vmch.interfaces.files",
+    "minimize": "vmch.interfaces.scipy_style",
+    "read_evaluations": "vmch.engine.log",
     "reduce": "vmch.reduction",
-    "solve": "vmch.engine.run",
+    "solve": "vmch.interfaces.solve",
 }
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in ("methods", "plus"):
+        return import_module(f"vmch.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'vmch' has no attribute {name!r}")
     return getattr(import_module(_HOMES[name]), name)

@@ -1,8 +1,8 @@
 """Array types, and the decorator for compiled loops over arrays."""
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from functools import wraps
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
 from typing import Any, TypeVar, cast
 
 import numpy as np
@@ -48,10 +48,52 @@ def _compile_module(namespace: dict[str, Any]) -> None:
     for name, value in list(namespace.items()):
         if getattr(value, "__globals__", None) is globals() and hasattr(value, "fastmath"):
             options = {"error_model": "numpy", "fastmath": value.fastmath}
+            namespace[name] = njit(**options)(value.__wrapped__)
+            with suppress(RuntimeError, OSError):  # nowhere to write a cache
+                namespace[name]._cache = _forgiving_cache()(value.__wrapped__)
+
+
+@cache
+def _forgiving_cache() -> Any:
+    """Numba's own, which `cache=True` sets, raises if its files are damaged or cannot be written."""
+    from numba.core.caching import FunctionCache
+
+    class Forgiving(FunctionCache):
+        def load_overload(self, *arguments: Any) -> Any:
             try:
-                namespace[name] = njit(cache=True, **options)(value.__wrapped__)
-            except RuntimeError:  # nowhere to write a cache
-                namespace[name] = njit(**options)(value.__wrapped__)
+                return super().load_overload(*arguments)
+            except Exception:
+                with suppress(OSError):
+                    self.flush()  # an empty index, which the next save can read
+                return None
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(*arguments)
+
+    return Forgiving
+
+
+class OneThread:
+    """Inside it BLAS has one thread: that is faster at these sizes, and makes results independent of
+    cores."""
+
+    def __enter__(self) -> None:
+        self._threaded = [(library, threads) for library in _blas() if (threads := library.num_threads) != 1]
+        for library, _ in self._threaded:
+            library.set_num_threads(1)
+
+    def __exit__(self, *_: object) -> None:
+        for library, threads in self._threaded:
+            library.set_num_threads(threads)
+
+
+@cache
+def _blas() -> Any:
+    import scipy.linalg  # noqa: F401  (loads SciPy's own BLAS, so that the controller finds it)
+    from threadpoolctl import ThreadpoolController
+
+    return ThreadpoolController().select(user_api="blas").lib_controllers
 
 
 @contextmanager

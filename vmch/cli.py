@@ -4,12 +4,12 @@ import argparse
 import os
 import signal
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from vmch import __version__
 from vmch.errors import InputError
-from vmch.study.secrets import without_password
+from vmch.study.config.secrets import without_password
 
 RUN_HELP = """\
 usage: vmch run [KEY=VALUE ...] [-m]        (in a checkout also: python run.py ...)
@@ -25,6 +25,7 @@ Groups:
 
 Values:
   study=vmch  trials=25  seed=0  max_evals  tolerance  workers  fresh=false  tracking.uri
+  on_error=raise  time_limit  target  checkpoint=false
   N  p  n0  Tc  cp  pf  and the rest that `--cfg job` shows, such as algorithm.archive=0
 
 Flags: -m (sweep), --cfg job (print the config), --config-dir DIR, --hydra-help
@@ -59,9 +60,9 @@ def _parser() -> argparse.ArgumentParser:
     commands = parser.add_subparsers(metavar="COMMAND")
     commands.add_parser("run", help="run trials and log them to MLflow")
 
-    def command(name: str, summary: str, *, uri: bool = True) -> argparse.ArgumentParser:
-        sub = commands.add_parser(name, help=summary, description=summary)
-        sub.set_defaults(command=globals()[f"_{name}"])
+    def command(action: Callable[..., object], summary: str, *, uri: bool = True) -> argparse.ArgumentParser:
+        sub = commands.add_parser(action.__name__.lstrip("_"), help=summary, description=summary)
+        sub.set_defaults(command=action)
         if uri:
             sub.add_argument(
                 "--uri", help="the tracking store (default: MLFLOW_TRACKING_URI, else ./mlflow.db)"
@@ -70,21 +71,24 @@ def _parser() -> argparse.ArgumentParser:
 
     others = {"nargs": "+", "action": "extend", "default": [], "metavar": "PATH"}
     others["help"] = "folders of result files, or workbooks"
-    ui = command("ui", "open the MLflow UI on loopback")
+    ui = command(_ui, "open the MLflow UI on loopback")
     ui.add_argument("--port", type=int, help="default: 5000 or the next")
-    command("problems", "list the 57 benchmark problems", uri=False)
-    report = command("report", "write a study's HTML report, tables and plots")
+    command(_problems, "list the 57 benchmark problems", uri=False)
+    log = command(_evaluations, "show the evaluations in a checkpoint, also while its run goes on", uri=False)
+    log.add_argument("file", type=Path)
+    log.add_argument("--csv", type=Path, metavar="OUT", help="write them all to this file")
+    report = command(_report, "write a study's HTML report, tables and plots")
     report.add_argument("study", nargs="?", help="default: MLFLOW_EXPERIMENT_NAME, else vmch")
     report.add_argument(
         "--reference", metavar="LABEL", help="the configuration that +/=/- compare with (default: the first)"
     )
     report.add_argument("--out", type=Path, metavar="DIR", help="default: reports/STUDY")
     report.add_argument("--against", **others)  # type: ignore[arg-type]
-    export = command("export", "write the competition's result files")
+    export = command(_export, "write the competition's result files")
     export.add_argument("study")
     export.add_argument("dir", type=Path)
     export.add_argument("--name", help="the NAME in NAME_RC05_F.txt (default: the configuration's label)")
-    score = command("score", "rank a study among other people's results")
+    score = command(_score, "rank a study among other people's results")
     score.add_argument("study", nargs="?")
     score.add_argument("--against", **others)  # type: ignore[arg-type]
     for reader in (report, score):
@@ -96,7 +100,7 @@ def _parser() -> argparse.ArgumentParser:
 
 def _run(arguments: list[str]) -> int:
     if {"-h", "--help"} & set(arguments):
-        from vmch.study.folders import GROUPS, choices_text
+        from vmch.study.config.folders import GROUPS, choices_text
 
         print(
             RUN_HELP.format(groups="\n".join(f"  {g:<11}{choices_text(g)}" for g in (*GROUPS, "experiment")))
@@ -108,15 +112,21 @@ def _run(arguments: list[str]) -> int:
 
 
 def _ui(options: argparse.Namespace) -> None:
-    from vmch.study.ui import serve
+    from vmch.study.tracking.ui import serve
 
     serve(options.uri, options.port)
 
 
 def _problems(_: argparse.Namespace) -> None:
-    from vmch.suite.listing import catalogue
+    from vmch.suite.cec2020.listing import catalogue
 
     print(catalogue().plain())
+
+
+def _evaluations(options: argparse.Namespace) -> None:
+    from vmch.report.evaluations import show
+
+    show(options.file, options.csv)
 
 
 def _report(options: argparse.Namespace) -> None:

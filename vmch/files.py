@@ -1,6 +1,7 @@
-"""Writing a file so that it is whole or absent, whatever interrupts."""
+"""Naming a file after any text, and writing it so that it is whole or absent."""
 
 import os
+import re
 import uuid
 from pathlib import Path
 
@@ -13,3 +14,7 @@ def write_atomically(path: Path, content: bytes) -> None:
         os.replace(draft, path)
     finally:
         draft.unlink(missing_ok=True)
+
+
+def file_name(text: str) -> str:
+    return re.sub(r"[^\w+-]+", "-", text)[:50].strip("-") or "study"

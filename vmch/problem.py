@@ -10,6 +10,7 @@ from vmch.arrays import FloatArray, IntArray, kernel, summing_kernel
 from vmch.errors import InputError, require_count
 
 TOLERANCE = 1e-4  # an equality holds where |h| is at most this (eq. 2)
+MOST_VARIABLES = 200_000  # a population of 150 then takes 240 MB, and a run holds several
 _FLOAT = np.dtype(float)
 
 Values = tuple[FloatArray, FloatArray, FloatArray]
@@ -101,13 +102,14 @@ class Problem:
         return np.unique(given).astype(np.intp)
 
     def _check_bounds(self) -> None:
+        whole = set(self.integers.tolist())
         for j, (low, high) in enumerate(zip(self.lower.tolist(), self.upper.tolist(), strict=True)):
             bounds = f"the bounds of {self.variables[j]}, ({low:g}, {high:g}),"
             if not np.isfinite(high - low):
                 raise InputError(f"{bounds} must be finite: the search samples the whole range")
             if low > high:
                 raise InputError(f"{bounds} are reversed: the lower bound comes first")
-            if j in self.integers and np.ceil(low) > np.floor(high):
+            if j in whole and np.ceil(low) > np.floor(high):
                 raise InputError(f"{bounds} hold no whole number")
             values = self.choices.get(j)
             if values is not None and not (values.size and low <= values[0] and values[-1] <= high):
@@ -127,6 +129,8 @@ def _bound_arrays(lower: ArrayLike, upper: ArrayLike) -> tuple[FloatArray, Float
         raise InputError(f"bounds must be numbers: {error}") from None
     if low.ndim != 1 or low.shape != high.shape or not low.size:
         raise InputError(f"lower and upper must both have shape (D,), not {low.shape} and {high.shape}")
+    if low.size > MOST_VARIABLES:
+        raise InputError(f"{low.size:,} variables are more than the limit of {MOST_VARIABLES:,}")
     return low, high
 
 

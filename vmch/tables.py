@@ -24,6 +24,11 @@ def as_latex(text: str) -> str:
     return re.sub(r"-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))  # -- would become a dash
 
 
+def as_csv(cell: Cell) -> Cell:
+    """An apostrophe keeps a spreadsheet from running a name as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
+
+
 def as_markdown(text: str) -> str:
     return re.sub(r"[\\`*_\[\]<>|&~$!]", r"\\\g<0>", " ".join(text.split()))
 
@@ -71,15 +76,9 @@ class Table:
         return "\n".join("  ".join(row).rstrip() for row in aligned)
 
     def csv(self) -> str:
-        """With every digit. An apostrophe keeps a spreadsheet from running a name as a formula."""
+        """With every digit."""
         buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(
-            [
-                f"'{cell}" if isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell) else cell
-                for cell in row
-            ]
-            for row in self._lines
-        )
+        csv.writer(buffer, lineterminator="\n").writerows(map(as_csv, row) for row in self._lines)
         return buffer.getvalue()
 
     def markdown(self) -> str:

@@ -1,3 +1,4 @@
+import os
 import pickle
 import random
 import subprocess
@@ -109,5 +110,42 @@ def test_the_reported_violation_is_the_competitions():
 def test_the_library_loads_neither_hydra_nor_mlflow():
     code = "import sys, vmch; vmch.minimize(sum, [(0, 1)], max_evals=99); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "vmch.refine.sqp" in loaded
+    assert "vmch.methods.sqp" in loaded
     assert not {"hydra", "mlflow", "pymoo", "pygmo", "bocode"} & set(loaded)
+
+
+@both_presets
+def test_values_may_come_in_any_order(preset):
+    problem, rng = box(on_a_line), np.random.default_rng(0)
+    solver, told = vmch.Solver(problem, preset, seed=3, max_evals=600), 0
+    while not solver.done:
+        rows = rng.permutation(len(x := solver.ask()))[:9]
+        solver.tell(*problem.evaluate(x[rows]), rows=rows)
+        assert solver.result().nfev == solver.nfev == (told := told + len(rows))
+    whole = vmch.solve(problem, preset, seed=3, max_evals=600)
+    assert same(solver.result(), whole)
+    assert solver.result().history["f"].tolist() == whole.history["f"].tolist()
+
+
+@both_presets
+def test_a_solver_saved_by_other_code_goes_on_from_its_points(preset, monkeypatch):
+    problem, options = vmch.get_problem("rc05"), {"seed": 3, "max_evals": 9000}
+    solver = vmch.Solver(problem, preset, **options)
+    while solver.nfev < 3000:
+        solver.tell(*problem.evaluate(solver.ask()[:40]))
+    saved = pickle.dumps(solver)
+    monkeypatch.setattr("vmch.interfaces.solver._code", lambda: "a later release")
+    loaded = pickle.loads(saved)
+    assert same(loaded.result(), solver.result())
+    assert loaded.ask().tolist() == solver.ask().tolist()
+    assert finish(loaded, problem).fun == pytest.approx(-400, abs=3)
+
+
+def test_a_damaged_cache_of_kernels_is_compiled_anew(tmp_path):
+    code = "import numpy as np, vmch.problem as p; print(p.best_row(-np.arange(3.), np.zeros(3), 0, 3))"
+    for damage in ("*.nbi", "*.nbc", None):
+        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
+        assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "2\n"
+        for file in list(tmp_path.rglob(damage)) if damage else ():
+            file.write_bytes(file.read_bytes()[:20])
+    assert min(file.stat().st_size for file in tmp_path.rglob("*.nb?")) > 20

@@ -5,8 +5,8 @@ from hydra.types import RunMode
 
 import vmch
 from vmch.cli import main
+from vmch.study.config.naming import contrast
 from vmch.study.launch import CONFIG, _checked_jobs, _hydra
-from vmch.study.naming import contrast
 
 
 def jobs(*overrides):

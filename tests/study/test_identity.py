@@ -11,7 +11,7 @@ from workspace import COUNTED_MODEL, finished
 
 from vmch.report.study import load_study
 from vmch.study import trial
-from vmch.study.identity import FAMILIES, REVISIONS, code_digest
+from vmch.study.config.identity import FAMILIES, REVISIONS, code_digest
 
 
 @pytest.mark.parametrize("family", FAMILIES)

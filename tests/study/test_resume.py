@@ -5,6 +5,8 @@ import sys
 import pytest
 from workspace import COUNTED_MODEL, finished, free_port, wait_until
 
+import vmch
+
 ONE = ("trials=6", "workers=1")
 
 
@@ -96,3 +98,22 @@ def test_a_server_that_goes_away_loses_no_trial(workspace):
     workspace.finish(process)
     assert workspace.statuses() == finished("model max_evals=150", 6)
     assert workspace.calls == 6
+
+
+def test_a_trial_that_is_cut_off_goes_on_from_its_checkpoint(workspace):
+    job = [*workspace.counted_job(hold=60), "trials=1", "workers=1", "on_error=skip", "checkpoint=true"]
+    process = workspace.start(*job)
+    workspace.await_hold()
+    (file,) = workspace.path.glob("checkpoints/*/0.vmch")
+    wait_until(lambda: len(vmch.read_evaluations(file)) == 59)
+    workspace.kill(process)
+    workspace.release()
+    workspace.vmch(*job)
+    assert workspace.statuses() == finished("model max_evals=150 on_error=skip", 1)
+    assert (workspace.calls, len(vmch.read_evaluations(file))) == (151, 150)
+
+
+def test_a_target_and_a_time_limit_end_a_trial(workspace, run):
+    run("problem=rc15", "trials=1", "max_evals=90000", "target=3100")
+    run("problem=rc15", "trials=1", "time_limit=0")
+    assert sorted(each["stop"] for each in workspace.solutions().values()) == ["target", "time"]

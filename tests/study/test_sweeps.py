@@ -7,7 +7,7 @@ from omegaconf import OmegaConf
 from workspace import finished, free_port
 
 from vmch.cli import main
-from vmch.study.secrets import without_password
+from vmch.study.config.secrets import without_password
 
 
 def parents(workspace, study="vmch"):

@@ -8,8 +8,8 @@ import pytest
 
 from vmch import InputError
 from vmch.cli import main
-from vmch.study.problems import _from_suite
-from vmch.suite import data
+from vmch.study.config.problems import _from_suite
+from vmch.suite.cec2020 import data
 
 NAME = "FunctionRM_feed.txt"
 

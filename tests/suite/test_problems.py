@@ -8,7 +8,7 @@ from helpers import FIXTURES, SHARED, needs_shared
 
 import vmch
 from vmch.suite import CASES, SETS
-from vmch.suite.case import round_half_away
+from vmch.suite.cec2020.case import round_half_away
 
 REFERENCE = json.loads((FIXTURES / "reference_points.json").read_text())
 each_problem = pytest.mark.parametrize("name", REFERENCE)

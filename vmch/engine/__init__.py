@@ -1,1 +1,1 @@
-"""What every algorithm runs on: the search space, the gate for evaluations, ask and tell."""
+"""What every algorithm runs on: the contract, the driver, the gate, and the log of evaluations."""

@@ -1,129 +1,139 @@
-"""Ask and tell: a run of any algorithm, with the evaluations left to the caller."""
+"""Ask and tell: one run of any algorithm, with the evaluations left to the caller."""
 
-import os
-import pickle
-from dataclasses import replace
-from pathlib import Path
+import copy
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmch.arrays import FloatArray
-from vmch.engine.foreign import as_problem
+from vmch.arrays import FloatArray, IntArray
+from vmch.engine.batch import Batch
 from vmch.engine.gate import Gate
-from vmch.engine.presets import DEFAULT_PRESET, algorithm_for
+from vmch.engine.past import Past, Recall, building_on, stacked
 from vmch.engine.result import Labels, Stop, make_result
-from vmch.engine.search import Algorithm, Points, Task
+from vmch.engine.search import Algorithm, Points, Search, Task, adopted
 from vmch.engine.space import Space
-from vmch.errors import InputError, SettingError, require_count, require_flag, require_number
-from vmch.files import write_atomically
-from vmch.problem import TOLERANCE, Problem, Values, as_values
-from vmch.reduction import Reduction, derive
+from vmch.errors import InputError
+from vmch.moved import moved_names
+from vmch.problem import Values, as_values
+from vmch.reduction import Reduction
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
-Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
-SAVED_FORMAT = 1
+__getattr__ = moved_names(__name__)
 
 
-class Solver:
-    """One run. It never calls the problem's function and does not hold it, so it always pickles.
+@dataclass(frozen=True)
+class Brief:
+    """All of a run but its function and its randomness."""
 
-    Args:
-        preset: "plus", "paper", or an algorithm such as `Paper(population=50)`.
-        vrs: eliminate variables through the equalities. None does so only for a problem that declares
-            `formulas`; True also tries to read them from any other.
-        seed: the only source of randomness.
-        max_evals: the budget, by default the problem's.
-        x0: a start point of shape (D,), or several of shape (k, D).
-        tolerance: an equality holds where |h| is at most this.
+    algorithm: Algorithm
+    space: Space
+    labels: Labels
+    maximize: bool
+    budget: int
+    tolerance: float
+    x0: FloatArray  # as coordinates
+    reduction: Reduction | None
+
+    def gate(self) -> Gate:
+        return Gate(self.budget, self.tolerance, self.maximize)
+
+
+class Driver:
+    """It never calls the problem's function, and does not hold it.
+
+    With a `past`, the search starts from that one's best points, and none of its points is asked for again.
+    `pending` points, which the earlier search had asked for, come first.
     """
 
-    _x: FloatArray  # the points that await their values
-    _coordinates: FloatArray  # the same, as the search knows them
+    _batch: Batch
 
     def __init__(
         self,
-        problem: Problem | Any,
-        preset: str | Algorithm = DEFAULT_PRESET,
-        *,
-        vrs: bool | Reduction | None = None,
-        seed: Seed = None,
-        max_evals: int | None = None,
-        x0: ArrayLike | None = None,
-        tolerance: float = TOLERANCE,
+        brief: Brief,
+        rng: np.random.Generator,
+        past: Past | None = None,
+        pending: FloatArray | None = None,
     ) -> None:
-        problem, algorithm = as_problem(problem), algorithm_for(preset)
-        require_number("tolerance", tolerance, 0)
-        budget = problem.budget if max_evals is None else require_count("max_evals", max_evals)
-        self._space = Space.of(problem)
-        self._labels = Labels(problem.variables, problem.inequalities, problem.equalities)
-        self._gate = Gate(budget, float(tolerance), problem.maximize)
-        start = self._space.encode(_start_points(problem, x0))
-        task = Task(self._space, budget, float(tolerance), _generator(seed), start, _reduction(problem, vrs))
-        self._algorithm, self._task, self._search = algorithm, task, algorithm.start(task)
+        self.brief, self._rng, self._gate = brief, rng, brief.gate()
         self._widths: tuple[int, int] | None = None  # of g and h, once a point has had a value
         self._batches = self.failures = 0
-        self.origin = {  # what a checkpoint must share with the call that continues it
-            "bounds": [problem.lower.tolist(), problem.upper.tolist(), self._space.integers.tolist()],
-            "max_evals": budget,
-            "tolerance": tolerance,
-            "seed": int(seed) if isinstance(seed, int | np.integer) else None,
-            "preset": type(algorithm).__name__,
-        }
-        self._told: list[Points] = []
-        self._advance()
+        self._recall: Recall | None = None
+        self._search: Search | None = None
+        if past is not None:
+            self._gate.restore(past.tally)
+            self._batches, self.failures = past.batches, past.failures
+            self._remember(past)
+        if pending is None:
+            self._start()
+            self._advance(0)
+        else:
+            self._batch = Batch(brief.space.encode(pending), pending, 0, "search")
 
     @property
     def done(self) -> bool:
-        return not len(self._x)
+        return not len(self._batch.waiting)
 
     @property
     def nfev(self) -> int:
-        return self._gate.evals
+        return self._gate.evals + len(self._batch.uncounted())
 
     @property
     def nit(self) -> int:
         """The number of whole batches told: generations, for the paper's algorithm."""
         return self._batches
 
+    @property
+    def between_batches(self) -> bool:
+        return self._batch.untouched
+
+    @property
+    def phase(self) -> str:
+        """The part of the algorithm that asks for the present points."""
+        return self._batch.phase
+
     def ask(self, *, copy: bool = True) -> FloatArray:
         """The points that await evaluation, of shape (n, D). Asking again returns the same points.
 
         With `copy=False` they are the solver's own, and must not be changed.
         """
-        if self.done:
+        if not len(waiting := self._batch.waiting):
             raise InputError("the run has finished; check `done` before `ask`")
-        return self._x.copy() if copy else self._x
+        return waiting.copy() if copy else waiting
 
-    def tell(self, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
-        """Give the values of the points asked for, or of the first few; `ask` then returns the rest.
+    def numbers(self) -> IntArray:
+        """For each point that awaits evaluation, how many the search asked for before it."""
+        return self._batch.offset + self._batch.positions
+
+    def tell(
+        self,
+        f: ArrayLike,
+        g: ArrayLike | None = None,
+        h: ArrayLike | None = None,
+        *,
+        rows: ArrayLike | None = None,
+    ) -> None:
+        """Give the values of the points asked for: of all, of the first few, or of these `rows` of `ask()`.
+        `ask` then returns the rest.
 
         Where an evaluation failed, give NaN as `f`. If all of these failed, `g` and `h` may be left out.
         """
-        f = np.array(f, ndmin=1, copy=None)
-        n = len(f)
-        if not 0 < n <= len(self._x):
-            raise InputError(f"{len(self._x)} points await their values, but f has {n}")
-        points = self._gate.record(self._coordinates[:n], self._x[:n], self._checked(n, f, g, h))
-        if n < len(self._x):
-            self._coordinates, self._x = self._coordinates[n:], self._x[n:]
-            self._told.append(points.copy())  # the caller may reuse its arrays
+        f, batch = np.array(f, ndmin=1, copy=None), self._batch
+        n, waiting = len(f), len(batch.waiting)
+        if not 0 < n <= waiting:
+            raise InputError(f"{waiting} points await their values, but f has {n}")
+        chosen = slice(n) if rows is None else _checked_rows(rows, n, waiting)
+        values = self._checked(n, f, g, h)
+        if rows is None and n == waiting and batch.untouched:
+            self._finish(self._gate.record(batch.coordinates, batch.x, values, batch.phase))
             return
-        if self._told:
-            points, self._told = Points.join([self._widened(part) for part in (*self._told, points)]), []
-        self._batches += 1
-        remaining = self._gate.remaining
-        if remaining and self._widths is None:  # nothing to learn from yet: start anew
-            self._search = self._algorithm.start(replace(self._task, budget=remaining, x0=self._x[:0]))
-        elif remaining:  # otherwise the batch may have been cut short, and nothing follows it
-            self._search.tell(self._widened(points))
-        history = self._gate.history
-        if len(history.traces) < len(history.evals):
-            history.traces += [self._search.trace()] * (len(history.evals) - len(history.traces))
-        self._advance()
+        batch.fill(batch.positions[chosen], values)
+        self._count(self._gate, batch.take_countable())
+        if self.done:
+            self._finish(self._gate.assessed(batch.coordinates, batch.values(slice(None))))
 
     def reached(self, target: float) -> bool:
         """Whether a feasible point is at least as good as `target`."""
@@ -133,24 +143,109 @@ class Solver:
     def result(self, stop: Stop | None = None) -> "OptimizeResult":
         """The best point ever evaluated, at any time during the run."""
         if stop is None:
-            converged = self._gate.remaining and getattr(self._search, "converged", True)
+            converged = self._gate.remaining and (self._search is None or self._search.converged)
             stop = Stop.RUNNING if not self.done else Stop.CONVERGED if converged else Stop.BUDGET
-        return make_result(self._gate, self._labels, stop, self._batches, self.failures)
+        return make_result(self._whole_gate(), self.brief.labels, stop, self._batches, self.failures)
 
-    def save(self, file: str | os.PathLike[str]) -> None:
-        """Pickle the run, so that the file is whole whenever the process ends."""
-        write_atomically(Path(file), pickle.dumps(self))
+    def past(self) -> Past:
+        """What another search needs to go on from here."""
+        gate, batch, space = self._whole_gate(), self._batch, self.brief.space
+        sign, x = -1.0 if gate.maximize else 1.0, [batch.x[:0]]
+        values: list[Values] = [(np.empty(0), np.empty((0, 0)), np.empty((0, 0)))]
+        if gate.best:
+            x.append(gate.best.x[None])
+            values.append((sign * np.array([gate.best.f]), gate.best.g[None], gate.best.h[None]))
+        if held := self._search and self._search.held():
+            x.append(space.decode(held.x))
+            values.append((sign * held.f, held.g, held.h))
+        if len(told := batch.told()):
+            x.append(batch.x[told])
+            values.append(batch.values(told))
+        return Past(gate.tally(), self.failures, self._batches, np.concatenate(x), stacked(values))
 
-    @staticmethod
-    def load(file: str | os.PathLike[str]) -> "Solver":
-        """A pickle can run code, so load only your own."""
-        try:
-            solver = pickle.loads(Path(file).read_bytes())
-        except (pickle.UnpicklingError, EOFError, ImportError, AttributeError, IndexError) as error:
-            raise InputError(f"{file} is not a saved solver, or is damaged ({error})") from None
-        if not isinstance(solver, Solver):
-            raise InputError(f"{file} holds a {type(solver).__name__}, not a saved solver")
-        return solver
+    def _start(self) -> None:
+        brief, gate = self.brief, self._gate
+        x0 = brief.x0 if self._recall or not gate.evals else brief.x0[:0]
+        task = Task(brief.space, gate.remaining, brief.tolerance, self._rng, x0, brief.reduction)
+        if self._recall:
+            past = self._recall.past
+            task = building_on(gate.assessed(brief.space.encode(past.x), past.values), task)
+        self._search = adopted(brief.algorithm.start(task)) if gate.remaining else None
+
+    def _remember(self, past: Past) -> None:
+        f, g, h = past.values
+        if g.shape[1] or h.shape[1] or np.isfinite(f).any():
+            self._recall, self._widths = Recall(past), (g.shape[1], h.shape[1])
+
+    def _finish(self, points: Points) -> None:
+        batch = self._batch
+        self._hand_over(points)
+        self._advance(batch.offset + len(batch.x))
+
+    def _hand_over(self, points: Points) -> None:
+        self._batches += 1
+        if not self._gate.remaining:  # the batch may have been cut short, and nothing follows it
+            pass
+        elif self._search is None:  # they were the pending points
+            self._remember(self._with(points))
+            self._start()
+        elif self._widths is None:  # nothing to learn from yet: start anew
+            self._start()
+        else:
+            self._search.tell(self._widened(points))
+        history = self._gate.history
+        if len(history.traces) < len(history.evals):
+            trace = self._search.trace() if self._search else {}
+            history.traces += [trace] * (len(history.evals) - len(history.traces))
+
+    def _with(self, points: Points) -> Past:
+        past = self._recall.past if self._recall else self.past()
+        values = -points.f if self.brief.maximize else points.f, points.g, points.h
+        return replace(past, x=np.vstack([past.x, self._batch.x]), values=stacked([past.values, values]))
+
+    def _advance(self, offset: int) -> None:
+        """To the next batch that has a point whose values are not known."""
+        batch = self._batch = self._next_batch(offset)
+        while self._recall and len(batch.x):
+            if len((known := self._recall.find(batch.x))[0]):
+                batch.fill(*known, counted=True)
+            if not self.done:
+                return
+            self._hand_over(self._gate.assessed(batch.coordinates, batch.values(slice(None))))
+            offset += len(batch.x)
+            batch = self._batch = self._next_batch(offset)
+
+    def _next_batch(self, offset: int) -> Batch:
+        space, search, remaining = self.brief.space, self._search, self._gate.remaining
+        dimension = len(space.smallest)
+        # Known points are free, so a search that asks for nothing else would never end.
+        asked = search.ask() if search and remaining and offset < 3 * self.brief.budget + 1000 else None
+        if asked is None:
+            if search and search.final is not None:
+                self._gate.prefer(space.decode(search.final.x)[0], search.final)
+            asked = np.empty((0, dimension))
+        elif np.ndim(asked) != 2 or asked.shape[1] != dimension or not len(asked):
+            raise InputError(f"an algorithm must ask for shape (n, {dimension}), not {np.shape(asked)}")
+        if self._recall and len(asked) > remaining:
+            unknown = np.ones(len(asked), int)
+            unknown[self._recall.find(space.decode(np.ascontiguousarray(asked, dtype=float)))[0]] = 0
+            remaining = int(np.searchsorted(unknown.cumsum(), remaining, "right"))
+        coordinates = np.ascontiguousarray(asked[:remaining], dtype=float)
+        return Batch(coordinates, space.decode(coordinates), offset, search.phase if search else "")
+
+    def _count(self, gate: Gate, positions: IntArray) -> None:
+        if len(positions):
+            batch = self._batch
+            gate.record(
+                batch.coordinates[positions], batch.x[positions], batch.values(positions), batch.phase
+            )
+
+    def _whole_gate(self) -> Gate:
+        """With the points too that were told ahead of their turn."""
+        ahead = self._batch.uncounted()
+        gate = copy.deepcopy(self._gate) if len(ahead) else self._gate
+        self._count(gate, ahead)
+        return gate
 
     def _checked(self, n: int, f: Any, g: Any, h: Any) -> Values:
         values = as_values(n, f, g, h)
@@ -172,58 +267,14 @@ class Solver:
         g, h = (np.full((len(points), width), np.nan) for width in self._widths or ())
         return replace(points, g=g, h=h)
 
-    def _advance(self) -> None:
-        dimension = len(self._space.smallest)
-        asked = self._search.ask() if self._gate.remaining else None
-        if asked is None:
-            if (final := getattr(self._search, "final", None)) is not None:
-                self._gate.prefer(self._space.decode(final.x)[0], final)
-            asked = np.empty((0, dimension))
-        elif np.ndim(asked) != 2 or asked.shape[1] != dimension or not len(asked):
-            raise InputError(f"an algorithm must ask for shape (n, {dimension}), not {np.shape(asked)}")
-        self._coordinates = np.ascontiguousarray(asked[: self._gate.remaining], dtype=float)
-        self._x = self._space.decode(self._coordinates)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {"format": SAVED_FORMAT, **self.__dict__}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("format") > SAVED_FORMAT:
-            raise InputError("this solver was saved by a newer vmch; upgrade to open it")
-        self.__dict__.update(state)
-
-
-def _generator(seed: Seed) -> np.random.Generator:
-    if isinstance(seed, np.random.RandomState):
-        return np.random.default_rng(seed.randint(2**31, size=4))
-    try:
-        return np.random.default_rng(seed)
-    except (TypeError, ValueError):
-        raise SettingError(
-            "seed", f"must be a whole number of at least 0 or a Generator, not {seed!r}"
-        ) from None
-
-
-def _start_points(problem: Problem, x0: ArrayLike | None) -> FloatArray:
-    if x0 is None:
-        return np.empty((0, problem.dimension))
-    points = np.array(x0, float, ndmin=2)
-    if points.ndim != 2 or points.shape[1] != problem.dimension:
-        raise InputError(f"x0 must have shape ({problem.dimension},), not {np.shape(x0)}")
-    for i, j in np.argwhere(~((problem.lower <= points) & (points <= problem.upper))):
-        raise InputError(
-            f"x0 puts {problem.variables[j]} at {points[i, j]:g}, outside its bounds "
-            f"({problem.lower[j]:g}, {problem.upper[j]:g})"
-        )
-    return points
-
-
-def _reduction(problem: Problem, vrs: bool | Reduction | None) -> Reduction | None:
-    if vrs is None:
-        vrs = bool(problem.formulas or problem.eliminate)
-    if not isinstance(vrs, Reduction):
-        require_flag("vrs", vrs)
-        if not vrs:
-            return None
-        vrs = derive(problem)
-    return vrs if len(vrs.eliminated) else None
+def _checked_rows(rows: ArrayLike, n: int, waiting: int) -> IntArray:
+    given = np.array(rows, ndmin=1)
+    if (
+        given.shape != (n,)
+        or given.dtype.kind not in "iu"
+        or not 0 <= given.min() <= given.max() < waiting
+        or (len(np.unique(given)) < n)
+    ):
+        raise InputError(f"rows must be {n} distinct whole numbers from 0 to {waiting - 1}, not {rows!r}")
+    return given

@@ -1,12 +1,15 @@
 """The one gate that every evaluated point passes: it counts, remembers the best, and keeps the history."""
 
 import math
+from bisect import bisect_right
 from dataclasses import dataclass, field
 from typing import Any
 
-from vmch.arrays import FloatArray
+import numpy as np
+
+from vmch.arrays import FloatArray, kernel
 from vmch.engine.search import Points
-from vmch.problem import Values, assess, best_row
+from vmch.problem import Values, assess
 
 CHECKPOINTS = 100  # a multiple of ten, so that the competition's tenths of the budget are among them
 STEPS_A_DECADE = 10  # of the logarithmic history
@@ -32,10 +35,10 @@ class History:
     violation: list[float] = field(default_factory=list)
     traces: list[dict[str, float]] = field(default_factory=list)
 
-    def note(self, evals: int, best: Best) -> None:
+    def note(self, evals: int, f: float, violation: float) -> None:
         self.evals.append(evals)
-        self.f.append(best.f)
-        self.violation.append(best.violation)
+        self.f.append(f)
+        self.violation.append(violation)
 
 
 def hundredths(budget: int) -> list[int]:
@@ -54,33 +57,39 @@ class Gate:
         self.evals = 0
         self.best: Best | None = None
         self.history, self.log_history = History(), History()
+        self.phases: dict[str, list[int]] = {}  # evaluations, and how many of them improved on the best
         self._checkpoints, self._log_steps = hundredths(budget)[::-1], log_steps(budget)[::-1]
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """A solver of format 1 may have no logarithmic history; it starts where the solver stands."""
-        ahead = [step for step in log_steps(state["budget"])[::-1] if step > state["evals"]]
-        self.__dict__.update({"log_history": History(), "_log_steps": ahead} | state)
 
     @property
     def remaining(self) -> int:
         return self.budget - self.evals
 
-    def record(self, coordinates: FloatArray, x: FloatArray, values: Values) -> Points:
+    def assessed(self, coordinates: FloatArray, values: Values) -> Points:
+        """As a search sees them, without counting them."""
+        f, g, h = values
+        f, violation, _ = assess(-f if self.maximize else f, g, h, self.tolerance)
+        return Points(coordinates, f, g, h, violation)
+
+    def record(self, coordinates: FloatArray, x: FloatArray, values: Values, phase: str) -> Points:
         """Count the points `x`, which the search knows by `coordinates`, and return them assessed."""
         f, g, h = values
         f, searched, reported = assess(-f if self.maximize else f, g, h, self.tolerance)
-        start, n, checkpoints, steps = 0, len(f), self._checkpoints, self._log_steps
+        start, n, checkpoints, steps, best = 0, len(f), self._checkpoints, self._log_steps, self.best
+        tally = self.phases.get(phase) or self.phases.setdefault(phase, [0, 0])
+        tally[0] += n
+        if best is None:
+            best = self.best = Best(x[0].copy(), np.inf, np.inf, g[0].copy(), h[0].copy())
         while start < n:  # in stretches, so that a checkpoint inside a batch is exact
             stop = min(n, start + min(checkpoints[-1], steps[-1]) - self.evals)
-            i = best_row(f, reported, start, stop)
-            least, lowest, best = reported.item(i), f.item(i), self.best
-            if best is None or (least, lowest) < (best.violation, best.f):
-                best = self.best = Best(x[i].copy(), lowest, least, g[i].copy(), h[i].copy())
+            i, improvements = _improvements(f, reported, start, stop, best.f, best.violation)
+            if improvements:
+                best = self.best = Best(x[i].copy(), f.item(i), reported.item(i), g[i].copy(), h[i].copy())
+                tally[1] += improvements
             self.evals += stop - start
             while checkpoints and checkpoints[-1] <= self.evals:
-                self.history.note(checkpoints.pop(), best)
+                self.history.note(checkpoints.pop(), best.f, best.violation)
             if steps[-1] == self.evals:
-                self.log_history.note(steps.pop(), best)
+                self.log_history.note(steps.pop(), best.f, best.violation)
             start = stop
         return Points(coordinates, f, g, h, searched)
 
@@ -89,3 +98,37 @@ class Gate:
         best, f = self.best, float(point.f[0])
         if best and point.feasible[0] and f <= best.f + 1e-9 * abs(best.f):
             self.best = Best(x, f, 0.0, point.g[0], point.h[0])
+
+    def tally(self) -> dict[str, Any]:
+        """All that the gate knows, as plain data."""
+        best = self.best and {name: np.asarray(value).tolist() for name, value in vars(self.best).items()}
+        histories = {"history": vars(self.history), "log_history": vars(self.log_history)}
+        return {"evals": self.evals, "best": best, "phases": self.phases, **histories}
+
+    def restore(self, tally: dict[str, Any]) -> "Gate":
+        """The budget may have grown since: a step of the history then takes the last values before it."""
+        self.evals, self.phases = tally["evals"], {name: list(each) for name, each in tally["phases"].items()}
+        if best := tally["best"]:
+            x, g, h = (np.array(best[name], float) for name in "xgh")
+            self.best = Best(x, best["f"], best["violation"], g, h)
+        kept = [History(**tally[name]) for name in ("history", "log_history")]
+        notes = sorted(note for each in kept for note in zip(each.evals, each.f, each.violation, strict=True))
+        notes, evals = [(0, np.inf, np.inf), *notes], [evals for evals, _, _ in notes]
+        for history, ahead in ((self.history, self._checkpoints), (self.log_history, self._log_steps)):
+            while ahead and ahead[-1] <= self.evals:
+                history.note(ahead[-1], *notes[bisect_right(evals, ahead.pop())][1:])
+        traces = dict(zip(kept[0].evals, kept[0].traces, strict=False))
+        self.history.traces = [traces.get(step, {}) for step in self.history.evals]
+        return self
+
+
+@kernel
+def _improvements(
+    f: FloatArray, violation: FloatArray, start: int, stop: int, best_f: float, best_violation: float
+) -> tuple[int, int]:
+    """The last of the rows `start:stop` that improves on all before it, and how many do."""
+    last = count = 0
+    for i in range(start, stop):
+        if violation[i] < best_violation or (violation[i] == best_violation and f[i] < best_f):
+            last, count, best_f, best_violation = i, count + 1, f[i], violation[i]
+    return last, count

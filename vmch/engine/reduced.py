@@ -1,7 +1,6 @@
 """Run a search on the core variables only, while the gate sees full points of the original problem."""
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -15,13 +14,13 @@ def on_core_variables(task: Task, start: Callable[[Task], Search]) -> Search:
     return start(task) if task.reduction is None else ReducedSearch(task, start)
 
 
-class ReducedSearch:
+class ReducedSearch(Search):
     def __init__(self, task: Task, start: Callable[[Task], Search]) -> None:
         assert task.reduction is not None
         self.reduction, self.tolerance = task.reduction, task.tolerance
         core = self.reduction.core
         self.space = task.space.subspace(core)
-        self.inner = start(replace(task, space=self.space, x0=task.x0[:, core], reduction=None))
+        self.inner = start(Task(self.space, task.budget, task.tolerance, task.rng, task.x0[:, core]))
         self._asked = self._overshoot = np.empty((0, 0))
 
     def ask(self) -> FloatArray | None:
@@ -41,3 +40,10 @@ class ReducedSearch:
 
     def trace(self) -> dict[str, float]:
         return self.inner.trace()
+
+    def held(self) -> Points | None:
+        if (held := self.inner.held()) is None:
+            return None
+        full, overshoot = self.reduction.expand(self.space.decode(held.x))
+        full[:, self.reduction.core] = held.x
+        return Points(full, held.f, *self.reduction.originals(held.g, held.h, overshoot), held.violation)

@@ -25,6 +25,7 @@ class Stop(Enum):
     CALLBACK = "The callback stopped the run."
     INTERRUPTED = "The run was interrupted."
     RUNNING = "The run has not finished."
+    UNSAVED = "The run stopped, since its checkpoint could not be written."
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
         h=best.h.copy(),
         variables=dict(zip(labels.variables, best.x.tolist(), strict=True)),
         worst_constraint=worst,
+        phases={name: {"evaluations": n, "improvements": k} for name, (n, k) in gate.phases.items()},
         history=_history(gate.history, sign),
         log_history=_history(gate.log_history, sign),
     )

@@ -1,5 +1,7 @@
 """The contract between the driver and an algorithm."""
 
+import copy
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -43,6 +45,14 @@ class Points:
             else incumbent
         )
 
+    def improves_on(self, other: "Points", share: float) -> bool:
+        """Whether the first point is better by more than `share` of the other's violation or, if that is
+        feasible, of its f."""
+        (violation, f), (other_violation, other_f) = self.key(), other.key()
+        if other_violation > 0:
+            return violation < other_violation * (1 - share)
+        return violation == 0 and f < other_f - share * max(abs(other_f), 1e-3)
+
     def inequalities(self, tolerance: float) -> FloatArray:
         """For other libraries' solvers: one row at least, all `<= 0` if and only if the point is feasible."""
         rows = np.hstack([self.g, np.abs(self.h) - tolerance, np.zeros((len(self), 1))])
@@ -73,6 +83,15 @@ class Task:
     rng: np.random.Generator
     x0: FloatArray  # start points, of shape (k, D); k is usually 0
     reduction: "Reduction | None" = None
+    base: Points | None = None  # an evaluated point to start from
+    known: Points | None = None  # evaluated points to learn from
+    bar: float = np.inf  # a search that is unlikely to get below this f may give up
+
+    def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
+        """Only its generator changes."""
+        twin = copy.copy(self)
+        vars(twin)["rng"] = copy.deepcopy(self.rng, memo)
+        return twin
 
     @cached_property
     def lower(self) -> FloatArray:
@@ -97,21 +116,58 @@ class Task:
         return x
 
 
-class Search(Protocol):
-    """One run of an algorithm. `ask` and `tell` alternate.
+class Search:
+    """One run of an algorithm. `ask` and `tell` alternate. An object that only has those and `trace` will
+    do."""
 
-    A finished search may name an evaluated point as `final`, to break a near tie for the best, and
-    set `converged` false if it ended only because too little of the budget was left.
-    """
+    phase = "search"  # the part of the algorithm that made the last `ask`
+    final: Points | None = None  # an evaluated point at which it ended; it wins a near tie for the best
+    converged = True  # false if it ended only because too little of the budget was left
 
     def ask(self) -> FloatArray | None:
         """The next points, of shape (n, D), or None when the search has finished."""
+        raise NotImplementedError
 
     def tell(self, points: Points) -> None:
         """Receive all the points last asked for, evaluated."""
+        raise NotImplementedError
 
     def trace(self) -> dict[str, float]:
         """Figures for the history, such as each strategy's probability."""
+        return {}
+
+    def held(self) -> Points | None:
+        """The points from which another search could take over, such as a population."""
+        return None
+
+
+class _Adopted(Search):
+    """Another object's methods, with defaults for what it lacks."""
+
+    def __init__(self, own: Any) -> None:
+        self.own = own
+
+    def ask(self) -> FloatArray | None:
+        asked = self.own.ask()
+        self._take_over()
+        return asked
+
+    def tell(self, points: Points) -> None:
+        self.own.tell(points)
+        self._take_over()
+
+    def trace(self) -> dict[str, float]:
+        return self.own.trace()
+
+    def _take_over(self) -> None:
+        with suppress(AttributeError):
+            self.final = self.own.final
+        with suppress(AttributeError):
+            self.converged = self.own.converged
+
+
+def adopted(search: Any) -> Search:
+    return search if isinstance(search, Search) else _Adopted(search)
 
 
 class Algorithm(Protocol):

@@ -66,6 +66,14 @@ class Reduction:
         kept[self._rows] = False
         return np.concatenate((g, overshoot), axis=1) if g.size else overshoot, h.compress(kept, axis=1)
 
+    def originals(self, g: FloatArray, h: FloatArray, overshoot: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The inverse of `constraints`. An eliminated equality is taken to be off as far as its variable
+        was."""
+        whole = np.zeros((len(h), h.shape[1] + len(self._rows)))
+        whole[:, np.setdiff1d(np.arange(whole.shape[1]), self._rows)] = h
+        whole[:, self._rows] = overshoot.reshape(len(h), -1, 2).max(axis=2).clip(min=0)
+        return g[:, : g.shape[1] - overshoot.shape[1]].copy(), whole
+
     def describe(self) -> str:
         if not self.steps:
             return f"Nothing was eliminated: {self.note}.\n"

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vmch.evaluate.pool import new_pool
 from vmch.files import write_atomically
-from vmch.pool import new_pool
 from vmch.report.font import WHOLE, slim_font
-from vmch.study.views import COLOURS
+from vmch.study.tracking.views import COLOURS
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -1,13 +1,12 @@
 """`vmch report`, `vmch export` and `vmch score`."""
 
-import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
 from vmch.engine.gate import CHECKPOINTS
 from vmch.errors import InputError
-from vmch.files import write_atomically
+from vmch.files import file_name, write_atomically
 from vmch.report import sections
 from vmch.report.result_files import ROWS, load_entrants
 from vmch.report.score import Entrant
@@ -31,9 +30,15 @@ def report(
     from vmch.report.study_plots import ensemble_plots, overall_plots
 
     others, study = _entrants(against, decimal), _study(name, uri)
-    folder, everyone = folder or Path("reports", _file_name(name)), study.configurations
+    folder, everyone = folder or Path("reports", file_name(name)), study.configurations
     results, ranking = sections.results(study), sections.score(everyone, others)
-    parts = [sections.overview(study), *sections.comparisons(study), ranking, sections.settings(study)]
+    parts = [
+        sections.overview(study),
+        *sections.comparisons(study),
+        ranking,
+        sections.phases(study),
+        sections.settings(study),
+    ]
     contests = [Contest.on(study, problem) for problem in study.problems]
     one_spread = len(everyone) == 1 and len(contests) > 1
     problems = zip(contests, _distinct(study.problems), strict=True)
@@ -84,7 +89,7 @@ def export(name: str, uri: str | None, folder: Path, author: str | None) -> None
             tenths = sample.curves()[:, :, CHECKPOINTS // ROWS - 1 :: CHECKPOINTS // ROWS]
             for kind, rows in zip(("F", "CV"), tenths.transpose(1, 2, 0), strict=True):
                 text = "".join(" ".join(f"{value:.16e}" for value in row) + "\n" for row in rows)
-                write_atomically(target / f"{prefix}_{_file_name(problem).upper()}_{kind}.txt", text.encode())
+                write_atomically(target / f"{prefix}_{file_name(problem).upper()}_{kind}.txt", text.encode())
         print(f"Wrote {2 * len(configuration.samples)} files for {configuration.label} to {target}")
 
 
@@ -118,12 +123,8 @@ def _warn(notes: Sequence[str]) -> None:
 def _distinct(texts: Sequence[str]) -> list[str]:
     """Names for files that differ even where letter case does not count."""
     names: dict[str, str] = {}
-    for name in map(_file_name, texts):
+    for name in map(file_name, texts):
         while name.casefold() in names:
             name += "x"
         names[name.casefold()] = name
     return list(names.values())
-
-
-def _file_name(text: str) -> str:
-    return re.sub(r"[^\w+-]+", "-", text)[:50].strip("-") or "study"

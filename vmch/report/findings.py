@@ -142,7 +142,7 @@ def _feasibility(everyone: Sequence[Configuration]) -> list[str]:
 
 
 def _solved(study: Study) -> list[str]:
-    counts = []
+    counts: list[str] = []
     for each in study.configurations:
         figures = [s.statistics() for s in each.samples.values() if s.facts.best_known is not None]
         if len(figures) > 1:

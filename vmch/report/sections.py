@@ -138,6 +138,24 @@ def score(configurations: Sequence[Configuration], others: Sequence[Entrant]) ->
     return Section("score", "Competition score", table, notes, telling=len(problems) > 1 or bool(others))
 
 
+def phases(study: Study) -> Section:
+    header = ["configuration", "phase", "evaluations", "% of all", "improvements", "for each 1,000"]
+    table = Table(header, labels=2, decimals=1)
+    for each in study.configurations:
+        known = [means for sample in each.samples.values() if (means := sample.phases())]
+        totals: dict[str, Counter[str]] = {}
+        for name, figures in (item for means in known for item in means.items()):
+            totals.setdefault(name, Counter()).update(figures)
+        whole = sum(total["evaluations"] for total in totals.values())
+        for name, total in totals.items():
+            spent, found = total["evaluations"], total["improvements"]
+            row = [spent / len(known), 100 * spent / whole, found / len(known), 1000 * found / spent]
+            table.rows.append([each.label, name, *row])
+    note = "Means of a trial. An improvement is an evaluation that was better than all before it."
+    telling = any(row[1] not in ("search", "release") for row in table.rows)
+    return Section("phases", "What each phase spent and found", table, [note], len(table.rows) > 30, telling)
+
+
 def settings(study: Study) -> Section:
     keys = dict.fromkeys(key for each in study.configurations for key in each.settings)
     table = Table(["setting", *(each.label for each in study.configurations)])

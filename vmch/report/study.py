@@ -10,11 +10,11 @@ from vmch.arrays import FloatArray
 from vmch.errors import InputError
 from vmch.problem import TOLERANCE, default_budget
 from vmch.report.score import Entrant
-from vmch.study.identity import digest
-from vmch.study.naming import Settings, contrast
-from vmch.study.store import LostArtifact, Store, resolve_uri
+from vmch.study.config.identity import digest
+from vmch.study.config.naming import Settings, contrast
 from vmch.study.summary import Facts, Sample
-from vmch.study.tracking import finished_trials, read_trial
+from vmch.study.tracking.runs import finished_trials, read_trial
+from vmch.study.tracking.store import LostArtifact, Store, resolve_uri
 from vmch.study.trial import require_readable
 from vmch.suite import CASES
 

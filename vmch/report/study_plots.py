@@ -12,7 +12,7 @@ from vmch.report import statistics
 from vmch.report.canvas import CHARACTER, ROW, WIDTH, Plot, log_scale, staggered, style, with_legend, wrapped
 from vmch.report.contest import TARGETS, Contest
 from vmch.report.study import Configuration, Study
-from vmch.study.plots import BUDGET_SHARE
+from vmch.study.tracking.plots import BUDGET_SHARE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

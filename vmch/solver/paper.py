@@ -40,7 +40,7 @@ class Paper(VotingSettings):
         return on_core_variables(task, partial(VotingSearch, self))
 
 
-class VotingSearch:
+class VotingSearch(Search):
     """One run of Algorithm 1. The driver holds its loop (line 3) and the best solution (line 14)."""
 
     population: Population
@@ -98,6 +98,9 @@ class VotingSearch:
             **{f"agreement/{name}": share for name, share in self.panel.take_agreement().items()},
             **{f"probability/{name}": q for name, q in probabilities},
         }
+
+    def held(self) -> Points | None:
+        return self.population.points.copy() if self.evals else None
 
     def _begin(self, first: Points) -> None:
         if self.weights:

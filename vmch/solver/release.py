@@ -8,7 +8,7 @@ from vmch.engine.reduced import ReducedSearch
 from vmch.engine.search import Points, Search, Task
 
 
-class ReleasingSearch:
+class ReleasingSearch(Search):
     """An eliminated equality holds exactly, but the problem allows |h| up to the tolerance, and its best
     points use that. Without this stage reduction would cost RC09 its optimum (2.55782 for 2.55765)."""
 
@@ -32,10 +32,16 @@ class ReleasingSearch:
     def trace(self) -> dict[str, float]:
         return self.stage.trace()
 
+    def held(self) -> Points | None:
+        return self.stage.held()
+
     def _release(self, best: FloatArray) -> None:
         task, rng = self.task, self.task.rng
         # How far a variable may move within the tolerance is unknown, so try many scales.
         scale = 10 ** rng.uniform(-8, -3, (self.population, 1)) * (task.upper - task.lower)
         cloud = (best + scale * rng.standard_normal(scale.shape)).clip(task.lower, task.upper)
         cloud[0] = best[0]
-        self.stage = self.start(replace(task, budget=task.budget - self.evals, x0=cloud, reduction=None))
+        self.stage = self.start(
+            replace(task, budget=max(task.budget - self.evals, 1), x0=cloud, reduction=None)
+        )
+        self.phase = "release"

@@ -24,15 +24,15 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from vmch.errors import InputError, suggest
-from vmch.pool import kill_pool
-from vmch.study.choices import unknown_choice
-from vmch.study.job import Job, read_job
-from vmch.study.overrides import as_meant, remarks
+from vmch.evaluate.pool import kill_pool
+from vmch.study.config.choices import unknown_choice
+from vmch.study.config.job import Job, read_job
+from vmch.study.config.overrides import as_meant, remarks
+from vmch.study.config.secrets import without_password
+from vmch.study.config.sources import ProjectSource
 from vmch.study.progress import Outcome, print_outcomes
 from vmch.study.runner import run_job
-from vmch.study.secrets import without_password
-from vmch.study.sources import ProjectSource
-from vmch.study.store import Store
+from vmch.study.tracking.store import Store
 
 CONFIG = "config"
 
@@ -138,7 +138,9 @@ def _checked_jobs(hydra: Hydra, config: DictConfig, overrides: list[str], sweepi
     for override in parsed:
         if override.is_sweep_override() and not sweeping:
             key, values = override.key_or_group, str(override.input_line).partition("=")[2]
-            together = f", or write '{key}=[{values}]' for one job with all" * (key in ("expert", "strategy"))
+            together = f", or write '{key}=[{values}]' for one job with all" * (
+                key in ("expert", "strategy", "round")
+            )
             raise InputError(f"{override.input_line} is a sweep: add -m{together}")
     (choices,) = BasicSweeper.split_arguments([each for each in parsed if not each.is_hydra_override()], None)
     if not choices:

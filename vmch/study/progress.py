@@ -11,11 +11,11 @@ from typing import TextIO
 
 from tqdm import tqdm
 
-from vmch.study.job import Job
-from vmch.study.secrets import without_password
-from vmch.study.store import Store, resolve_uri
+from vmch.study.config.job import Job
+from vmch.study.config.secrets import without_password
 from vmch.study.summary import STATISTICS, c_text
-from vmch.study.views import link
+from vmch.study.tracking.store import Store, resolve_uri
+from vmch.study.tracking.views import link
 from vmch.tables import Table
 
 QUIET_SECONDS = 30  # between plain lines, within one problem

@@ -5,12 +5,12 @@ import traceback
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
 from vmch.errors import InputError
-from vmch.pool import kill_pool, submit
-from vmch.study.identity import digest
-from vmch.study.job import Job
-from vmch.study.ledger import Ledger, mark_orphans, patiently
+from vmch.evaluate.pool import kill_pool, submit
+from vmch.study.config.identity import digest
+from vmch.study.config.job import Job
 from vmch.study.progress import Outcome, Progress
-from vmch.study.store import Store
+from vmch.study.tracking.ledger import Ledger, mark_orphans, patiently
+from vmch.study.tracking.store import Store
 
 
 def run_job(job: Job) -> list[Outcome]:

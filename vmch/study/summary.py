@@ -1,7 +1,7 @@
 """The paper's statistics over the trials of one configuration on one problem."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -41,6 +41,7 @@ class Sample:
         self._log_steps = np.array(log_steps(facts.budget))
         self._log_curves: dict[int, FloatArray] = {}
         self._worst: dict[str, list[float]] = {}  # how far each constraint was off where it was the worst
+        self._phases: dict[int, dict[str, dict[str, int]]] = {}
         self.versions = Counter[tuple[tuple[str, str], ...]]()  # trials for each set of library versions
 
     def add(self, trial: Trial) -> None:
@@ -54,6 +55,8 @@ class Sample:
             self._log_curves[trial.trial] = _curves(trial, trial.log_history, len(self._log_steps))
         if trial.violation > 0:
             self._worst.setdefault(_worst_name(trial, missed), []).append(missed.max(initial=0.0))
+        if trial.phases:
+            self._phases[trial.trial] = trial.phases
         self.versions[tuple(sorted(trial.versions.items()))] += 1
         for name, column in trial.history.items():
             if "/" in name:
@@ -66,6 +69,7 @@ class Sample:
         part._finals = {k: self._finals[k] for k in numbers}
         part._curves = {k: self._curves[k] for k in numbers}
         part._log_curves = {k: self._log_curves[k] for k in numbers if k in self._log_curves}
+        part._phases = {k: self._phases[k] for k in numbers if k in self._phases}
         return part
 
     def __len__(self) -> int:
@@ -95,6 +99,16 @@ class Sample:
             values = np.dstack([values, [self._log_curves[k] for k in sorted(self._log_curves)]])
         last = len(steps) - 1 - np.unique(steps[::-1], return_index=True)[1]
         return Timeline(steps[last], self.sign * values[:, 0, last], values[:, 1, last])
+
+    def phases(self) -> dict[str, dict[str, float]]:
+        """For each phase, a trial's mean evaluations and improvements."""
+        totals: dict[str, Counter[str]] = {}
+        for number in sorted(self._phases):
+            for name, figures in self._phases[number].items():
+                totals.setdefault(name, Counter()).update(figures)
+        return {
+            name: {key: n / len(self._phases) for key, n in total.items()} for name, total in totals.items()
+        }
 
     def infeasibility(self) -> str | None:
         """Which constraints were the worst in the trials that ended infeasible."""
@@ -144,7 +158,12 @@ class Sample:
             figures["digits_median"] = max(-np.log10(max(median_row(np.sort(relative[:, -1])), SAME)), 0.0)
             figures["solved"] = np.mean(relative[:, -1] <= SOLVED)
             figures["evals_to_solve"] = timeline.median_wait(relative <= SOLVED)
+        figures |= phase_metrics(self.phases())
         return {name: float(value) for name, value in figures.items()}
+
+
+def phase_metrics(phases: Mapping[str, Mapping[str, float]]) -> dict[str, float]:
+    return {f"phase/{name}/{key}": n for name, figures in phases.items() for key, n in figures.items()}
 
 
 def _curves(trial: Trial, history: dict[str, list[float]], length: int) -> FloatArray:

@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import compilation_timed
-from vmch.engine.run import solve
+from vmch.engine.log import read_evaluations
 from vmch.engine.search import Algorithm
 from vmch.errors import InputError
 from vmch.files import write_atomically
+from vmch.interfaces.solve import solve
 from vmch.problem import Problem
 from vmch.reduction import Reduction
-from vmch.study.identity import versions
-from vmch.study.problems import ProblemSource
+from vmch.study.config.identity import versions
+from vmch.study.config.problems import ProblemSource
 
 LAYOUT = 1  # of tags, metrics and artifacts; docs/storage.md describes it
 
@@ -43,6 +44,8 @@ class Trial:
     log_history: dict[str, list[float]] = field(default_factory=dict)
     worst_constraint: str | None = None
     versions: dict[str, str] = field(default_factory=dict)
+    phases: dict[str, dict[str, int]] = field(default_factory=dict)
+    failures: int = 0
 
     def to_json(self) -> bytes:
         """Strict JSON, a key to a line: a value that is not finite is the text "inf", "-inf" or "nan"."""
@@ -99,11 +102,17 @@ class Plan:
     max_evals: int | None
     tolerance: float
     spool: Path
+    options: dict[str, Any] = field(default_factory=dict)  # of `solve`
+    checkpoints: Path | None = None  # their folder
 
     def run(self, trial: int) -> None:
         """The record goes to disk first, where it outlives a kill or a lost tracking server."""
         problem, seed, compiling = self.problem.load(), trial_seed(self.seed, trial), list[float]()
         _warm_up()
+        checkpoint = self.checkpoints and self.checkpoints / f"{trial}.vmch"
+        earlier = (
+            float(read_evaluations(checkpoint).seconds.sum()) if checkpoint and checkpoint.exists() else 0.0
+        )
         start = time.perf_counter()
         with compilation_timed(compiling.append):
             result = solve(
@@ -113,10 +122,15 @@ class Plan:
                 seed=seed,
                 max_evals=self.max_evals,
                 tolerance=self.tolerance,
+                checkpoint=checkpoint,
+                verify=False,  # the job's key vouches for the model
+                **self.options,
             )
-        seconds = time.perf_counter() - start - sum(compiling)
+        seconds = earlier + time.perf_counter() - start - sum(compiling)
         if result.stop == "interrupted":  # half a trial is no trial
             raise KeyboardInterrupt
+        if result.stop == "unsaved":
+            raise InputError(f"{checkpoint} cannot be written; make room, and run the command again")
         record = Trial(
             trial=trial,
             seed=seed,
@@ -135,6 +149,8 @@ class Plan:
             log_history={name: column.tolist() for name, column in result.log_history.items()},
             worst_constraint=result.worst_constraint,
             versions=versions(),
+            phases=result.phases,
+            failures=result.nfail,
         )
         write_atomically(self.spool / f"{trial}.json", record.to_json())
 

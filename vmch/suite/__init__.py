@@ -1,36 +1,5 @@
-"""The 57 CEC2020 real-world problems, by Kumar, Wu, Ali, Mallipeddi, Suganthan and Das.
+"""Benchmark suites."""
 
-The formulas follow the organisers' program, oddities included: docs/problems.md lists them.
-"""
+from vmch.suite.cec2020 import CASES, FAMILIES, SETS, get_problem, get_problems
 
-import re
-
-from vmch.errors import InputError
-from vmch.problem import Problem
-from vmch.suite import chemical, livestock, mechanical, power_electronics, power_systems, synthesis
-from vmch.suite.case import Case
-
-FAMILIES: dict[str, dict[str, Case]] = {
-    "chemical": chemical.CASES,
-    "synthesis": synthesis.CASES,
-    "mechanical": mechanical.CASES,
-    "power_systems": power_systems.CASES,
-    "power_electronics": power_electronics.CASES,
-    "livestock": livestock.CASES,
-}
-CASES = {name: case for family in FAMILIES.values() for name, case in family.items()}
-SETS = {"all": CASES, **FAMILIES}
-
-
-def get_problem(name: str) -> Problem:
-    """The problem named "rc01" to "rc57". Input files that it needs are located now, not on evaluation."""
-    number = re.fullmatch(r"rc0?(\d{1,2})", str(name).strip().lower())
-    key = f"rc{int(number[1]):02}" if number else ""
-    if key not in CASES:
-        raise InputError(f"unknown problem {name!r}; the suite has rc01 to rc57")
-    return CASES[key].problem(key)
-
-
-def get_problems(name: str) -> list[Problem]:
-    """One problem, a family, or "all"."""
-    return [get_problem(member) for member in SETS.get(name, [name])]
+__all__ = ["CASES", "FAMILIES", "SETS", "get_problem", "get_problems"]

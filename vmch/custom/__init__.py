@@ -1,1 +1,0 @@
-"""Users' own problems: SciPy-style calls, and problem files."""

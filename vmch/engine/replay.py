@@ -1,0 +1,74 @@
+"""Going on from a log: by the same search where it asks for the same points, and else by a new one."""
+
+from itertools import groupby
+
+import numpy as np
+
+from vmch.engine.driver import Brief, Driver
+from vmch.engine.log import Evaluations, Start
+from vmch.engine.past import Past, stacked
+from vmch.errors import InputError
+
+_GENERATORS = {kind.__name__: kind for kind in np.random.BitGenerator.__subclasses__()}
+
+
+def resumed(brief: Brief, starts: list[Start], log: Evaluations) -> tuple[Driver, Start]:
+    """The run as it stood, and the start of its search, which is new unless the last one could be
+    replayed."""
+    last = starts[-1]
+    if last.budget == brief.budget:
+        first = int(np.searchsorted(log.search, last.search))
+        ended = log.settings.get("inherited", {}).get("ended_with_budget") == brief.budget
+        driver = Driver(
+            brief, generator(last.random), past_of(brief, log[:first]), log.x[:0] if ended else None
+        )
+        if _replayed(driver, log[first:]):
+            return driver, last
+    rng = generator(starts[0].random)
+    start = Start(last.search + 1, brief.budget, {})
+    rng = np.random.default_rng([start.search, *rng.integers(2**63, size=2)])
+    start.random.update(rng.bit_generator.state)
+    return Driver(brief, rng, past_of(brief, log)), start
+
+
+def generator(state: dict) -> np.random.Generator:
+    if state["bit_generator"] not in _GENERATORS:
+        raise InputError(f"a checkpoint needs one of NumPy's own generators, not {state['bit_generator']}")
+    bits = _GENERATORS[state["bit_generator"]]()
+    bits.state = state
+    return np.random.Generator(bits)
+
+
+def past_of(brief: Brief, log: Evaluations) -> Past | None:
+    """The logged evaluations, after what the log inherited from a saved solver."""
+    inherited = log.settings.get("inherited") and Past.from_data(log.settings["inherited"], log.x.shape[1])
+    if not len(log):
+        return inherited or None
+    gate, stop = brief.gate().restore(inherited.tally) if inherited else brief.gate(), 0
+    for phase, rows in groupby(log.phase):
+        part = log[stop : (stop := stop + len(list(rows)))]
+        gate.record(part.x, part.x, (part.f, part.g, part.h), phase)
+    x, values, failures = log.x, (log.f, log.g, log.h), int(log.failed.sum())
+    if inherited:
+        x, values = np.vstack([inherited.x, x]), stacked([inherited.values, values])
+        failures += inherited.failures
+    return Past(gate.tally(), failures, inherited.batches if inherited else 0, x, values)
+
+
+def _replayed(driver: Driver, log: Evaluations) -> bool:
+    """Tell the search its logged values. False if it asks for other points than it once did."""
+    at = 0
+    while at < len(log):
+        if driver.done:
+            return False
+        x, numbers = driver.ask(copy=False), driver.numbers()
+        logged = slice(at, int(np.searchsorted(log.number, numbers[-1], "right")))
+        rows = np.searchsorted(numbers, log.number[logged])
+        if not len(rows) or (numbers[rows] != log.number[logged]).any() or (x[rows] != log.x[logged]).any():
+            return False
+        failures = int(log.failed[logged].sum())
+        limits = () if failures == len(rows) else (log.g[logged], log.h[logged])
+        driver.failures += failures
+        driver.tell(log.f[logged], *limits, rows=None if len(rows) == len(x) else rows)
+        at = logged.stop
+    return True

@@ -1,0 +1,109 @@
+"""A batch of points becomes calls of the user's function, and a call that raises an error or a failed
+point."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.errors import InputError, require_choice
+from vmch.evaluate.function import Attempt, Failure, StagedFunction, attempt
+from vmch.evaluate.workers import WorkerDied, Workers, workers_for
+from vmch.problem import Values
+
+COSTLY = 0.01  # seconds: an evaluation this long is worth a write to disk of its own
+
+
+@dataclass(slots=True)
+class Call:
+    first: int  # the position of its first point in the batch
+    x: FloatArray
+    returned: Any  # or a Failure
+    seconds: float
+
+    @property
+    def failed(self) -> bool:
+        return isinstance(self.returned, Failure)
+
+
+class Evaluator:
+    def __init__(self, function: StagedFunction, workers: Workers, on_error: str) -> None:
+        require_choice("on_error", on_error, ("raise", "skip"))
+        self.function, self.skips = function, on_error == "skip"
+        # To tell which points of a batch fail would mean evaluating them twice.
+        self._singly = self.skips or function.pointwise
+        self._workers = workers_for(function, workers)
+        self._trial: list[float] | None = None  # seconds of the calls that try out small batches
+        self._edges: Sequence[int] = ()
+        self._parts: Sequence[FloatArray] = ()
+
+    def prefer_single_points(self) -> None:
+        """A call's points are lost together. So find out whether the function is a slow loop over its points,
+        and then give it one at a time."""
+        self._trial = None if self._singly else []
+
+    def calls(self, x: FloatArray, deadline: float = math.inf) -> Iterator[Call]:
+        """As they finish, in any order. They may cover only the first of the points."""
+        width = self._workers.width
+        if self._trial is not None:  # one point, which may compile; one more; then two
+            x, width = x[: 1 + len(self._trial) // 2], 1
+        if self._singly:
+            self._edges, self._parts = range(len(x)), x[:, None]  # type: ignore[assignment]
+        elif width == 1:
+            self._edges, self._parts = (0,), (x,)
+        else:
+            self._edges = np.unique(np.linspace(0, len(x), width + 1).astype(int)).tolist()
+            self._parts = [x[start:stop] for start, stop in pairwise(self._edges)]
+        for position, outcome in self._workers.run(self._parts, deadline):
+            call = self._call(position, outcome)
+            if isinstance(call.returned, Failure) and not self._counts(call):
+                raise self._located(call.returned.error, call.x)
+            if self._trial is not None:
+                self._learn(self._trial, call)
+            yield call
+
+    def finished(self) -> list[Call]:
+        """Calls that ended while `calls` was being left."""
+        calls = (self._call(*each) for each in self._workers.finished())
+        return [call for call in calls if self._counts(call)]
+
+    def values(self, calls: Sequence[Call]) -> Values:
+        """Of calls that did not fail, in their order."""
+        x = calls[0].x if len(calls) == 1 else np.concatenate([call.x for call in calls])
+        return self.function.gather(x, [call.returned for call in calls])
+
+    def close(self) -> None:
+        self._workers.close()
+
+    def _call(self, position: int, outcome: Attempt) -> Call:
+        return Call(self._edges[position], self._parts[position], *outcome)
+
+    def _counts(self, call: Call) -> bool:
+        return not call.failed or (self.skips and not isinstance(call.returned.error, InputError))
+
+    def _learn(self, seconds: list[float], call: Call) -> None:
+        if call.seconds < COSTLY:
+            self._trial = None
+        elif len(call.x) == 2:
+            self._trial, self._singly = None, call.seconds > 1.3 * min(seconds)
+        else:
+            seconds[:] = [*seconds[-1:], call.seconds]
+
+    def _located(self, error: Exception, x: FloatArray) -> Exception:
+        """The same exception, with the point as a note and as `.x`. A batch is tried again point by point."""
+        if isinstance(error, InputError):
+            return error
+        where = f"for a batch of {len(x)} points"
+        if len(x) > 1 and not isinstance(error, WorkerDied):  # that would end this process too
+            x = next((one for one in x[:, None] if isinstance(attempt(self.function, one)[0], Failure)), x)
+            where += ", but for none alone"
+        where = f"at x = {x[0].tolist()}" if len(x) == 1 else where
+        error.add_note(
+            f"Raised {where}. With on_error='skip' such points count as failed and the run goes on."
+        )
+        vars(error).setdefault("x", (x[0] if len(x) == 1 else x).copy())
+        return error

@@ -1,0 +1,95 @@
+"""One call of the user's function, and what can come of it."""
+
+import pickle
+import time
+import traceback
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.problem import Problem, Values
+
+LONGEST_REASON = 2000  # characters
+
+
+class StagedFunction:
+    """A problem's function in two stages: the user's code, which a worker may run, and then tidying up."""
+
+    pointwise = True  # `call` takes one point at a time, so a run can stop between any two
+
+    def call(self, x: FloatArray) -> Any:
+        """Whatever the user's code returns for points of shape (n, D), in arrays that it cannot reuse."""
+        raise NotImplementedError
+
+    def gather(self, x: FloatArray, returned: Sequence[Any]) -> Values:
+        """The values at `x`, from the calls that covered it in order."""
+        raise NotImplementedError
+
+    def arguments(self) -> list[Any]:
+        """What the user's code is given besides the point. A checkpoint notices when it changes."""
+        return []
+
+    def __call__(self, x: FloatArray) -> Values:
+        return self.gather(x, [self.call(part) for part in (x[:, None] if self.pointwise else [x])])
+
+
+class _Batched(StagedFunction):
+    pointwise = False
+
+    def __init__(self, problem: Problem) -> None:
+        self.problem = problem
+
+    def call(self, x: FloatArray) -> Values:
+        f, g, h = self.problem.evaluate(x)
+        return f.copy(), g.copy(), h.copy()
+
+    def gather(self, x: FloatArray, returned: Sequence[Values]) -> Values:
+        return returned[0] if len(returned) == 1 else tuple(map(np.concatenate, zip(*returned, strict=True)))  # type: ignore[return-value]
+
+
+def staged(problem: Problem) -> StagedFunction:
+    return problem.function if isinstance(problem.function, StagedFunction) else _Batched(problem)
+
+
+@dataclass
+class Failure:
+    error: Exception
+
+    @property
+    def reason(self) -> str:
+        text = f"{type(self.error).__name__}: {self.error}".encode(errors="replace").decode()
+        half = LONGEST_REASON // 2
+        return text if len(text) <= LONGEST_REASON else f"{text[:half]} … {text[-half:]}"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """Across processes an exception loses its traceback, and one with its own `__init__` may not load."""
+        import cloudpickle
+
+        error = self.error
+        error.add_note("In a worker:\n" + "".join(traceback.format_tb(error.__traceback__)).rstrip())
+        try:
+            pickle.loads(cloudpickle.dumps(error))
+        except Exception:
+            return _rebuilt_failure, (type(error), error.args, vars(error))
+        return Failure, (error,)
+
+
+def _rebuilt_failure(kind: type[Exception], args: tuple[Any, ...], attributes: dict[str, Any]) -> Failure:
+    error = kind.__new__(kind)
+    error.args, error.__dict__ = args, attributes
+    return Failure(error)
+
+
+Attempt = tuple[Any, float]  # what a call returned, or a Failure; and its seconds
+
+
+def attempt(function: StagedFunction, x: FloatArray) -> Attempt:
+    start = time.perf_counter()
+    try:
+        returned = function.call(x.copy())  # the user's code may change its argument
+    except Exception as error:
+        returned = Failure(error)
+    return returned, time.perf_counter() - start

@@ -1,0 +1,109 @@
+"""pymoo's and pygmo's problems, known by their methods, so that neither library is imported."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.errors import InputError
+from vmch.evaluate.function import StagedFunction
+from vmch.problem import Problem, Values, real_array
+
+
+def as_problem(problem: Any) -> Problem:
+    if isinstance(problem, Problem):
+        return problem
+    if not isinstance(problem, type):
+        if hasattr(problem, "fitness") and hasattr(problem, "get_bounds"):
+            return _from_pygmo(problem)
+        if hasattr(problem, "n_var") and hasattr(problem, "evaluate"):
+            return _from_pymoo(problem)
+    hint = "; for a plain function, use vmch.minimize" if callable(problem) else ""
+    raise InputError(
+        f"expected a vmch.Problem, or an instance of a pymoo or pygmo problem, not {problem!r}{hint}"
+    )
+
+
+def _require_one_objective(objectives: int) -> None:
+    if objectives != 1:
+        raise InputError(f"the problem has {objectives} objectives; vmch minimises one")
+
+
+def _from_pygmo(problem: Any) -> Problem:
+    def count(what: str, default: int = 0) -> int:
+        return getattr(problem, f"get_{what}", lambda: default)()
+
+    _require_one_objective(count("nobj", 1))
+    lower, upper = problem.get_bounds()
+    function = _Pygmo(problem, count("nec"), count("nic"))
+    return Problem(function, lower, upper, range(len(lower) - count("nix"), len(lower)), formulas=False)
+
+
+@dataclass
+class _Pygmo(StagedFunction):
+    problem: Any
+    equalities: int
+    inequalities: int
+
+    def call(self, x: FloatArray) -> FloatArray:
+        fitness = real_array("fitness", self.problem.fitness(x[0]))
+        expected = 1 + self.equalities + self.inequalities
+        if fitness.shape != (expected,):
+            raise InputError(f"fitness must return shape ({expected},), not {fitness.shape}")
+        return fitness.copy()
+
+    def gather(self, x: FloatArray, returned: Sequence[FloatArray]) -> Values:
+        f, h, g = np.hsplit(np.array(returned), [1, 1 + self.equalities])
+        return f[:, 0], g, h
+
+
+def _from_pymoo(problem: Any) -> Problem:
+    _require_one_objective(problem.n_obj)
+    if variables := getattr(problem, "vars", None):
+        return _from_mixed_pymoo(problem, variables)
+    kind = bool if problem.vtype is bool else int if problem.vtype is int else float
+    bounds = (0, 1) if kind is bool and problem.xl is None else (problem.xl, problem.xu)
+    if bounds[0] is None or bounds[1] is None:
+        raise InputError("the pymoo problem needs both bounds, xl and xu")
+    lower, upper = (np.broadcast_to(bound, problem.n_var) for bound in bounds)
+    return Problem(
+        _Pymoo(problem, kind), lower, upper, () if kind is float else range(problem.n_var), formulas=False
+    )
+
+
+def _from_mixed_pymoo(problem: Any, variables: dict[str, Any]) -> Problem:
+    """A `Choice` is searched and reported as a position among its options."""
+    kinds, bounds = {}, []
+    for name, variable in variables.items():
+        options = getattr(variable, "options", None)
+        kinds[name] = list(options) if options is not None else variable.vtype
+        bounds.append((0, len(options) - 1) if options is not None else getattr(variable, "bounds", (0, 1)))
+    integers = [j for j, kind in enumerate(kinds.values()) if kind is not float]
+    lower, upper = np.array(bounds, float).T
+    return Problem(_Pymoo(problem, kinds), lower, upper, integers, variables=list(kinds), formulas=False)
+
+
+@dataclass
+class _Pymoo(StagedFunction):
+    problem: Any
+    kind: Any  # the type of all the variables, or for each name its type or its options
+
+    def __post_init__(self) -> None:
+        self.pointwise = bool(self.problem.elementwise)
+
+    def call(self, x: FloatArray) -> list[Any]:
+        points = np.array(list(map(self._named, x))) if isinstance(self.kind, dict) else x.astype(self.kind)
+        out = self.problem.evaluate(points, return_as_dictionary=True)
+        return [np.empty((len(x), 0)) if out.get(key) is None else np.array(out[key]) for key in "FGH"]
+
+    def gather(self, x: FloatArray, returned: Sequence[list[Any]]) -> Values:
+        f, g, h = map(np.concatenate, zip(*returned, strict=True))
+        return f[:, 0], g, h
+
+    def _named(self, point: FloatArray) -> dict[str, Any]:
+        pairs = zip(self.kind.items(), point, strict=True)
+        return {
+            name: kind[int(value)] if isinstance(kind, list) else kind(value) for (name, kind), value in pairs
+        }

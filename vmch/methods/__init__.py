@@ -1,0 +1,7 @@
+"""Ways to search. Each is an algorithm that `solve` takes as its preset, and none knows of `plus`."""
+
+from vmch.methods.descent import Descent, Margin, Polish, Repair
+from vmch.methods.evolution import Evolution
+from vmch.methods.integers import IntegerMoves
+
+__all__ = ["Descent", "Evolution", "IntegerMoves", "Margin", "Polish", "Repair"]

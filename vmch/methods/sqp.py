@@ -1,0 +1,130 @@
+"""Local refinement by SciPy's SLSQP, on finite differences that pass the gate like any other points."""
+
+import warnings
+
+import numpy as np
+from scipy.linalg import qr
+from scipy.optimize import Bounds, minimize
+
+from vmch.arrays import FloatArray, IntArray
+from vmch.engine.search import Points
+from vmch.methods.probe import Chart, Slopes, row_norms
+
+FIRST_STEP = 0.1  # SLSQP's first step is the gradient, so f is scaled to make that this long
+PATIENCE = 5  # iterations over which progress is judged
+MOST_BACKTRACKS = 24  # over those iterations; more means that the slopes mislead, as at a kink or in noise
+HOPE = 5  # a descent goes on while this many such stretches would take it below the bar
+
+
+class _Stalled(Exception):
+    pass
+
+
+def sqp(
+    chart: Chart, point: Points, *, band: float, precision: float, iterations: int, bar: float = np.inf
+) -> Points:
+    """Descend with the equalities as |h| <= band, or as h == 0 for a band of 0. May end slightly infeasible.
+
+    Stops when f changes by less than `precision` of itself, or too slowly to get below `bar`.
+    """
+    model = _Model(chart, point, precision, bar)
+    slopes = model.first_slopes
+    gradient = float(np.linalg.norm(slopes.f))
+    if not gradient:  # flat here
+        return point
+    weight = FIRST_STEP / gradient
+    g_norms, h_norms = row_norms(slopes.g), row_norms(slopes.h)
+    # A row with no slope depends on the integers alone, and would make SLSQP's subproblem singular.
+    g_rows = np.flatnonzero((g_norms > 0) | (point.g[0] < 0) & (point.g[0] > -np.inf))
+    h_rows = np.flatnonzero(h_norms > 0)
+    if not band:
+        h_rows = h_rows[_independent(slopes.h[h_rows] / h_norms[h_rows, None])]
+        if len(h_rows) == len(chart.free):  # the equalities leave no freedom
+            return point
+    g_scale, h_scale = 1 / np.where(g_norms > 0, g_norms, 1.0)[g_rows], 1 / h_norms[h_rows]
+
+    def room(position: FloatArray) -> FloatArray:
+        here = model.at(position)
+        parts = [-here.g[0, g_rows] * g_scale]
+        if band:
+            parts += [(band - here.h[0, h_rows]) * h_scale, (band + here.h[0, h_rows]) * h_scale]
+        return _finite(np.concatenate(parts), -1e10)
+
+    def room_slopes(position: FloatArray) -> FloatArray:
+        slopes = model.slopes(position)
+        g, h = slopes.g[g_rows] * g_scale[:, None], slopes.h[h_rows] * h_scale[:, None]
+        return np.vstack([-g, -h, h]) if band else -g
+
+    constraints = (
+        [{"type": "ineq", "fun": room, "jac": room_slopes}] if len(g_rows) or (band and len(h_rows)) else []
+    )
+    if len(h_rows) and not band:
+        constraints.append(
+            {
+                "type": "eq",
+                "fun": lambda position: _finite(model.at(position).h[0, h_rows] * h_scale, 1e10),
+                "jac": lambda position: model.slopes(position).h[h_rows] * h_scale[:, None],
+            }
+        )
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            end = minimize(
+                lambda position: min((model.at(position).f[0] - point.f[0]) * weight, 1e10),
+                model.start,
+                jac=lambda position: model.slopes(position).f * weight,
+                method="SLSQP",
+                bounds=Bounds(0.0, 1.0),
+                constraints=constraints,
+                options={"maxiter": iterations, "ftol": 1e-15},
+            )
+        return model.at(end.x)
+    except _Stalled:
+        return model.iterate
+
+
+def _finite(values: FloatArray, instead: float) -> FloatArray:
+    return np.where(np.isfinite(values), values, instead)
+
+
+def _independent(rows: FloatArray) -> IntArray:
+    if not len(rows):
+        return np.empty(0, np.intp)
+    r, order = qr(rows.T, mode="r", pivoting=True, check_finite=False)
+    return np.sort(order[: np.count_nonzero(np.abs(np.diag(r)) > 1e-7)])
+
+
+class _Model:
+    """SLSQP asks for f and each kind of constraint apart; one evaluation answers all of them."""
+
+    def __init__(self, chart: Chart, point: Points, precision: float, bar: float) -> None:
+        self.chart, self.precision, self.bar = chart, precision, bar
+        self.start = chart.position(point).clip(0, 1)
+        self.iterate = self._point = point
+        self.first_slopes = self._slopes = chart.slopes(point)
+        self._key = self._slopes_key = self.start.tobytes()
+        self._recent_f, self._recent_trials = [float(point.f[0])], [0]
+
+    def at(self, position: FloatArray) -> Points:
+        if position.tobytes() != self._key:
+            self._recent_trials[-1] += 1
+            if not np.isfinite(position).all() or sum(self._recent_trials) > PATIENCE + MOST_BACKTRACKS:
+                raise _Stalled
+            self._point, self._key = self.chart.at(position), position.tobytes()
+        return self._point
+
+    def slopes(self, position: FloatArray) -> Slopes:
+        if position.tobytes() != self._slopes_key:  # a new iteration
+            point = self.at(position)
+            if point.f[0] == np.inf:
+                raise _Stalled
+            self.iterate = point
+            self._recent_f = [*self._recent_f[-PATIENCE:], float(point.f[0])]
+            self._recent_trials = [*self._recent_trials[1 - PATIENCE :], 0]
+            hopeless = (point.f[0] - self.bar) / HOPE
+            if len(self._recent_f) > PATIENCE and np.ptp(self._recent_f) <= max(
+                self.precision * abs(point.f[0]), hopeless
+            ):
+                raise _Stalled
+            self._slopes, self._slopes_key = self.chart.slopes(point), position.tobytes()
+        return self._slopes

@@ -1,0 +1,203 @@
+"""The kinds of round. Each starts somewhere, lets methods work, and returns where they ended."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.search import Points, Task
+from vmch.errors import require_number
+from vmch.plus.state import Run
+from vmch.plus.stopping import MANY_VARIABLES
+from vmch.plus.verdict import CLEARLY_BETTER
+
+TIGHT = 0.8  # equalities for each variable, above which the repair decides the basin
+TIGHT_STARTS = 4  # so that many starts are repaired, and the best descends
+
+
+@dataclass(frozen=True, kw_only=True)
+class Round:
+    """Subclass it, and write `run`."""
+
+    share: float = 1.0  # of the budget, relative to the other rounds'
+    patience: float = 20.0  # the run of turns without an improvement that halves the share
+
+    def __post_init__(self) -> None:
+        require_number("share", self.share, 1e-9)
+        require_number("patience", self.patience, 1e-9)
+
+    def run(self, run: Run) -> Points:
+        raise NotImplementedError
+
+    def suited_to(self, run: Run) -> "Round | None":
+        """This round as it takes part in that run; None if it has nothing to offer there."""
+        return self
+
+    def cost(self, run: Run) -> int:
+        """The evaluations of its next turn, if they are known."""
+        return 0
+
+    def reassurance(self, run: Run) -> float:
+        """The points towards stopping early that it earns by coming back to the leader."""
+        return 0.0
+
+    def least_turns(self) -> int:
+        """Before the run may stop early."""
+        return 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evolve(Round):
+    """A voting search from a uniform random population, then a descent."""
+
+    patience: float = 1.5
+    first_share: float = 0.2  # of the budget, for the first search
+    first_most: int = 15_000  # evaluations at most
+    first_for_each: int = 300  # and at most these for each variable
+    growth: int = 3  # each search is this many times as long as the last
+    encore_share: float = 0.8  # of what is left, for the search after one that outran the descents
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for name, share in (("first_share", self.first_share), ("encore_share", self.encore_share)):
+            require_number(name, share, 1e-9, 1)
+        for name in ("first_most", "first_for_each", "growth"):
+            require_number(name, vars(self)[name], 1, whole=True)
+
+    def run(self, run: Run) -> Points:
+        task = run.subtask(self.cost(run))
+        end = run.perform(run.settings.evolution, replace(task, x0=_apart(task) if run.leader else task.x0))
+        outran = run.leader is not None and end.improves_on(run.leader, CLEARLY_BETTER)
+        run.encore = outran and run.descends and run.settings.adaptive and not run.encore
+        return descend_from(end, run)
+
+    def cost(self, run: Run) -> int:
+        total, left = run.budget.total, run.budget.left
+        if not run.settings.restarts:  # the only round: the rest is for its descent, or its integer moves
+            length = left * 3 // 4 if run.descends else left - left // 20
+        elif not run.descends:
+            length = total // 4
+        elif run.encore:
+            length = int(left * self.encore_share)
+        else:
+            first = min(
+                int(total * self.first_share + 1e-9), self.first_for_each * run.dimension, self.first_most
+            )
+            length = first * self.growth**run.turns
+        return max(left if length > 0.95 * left else length, 1)  # a remnant would serve no round
+
+    def reassurance(self, run: Run) -> float:
+        return 3.0
+
+    def least_turns(self) -> int:
+        return 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class Fresh(Round):
+    """A descent from a uniform random point."""
+
+    share: float = 0.5
+
+    def run(self, run: Run) -> Points:
+        task = run.subtask(max(run.budget.for_descent(), 1))
+        tight = run.leader is not None and run.leader.h.shape[1] > TIGHT * run.dimension
+        starts = [self.start(task, run.leader) for _ in range(TIGHT_STARTS if tight else 1)]
+        own = len(task.x0) and run.leader is None
+        return run.perform(run.descent, task if own else replace(task, x0=np.vstack(starts)))
+
+    def start(self, task: Task, leader: Points | None) -> FloatArray:
+        return task.sample(1)
+
+    def suited_to(self, run: Run) -> Round | None:
+        return self if run.descends else None
+
+    def reassurance(self, run: Run) -> float:
+        return 1.0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hop(Fresh):
+    """A descent from the leader, with all variables moved a little or a few drawn anew."""
+
+    share: float = 1.0
+    patience: float = 60.0
+    nudges: float = 0.7  # the share of hops that move all variables
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("nudges", self.nudges, 0, 1)
+
+    def start(self, task: Task, leader: Points | None) -> FloatArray:
+        if leader is None:
+            return task.sample(1)
+        x, rng, dimension = leader.x.copy(), task.rng, leader.x.shape[1]
+        if rng.random() < self.nudges:
+            reach = 10 ** rng.uniform(-1.7, -0.7)  # 2% to 20% of the box
+            return (x + reach * (task.upper - task.lower) * rng.standard_normal(x.shape)).clip(
+                task.lower, task.upper
+            )
+        redrawn = rng.permutation(dimension)[: round(dimension ** rng.uniform(0.1, 0.9))]  # from one to most
+        x[:, redrawn] = task.sample(1)[:, redrawn]
+        return x
+
+    def reassurance(self, run: Run) -> float:
+        """It starts near the leader, so its return means little, and with few variables nothing."""
+        return 0.1 * (run.dimension > MANY_VARIABLES)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Regrow(Round):
+    """A short voting search from a population around the leader, then a descent."""
+
+    patience: float = 1.5
+    length: float = 0.05  # of the budget
+    redrawn: float = 0.15  # the share of the variables that are drawn anew, where not all move a little
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("length", self.length, 1e-9, 1)
+        require_number("redrawn", self.redrawn, 0, 1)
+
+    def run(self, run: Run) -> Points:
+        task, evolution = run.subtask(self.cost(run)), run.settings.evolution
+        if run.leader is not None:
+            task = replace(
+                task, x0=self._around(task, np.repeat(run.leader.x, evolution.population, axis=0), run)
+            )
+        return descend_from(run.perform(evolution, task), run)
+
+    def suited_to(self, run: Run) -> Round:
+        """Without descents there are no hops, and it takes their place."""
+        return self if run.descends else replace(self, share=3 * self.share, patience=40 * self.patience)
+
+    def cost(self, run: Run) -> int:
+        return max(min(run.budget.left, int(run.budget.total * self.length + 1e-9)), 1)
+
+    def _around(self, task: Task, copies: FloatArray, run: Run) -> FloatArray:
+        rng, n = task.rng, len(copies)
+        if run.reals and rng.random() < 0.5:
+            scale = 10 ** rng.uniform(-2.5, -0.7, (n, 1)) * (
+                task.upper - task.lower
+            )  # 0.3% to 20% of the box
+            return (copies + scale * rng.standard_normal(copies.shape)).clip(task.lower, task.upper)
+        redrawn = rng.random(copies.shape) < max(self.redrawn, 1 / run.dimension)
+        return np.where(redrawn, task.sample(n), copies)
+
+
+def descend_from(start: Points, run: Run) -> Points:
+    """The end of a voting search may use the tolerance, which a descent gives up; it stands if that cost
+    much."""
+    end = run.improve(run.descent, start, run.budget.for_descent(urgent=True))
+    return start if start.improves_on(end, CLEARLY_BETTER) else end
+
+
+def _apart(task: Task) -> FloatArray:
+    """Of the best points of an earlier search, one from each thousandth of the box: most lie at one
+    optimum."""
+    cells = np.round(1000 * (task.x0 - task.lower) / np.maximum(task.upper - task.lower, 1e-300))
+    return task.x0[np.sort(np.unique(cells, axis=0, return_index=True)[1])] if len(cells) else task.x0
+
+
+def usual_rounds() -> dict[str, Round]:
+    return {"evolve": Evolve(), "fresh": Fresh(), "hop": Hop(), "regrow": Regrow()}

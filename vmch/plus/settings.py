@@ -1,0 +1,67 @@
+"""The settings of `plus`, and how a run of it starts."""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from vmch.engine.search import Search, Task
+from vmch.errors import SettingError, require_flag, require_number
+from vmch.methods import Evolution
+from vmch.methods.enumeration import Enumeration, is_enumerable
+from vmch.plus.conductor import Conductor, magnification, magnified
+from vmch.plus.plan import Plan
+from vmch.plus.rounds import Evolve, Round, usual_rounds
+from vmch.plus.schedule import Schedule
+from vmch.plus.state import Parts, Run
+from vmch.plus.stopping import Stopping
+from vmch.solver.settings import VotingSettings
+
+FIRST_POINTS = 100  # of an earlier search, which show the objective's size
+
+
+@dataclass(frozen=True, kw_only=True)
+class Plus(VotingSettings):
+    """Rounds of voting searches and descents. Each flag switches one part off; docs/plus.md explains them."""
+
+    p: float = 0.15
+    bound_repair: str = "clip"
+    shrink: bool = True
+    restarts: bool = True
+    repair: bool = True
+    refine: bool = True
+    neighbours: bool = True
+    adaptive: bool = True
+    margin: bool = True
+    patience: int | None = 9
+    rounds: Mapping[str, Round] = field(default_factory=usual_rounds)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        for flag in ("shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin"):
+            require_flag(flag, vars(self)[flag])
+        if self.patience is not None:
+            require_number("patience", self.patience, 1, whole=True)
+        if not isinstance(self.rounds, Mapping) or not self.rounds:
+            raise SettingError("rounds", f"must map at least one name to a round, not {self.rounds!r}")
+        for name, each in self.rounds.items():
+            if not isinstance(each, Round):
+                raise SettingError(f"rounds.{name}", f"must be a vmch.plus.Round, which {each!r} is not")
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        """One that an earlier release pickled lacks the later settings."""
+        vars(self).update({"rounds": usual_rounds()} | state)
+
+    def start(self, task: Task) -> Search:
+        if is_enumerable(task):
+            return Enumeration(task)
+        magnify = magnification(task.known.f[:FIRST_POINTS]) if task.known else None
+        task = replace(task, base=task.base and magnified(task.base, magnify or 1.0), known=None)
+        flags = self.restarts, self.repair, self.refine, self.neighbours, self.adaptive, self.margin
+        run = Run(Parts(Evolution.like(self, self.shrink), *flags), task)
+        suited = {name: copy.deepcopy(each).suited_to(run) for name, each in self.rounds.items()}
+        rounds = {name: each for name, each in suited.items() if each} or {"evolve": Evolve()}
+        stopping = Stopping(
+            self.patience, run.dimension, {name: each.least_turns() for name, each in rounds.items()}
+        )
+        return Conductor(Plan(run, Schedule(rounds, self.adaptive), stopping), magnify)

@@ -1,0 +1,101 @@
+"""What a round knows of its run, and how it sets a method to work."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.coroutine import pause
+from vmch.engine.search import Algorithm, Points, Task
+from vmch.errors import InputError
+from vmch.methods import Descent, Evolution
+from vmch.methods.enumeration import Listed
+from vmch.methods.probe import MOST_VARIABLES, free_variables
+from vmch.plus.budget import Budget
+
+
+@dataclass(frozen=True)
+class Parts:
+    """The settings of `plus` that its rounds see."""
+
+    evolution: Evolution
+    restarts: bool
+    repair: bool
+    refine: bool
+    neighbours: bool
+    adaptive: bool
+    margin: bool
+
+    def __deepcopy__(self, memo: dict) -> "Parts":
+        return self  # nothing changes it
+
+
+@dataclass(frozen=True)
+class Turn:
+    """The plan's request that a method works on a task."""
+
+    phase: str
+    method: Algorithm
+    task: Task
+
+
+@dataclass(frozen=True)
+class Outcome:
+    end: Points | None  # where the method ended, or else its best point
+    best: Points | None
+    evaluations: int
+
+
+class Run:
+    """Attributes:
+    task: the whole run's.
+    leader: the best end of a round so far; None in the first. Its equalities do not use the tolerance yet.
+    best: the best of all evaluated points.
+    budget: `budget.left` evaluations remain for rounds.
+    reals: the number of real variables that are not fixed.
+    turns: how often the present kind of round has run before.
+    encore: set it to take the next turn as well; it is true during that turn.
+    """
+
+    def __init__(self, settings: Parts, task: Task) -> None:
+        self.settings, self.task = settings, task
+        self.descent = Descent(settings.repair, settings.refine)
+        self.dimension, reals = len(task.lower), len(free_variables(task))
+        self.reals = reals if reals <= MOST_VARIABLES else 0
+        self.descends = self.reals > 0 and (settings.repair or settings.refine)
+        self.budget = Budget.of(task.budget, self.dimension, self.reals, self.descends, settings.margin)
+        self.leader = self.best = task.base
+        self.phase, self.turns, self.encore = "", 0, False
+
+    def subtask(self, budget: int) -> Task:
+        """With a generator of its own, so that a method can be replayed without disturbing the others. The
+        user's start points go to the first."""
+        rng = np.random.default_rng(self.task.rng.integers(2**63))
+        bar = self.leader.f[0] if self.leader and self.leader.feasible[0] else np.inf
+        return replace(
+            self.task,
+            rng=rng,
+            budget=budget,
+            x0=self.task.x0[: 0 if self.budget.used else None],
+            base=None,
+            bar=bar,
+        )
+
+    def perform(self, method: Algorithm, task: Task) -> Points:
+        """Let any algorithm work on a subtask, until it ends or has used that one's budget. Returns its
+        end."""
+        outcome: Outcome = pause(Turn(self.phase, method, task))
+        self.budget.used += outcome.evaluations
+        if outcome.best:
+            self.best = outcome.best.improving(self.best)
+        if (end := outcome.end or task.base or self.leader) is None:
+            raise InputError(f"round {self.phase} came first, and evaluated no point")
+        return end
+
+    def improve(self, method: Algorithm, point: Points, budget: int) -> Points:
+        """From an evaluated point."""
+        return self.perform(method, replace(self.subtask(budget), base=point, x0=point.x))
+
+    def evaluate(self, x: FloatArray) -> Points:
+        """The best of these points, of shape (n, D)."""
+        return self.perform(Listed(), replace(self.subtask(1), x0=np.array(x, float, ndmin=2)))

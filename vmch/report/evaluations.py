@@ -1,0 +1,90 @@
+"""`vmch evaluations`: a checkpoint's log, as a summary or as CSV."""
+
+import csv
+from collections import Counter
+from pathlib import Path
+
+import numpy as np
+
+from vmch.engine.log import Evaluations, read_evaluations
+from vmch.engine.result import Labels
+from vmch.errors import InputError
+from vmch.problem import best_first, constraint_violations
+from vmch.tables import Table, as_csv
+
+LAST = 10  # evaluations that are printed
+WIDEST = 6  # variables that are printed
+_AT_ONCE = 10_000  # rows of the CSV file
+
+
+def show(file: Path, out: Path | None) -> None:
+    log = read_evaluations(file)
+    if out is not None:
+        if out.exists() and out.samefile(file):
+            raise InputError(f"--csv would overwrite the checkpoint {file}")
+        _write_csv(log, out)
+    earlier = log.settings.get("inherited", {}).get("tally", {}).get("evals")
+    print(
+        f"{len(log):,} evaluations, {log.failed.sum():,} failed, {log.seconds.sum():.3g} s in the function"
+        + (f"; before them, {earlier:,} that a saved solver did not keep" if earlier else "")
+    )
+    if len(log):
+        print(f"\n{_latest(log).plain()}\n\n{_phases(log).plain()}")
+    for reason, count in Counter(log.reason[log.failed]).most_common(3):
+        print(
+            f"\n{count} failed with {''.join(c if c.isprintable() or c == chr(10) else ' ' for c in reason)}"
+        )
+    if out is not None:
+        print(f"\nWrote {out}")
+
+
+def _violations(log: Evaluations) -> np.ndarray:
+    """The competition's, and infinite where a point is undefined."""
+    each = constraint_violations(log.g, log.h, log.settings["tolerance"])
+    mean = each.sum(axis=1) / max(each.shape[1], 1)
+    return np.where(np.isfinite(mean) & np.isfinite(log.f), mean, np.inf)
+
+
+def _latest(log: Evaluations) -> Table:
+    violation, names = _violations(log), log.settings["variables"]
+    best = best_first(-log.f if log.settings["maximize"] else log.f, violation)[0]
+    table = Table(["evaluation", "phase", "f", "violation", "seconds", *names[:WIDEST]], digits=8, labels=2)
+    for k in sorted({best, *range(len(log))[-LAST:]}):
+        values = ["failed", ""] if log.failed[k] else [log.f[k], violation[k]]
+        label = f"{k + 1}{' (best)' * bool(k == best and violation[k] < np.inf)}"
+        table.rows.append([label, log.phase[k], *values, log.seconds[k], *log.x[k, :WIDEST]])
+    table.rough = {"violation", "seconds"}
+    return table
+
+
+def _phases(log: Evaluations) -> Table:
+    failed = Counter(log.phase[log.failed])
+    rows = [[name, count, failed[name]] for name, count in Counter(log.phase).items()]
+    return Table(["phase", "evaluations", "failed"], rows)
+
+
+def _write_csv(log: Evaluations, out: Path) -> None:
+    settings, (p, q) = log.settings, (log.g.shape[1], log.h.shape[1])
+    labels = Labels((), settings["inequalities"], settings["equalities"])
+    names = [
+        *settings["variables"],
+        "f",
+        *(labels.constraint(k, p) for k in range(p + q)),
+        "violation",
+        "seconds",
+    ]
+    header = ["evaluation", *names, "failed", "phase", "reason"]
+    plain = all(text.isascii() for text in {*header, *log.reason, *log.phase})
+    out.parent.mkdir(parents=True, exist_ok=True)
+    # The byte-order mark makes Excel read text that is not ASCII.
+    with out.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(map(as_csv, header))
+        for first in range(0, len(log), _AT_ONCE):
+            part = log[first : first + _AT_ONCE]
+            numbers = np.column_stack(
+                [part.x, part.f, part.g, part.h, _violations(part), part.seconds]
+            ).tolist()
+            for k, row in enumerate(numbers):
+                texts = as_csv(part.phase[k]), as_csv(part.reason[k])
+                writer.writerow([first + k + 1, *row, int(part.failed[k]), *texts])

@@ -1,0 +1,52 @@
+"""Where configs lie: `conf/` and `experiments/`, in the working folder and then in the package."""
+
+import os
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+# In a wheel, or else in a checkout.
+BUNDLED = _PACKAGE / "bundled" if (_PACKAGE / "bundled").is_dir() else _PACKAGE.parent
+GROUPS = (
+    "algorithm",
+    "expert",
+    "strategy",
+    "round",
+    "voting",
+    "vrs",
+    "problem",
+    "tracking",
+    "without",
+    "launcher",
+)
+PART_GROUPS = {
+    "experts": "expert",
+    "strategies": "strategy",
+    "rounds": "round",
+}  # a config's section, and its group
+JOINED = "+"  # problem=[rc01,rc15] becomes the one choice rc01+rc15
+FROM_PATH = "%"  # starts the name of an experiment file that lies outside experiments/
+
+
+def candidates(config_path: str, config_dir: str = "") -> list[Path]:
+    """The places where a group or a config file may be, in order of precedence."""
+    if config_path == "config.yaml":  # another Hydra project's folder may hold one of its own
+        return [BUNDLED / "conf" / config_path]
+    group, _, rest = config_path.partition("/")
+    if rest.startswith(FROM_PATH):
+        return [Path(os.fsdecode(bytes.fromhex(rest[1:].removesuffix(".yaml"))))]
+    within = Path("experiments", rest) if group == "experiment" else Path("conf", config_path)
+    return [Path(config_dir, config_path)] * bool(config_dir) + [Path.cwd() / within, BUNDLED / within]
+
+
+def path_as_name(file: Path) -> str:
+    """Hydra would take a slash for a group."""
+    return FROM_PATH + os.fsencode(file.absolute()).hex()
+
+
+def choices(group: str, config_dir: str = "") -> list[str]:
+    return sorted({file.stem for folder in candidates(group, config_dir) for file in folder.glob("*.yaml")})
+
+
+def choices_text(group: str, names: list[str] | None = None) -> str:
+    suite = ", ".join(f"rc{k:02}" for k in range(1, 58))
+    return ", ".join(choices(group) if names is None else names).replace(suite, "rc01 to rc57")

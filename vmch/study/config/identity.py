@@ -1,0 +1,123 @@
+"""Fingerprints that tell finished work from work that only looks like it."""
+
+import ast
+import hashlib
+import inspect
+import json
+import platform
+import subprocess
+from collections.abc import Iterable, Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import vmch
+from vmch.interfaces.document import read_document
+from vmch.study.config.sources import find_class
+from vmch.text import read_text
+
+_PACKAGE = Path(vmch.__file__).parent
+_LIBRARIES = ("numpy", "scipy", "numba", "sympy", "hydra-core", "mlflow", "pymoo")
+# The parts of the package that decide a trial's result: for every algorithm, and for a family of them.
+_COMMON = ("arrays.py", "problem.py", "engine", "evaluate", "interfaces", "reduction", "solver", "suite")
+FAMILIES = {"paper": (), "plus": ("methods", "plus"), "baselines": ("baselines",)}
+# Code that was changed without changing any seeded result keeps its name, so that its studies continue.
+REVISIONS = Path(__file__).with_name("revisions.json")
+
+
+@dataclass(frozen=True)
+class Fingerprint:
+    """Of a user's files: of their `content`, and of their `meaning`, which comments leave alone."""
+
+    content: str
+    meaning: str
+
+    @classmethod
+    def of(cls, files: Iterable[Path]) -> "Fingerprint":
+        """Neither a file's place nor its line ends matter."""
+        files = list(files)
+        contents = [hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest() for file in files]
+        return cls(digest(contents), digest([_meaning(file) for file in files]))
+
+
+def digest(value: object) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()[:16]
+
+
+def own_classes(nodes: Mapping[str, Mapping[str, Any]]) -> Fingerprint:
+    """The files outside vmch that define a config's classes and their bases."""
+    files = set()
+    for node in nodes.values():
+        for owner in _lineage(find_class(node["_target_"])):
+            with suppress(TypeError):  # a built-in class has no file
+                files.add(Path(inspect.getfile(owner)))
+    return Fingerprint.of(sorted(file for file in files if _PACKAGE not in file.parents and file.is_file()))
+
+
+def code_version(algorithm: object, own: str) -> str:
+    """The revision of the algorithm's code, the user's own classes, and a baseline's library `version`."""
+    homes = {str(owner.__module__).partition("vmch.")[2].split(".")[0] for owner in _lineage(type(algorithm))}
+    family = next((name for name, parts in FAMILIES.items() if homes & set(parts)), "paper")
+    return digest([revision(family), own, getattr(algorithm, "version", None)])[:10]
+
+
+@cache
+def revision(family: str) -> str:
+    """An edit that revisions.json does not vouch for counts as a change in behaviour."""
+    known, code = json.loads(REVISIONS.read_bytes())[family], code_digest(family)
+    return known["name"] if code == known["code"] else code
+
+
+def code_digest(family: str) -> str:
+    return digest([_part_digest(part) for part in (*_COMMON, *FAMILIES[family])])
+
+
+@cache
+def _part_digest(part: str) -> str:
+    path = _PACKAGE / part
+    return digest([_meaning(file) for file in sorted(path.rglob("*.py"), key=Path.as_posix) or [path]])
+
+
+def _lineage(target: Any) -> Iterable[Any]:
+    return getattr(target, "__mro__", [target])
+
+
+def _meaning(file: Path) -> str:
+    try:
+        if file.suffix.lower() == ".py":
+            return digest(_syntax(ast.parse(read_text(file, 1 << 24))))
+        if file.suffix.lower() in (".yaml", ".yml"):
+            return digest(repr(read_document(file)))  # with the order of its keys
+    except (SyntaxError, ValueError, RecursionError):
+        pass
+    return hashlib.sha256(file.read_bytes()).hexdigest()
+
+
+def _syntax(node: Any) -> Any:
+    """A tree without docstrings, and without the empty fields in which Python's versions differ."""
+    if isinstance(node, list):
+        return [
+            _syntax(each)
+            for each in node
+            if not (isinstance(each, ast.Expr) and isinstance(each.value, ast.Constant))
+        ]
+    if not isinstance(node, ast.AST):
+        return repr(node)
+    fields = {name: _syntax(value) for name, value in ast.iter_fields(node) if value is not None}
+    return [type(node).__name__, {name: value for name, value in fields.items() if value}]
+
+
+@cache
+def versions() -> dict[str, str]:
+    found = {"vmch": vmch.__version__, "python": platform.python_version()}
+    for library in _LIBRARIES:
+        with suppress(metadata.PackageNotFoundError):
+            found[library] = metadata.version(library)
+    if (_PACKAGE.parent / ".git").exists():
+        with suppress(OSError, subprocess.CalledProcessError):
+            command = ["git", "-C", str(_PACKAGE), "describe", "--always", "--dirty", "--abbrev=12"]
+            found["commit"] = subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
+    return found

@@ -1,0 +1,38 @@
+"""`${...}` can repeat text as aliases can, so it has the same limit."""
+
+import re
+from collections import defaultdict
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from vmch.errors import InputError
+from vmch.interfaces.document import MOST_ITEMS
+
+
+def require_modest(config: DictConfig) -> None:
+    """Counts without resolving. A reference stands for the largest node that has its last key."""
+    by_key: dict[str, list[Any]] = defaultdict(list)
+    sizes: dict[str, int] = {}
+
+    def index(node: Any) -> None:
+        for key, child in node.items() if isinstance(node, dict) else enumerate(node):
+            by_key[str(key)].append(child)
+            if isinstance(child, dict | list):
+                index(child)
+
+    def size(node: Any) -> int:
+        if isinstance(node, dict | list):
+            return 1 + sum(map(size, node.values() if isinstance(node, dict) else node))
+        return 1 + sum(map(referred, re.findall(r"\$\{[^${}]*?(\w+)\]?\s*\}", str(node))))
+
+    def referred(key: str) -> int:
+        if key not in sizes:
+            sizes[key] = 1  # OmegaConf reports a circle
+            sizes[key] = max(map(size, by_key[key]), default=1)
+        return sizes[key]
+
+    plain = OmegaConf.to_container(config)
+    index(plain)
+    if size(plain) > MOST_ITEMS:
+        raise InputError(f"the config holds more than {MOST_ITEMS:,} items, counting what ${{...}} repeats")

@@ -1,0 +1,174 @@
+"""A composed config, checked and turned into what a job runs."""
+
+import copy
+import math
+import os
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+from omegaconf import DictConfig, OmegaConf
+
+from vmch.engine.search import Algorithm
+from vmch.errors import (
+    InputError,
+    SettingError,
+    require_choice,
+    require_count,
+    require_flag,
+    require_number,
+    suggest,
+)
+from vmch.problem import TOLERANCE
+from vmch.study.config.identity import Fingerprint, code_version, digest, own_classes
+from vmch.study.config.idle import idle_settings
+from vmch.study.config.interpolations import require_modest
+from vmch.study.config.naming import OPTIONAL, Settings, describe, file_values, flatten
+from vmch.study.config.parts import SHORTHANDS, build_algorithm
+from vmch.study.config.problems import ProblemSource, problem_sources
+from vmch.study.tracking.store import resolve_uri
+
+_SECTIONS = ("algorithm", "experts", "strategies", "rounds", "voting", "vrs", "problem", "tracking")
+_KEYS = (
+    *_SECTIONS,
+    "study",
+    "trials",
+    "seed",
+    "max_evals",
+    "tolerance",
+    "workers",
+    "fresh",
+    "checkpoint",
+    *OPTIONAL,
+    *SHORTHANDS,
+)
+
+
+@dataclass(frozen=True)
+class Job:
+    """One configuration, on one problem or on a set of them."""
+
+    algorithm: Algorithm
+    problems: list[ProblemSource]
+    vrs: bool
+    seed: int
+    max_evals: int | None
+    tolerance: float
+    options: dict[str, Any]  # of `solve`: on_error, time_limit and target
+    checkpoints: Path | None  # their folder
+    trials: int
+    workers: int
+    fresh: bool
+    study: str
+    uri: str
+    patience: float
+    settings: Settings  # all that decides a trial's result, but for the problem
+    label: str  # how the settings differ from the defaults
+    config: dict[str, Any]
+    own: Fingerprint  # of the user's classes
+    notes: list[str]  # on settings that have no effect
+
+    def named_by(self, first_content: Callable[[Fingerprint], Fingerprint]) -> "Job":
+        """With each of the user's files known by the content in which its study first met its meaning."""
+        problems = [
+            replace(each, fingerprint=first_content(each.fingerprint)) if each.fingerprint else each
+            for each in self.problems
+        ]
+        code = code_version(self.algorithm, first_content(self.own).content)
+        return replace(self, problems=problems, settings=self.settings | {"code": code})
+
+    def key(self, problem: ProblemSource) -> str:
+        """Equal keys mean equal work."""
+        return digest([self.settings, problem.name, problem.content])
+
+    def run_name(self, problem: ProblemSource) -> str:
+        return f"{problem.name} {self.label}"
+
+
+def read_job(composed: DictConfig, hydra: Any) -> Job:
+    task = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+    require_modest(task)
+    config: Any = OmegaConf.to_container(task, resolve=True)
+    _require_known("", config, _KEYS)
+    _require_known("tracking.", config.get("tracking"), ("uri", "patience"))
+    _require_known("problem.", config.get("problem"), ("name", "file"))
+    _require_parts_to_drop(config, hydra.runtime.choices)
+    given = copy.deepcopy(config)
+    algorithm, nodes = build_algorithm(config)
+    own = own_classes(nodes)
+    require_flag("vrs", config.get("vrs"))
+    require_flag("fresh", config.get("fresh"))
+    require_number("tracking.patience", config["tracking"].get("patience"), 0)
+    tolerance = TOLERANCE if config.get("tolerance") is None else config["tolerance"]
+    require_number("tolerance", tolerance, 0)
+    study = config.get("study")
+    if not isinstance(study, str | int | float) or not 0 < len(str(study).strip()) <= 250:
+        raise SettingError("study", f"must be a name of 1 to 250 characters, not {study!r}")
+    seed, limit = require_count("seed", config.get("seed"), 0), config.get("max_evals")
+    max_evals = None if limit is None else require_count("max_evals", limit)
+    protocol: Settings = {"seed": seed, "max_evals": max_evals, "tolerance": tolerance}
+    settings = flatten(nodes, hydra.runtime.choices) | {"vrs": "on" if config["vrs"] else "off", **protocol}
+    options = _options(config)
+    settings |= {key: value for key, value in options.items() if value != OPTIONAL[key]}
+    settings["code"] = code_version(algorithm, own.content)
+    return Job(
+        algorithm=algorithm,
+        problems=problem_sources(config["problem"].get("name"), config["problem"].get("file")),
+        vrs=config["vrs"],
+        **protocol,
+        options=options,
+        checkpoints=_checkpoints(config.get("checkpoint")),
+        trials=require_count("trials", config.get("trials")),
+        workers=_workers(config.get("workers")),
+        fresh=config["fresh"],
+        study=str(study),
+        uri=resolve_uri(config["tracking"].get("uri")),
+        patience=config["tracking"]["patience"],
+        settings=settings,
+        label=describe(settings),
+        config=config,
+        own=own,
+        notes=idle_settings(given, nodes, hydra.runtime.choices),
+    )
+
+
+def _require_parts_to_drop(config: dict[str, Any], choices: Any) -> None:
+    """`without=repair` switches off a key that only `plus` has."""
+    name, given = str(choices.get("algorithm")), config.get("algorithm")
+    known = file_values("algorithm", name)
+    for key in file_values("algorithm", "plus").keys() - known if known and isinstance(given, dict) else ():
+        if given and given.get(key) is False:
+            raise InputError(f"without={key} needs algorithm=plus; {name} has no such part")
+
+
+def _require_known(prefix: str, section: object, known: tuple[str, ...]) -> None:
+    if not isinstance(section, dict):
+        raise SettingError(prefix.rstrip("."), f"must be chosen from its group, not set to {section!r}")
+    for key in section.keys() - set(known):
+        complaint = f"is not a setting{suggest(str(key), known)}; there are {', '.join(known)}"
+        raise SettingError(f"{prefix}{key}", complaint)
+
+
+def _options(config: dict[str, Any]) -> dict[str, Any]:
+    options: dict[str, Any] = {key: config.get(key, default) for key, default in OPTIONAL.items()}
+    require_choice("on_error", options["on_error"], ("raise", "skip"))
+    for key, low in (("time_limit", 0), ("target", -math.inf)):
+        if options[key] is not None:
+            require_number(key, options[key], low)
+            options[key] = int(options[key]) if float(options[key]).is_integer() else options[key]
+    return options
+
+
+def _checkpoints(value: object) -> Path | None:
+    if not isinstance(value, str | bool | None) or value == "":
+        raise SettingError("checkpoint", f"must be true, false or a folder, not {value!r}")
+    return Path("checkpoints" if value is True else str(value)).expanduser().absolute() if value else None
+
+
+def _workers(value: object) -> int:
+    if value is None or value == -1:
+        from loky import cpu_count
+
+        return int(os.environ.get("SLURM_CPUS_PER_TASK") or cpu_count())
+    return require_count("workers", value)

@@ -1,0 +1,119 @@
+"""A configuration as flat settings, and short labels that say what differs."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from functools import cache
+from typing import Any
+
+from vmch.plus.rounds import usual_rounds
+from vmch.problem import TOLERANCE
+from vmch.solver.experts import paper_experts
+from vmch.solver.strategies import paper_strategies
+from vmch.study.config.folders import PART_GROUPS
+from vmch.study.config.parts import SHORTHANDS
+
+Settings = dict[str, Any]
+
+# Among a job's settings only where they differ from these, so that stored studies keep their keys.
+OPTIONAL = {"on_error": "raise", "time_limit": None, "target": None}
+_CHOICES = ("algorithm", "experts", "strategies", "rounds", "voting")  # their values speak for themselves
+_SYMBOLS = {f"{path}.{setting}": symbol for symbol, (path, setting, _) in SHORTHANDS.items()}
+_DEFAULTS = {
+    "algorithm": "paper",
+    "experts": "+".join(paper_experts()),
+    "strategies": "+".join(paper_strategies()),
+    "rounds": "+".join(usual_rounds()),
+    "voting": "majority",
+    "vrs": "on",
+    "seed": 0,
+    "max_evals": None,
+    "tolerance": TOLERANCE,
+    **OPTIONAL,
+}
+
+
+def flatten(nodes: Mapping[str, Mapping[str, Any]], choices: Mapping[str, Any]) -> Settings:
+    """The choices (`experts`: "sf+ec"), then each part's values (`experts.ec.tc`: 0.2)."""
+    settings: Settings = {}
+    for path in nodes:
+        section, _, name = path.partition(".")
+        name = name or str(choices.get(section) or nodes[path]["_target_"])
+        settings[section] = f"{settings[section]}+{name}" if section in settings else name
+    for path, node in nodes.items():
+        for key, value in node.items():
+            whole = isinstance(value, float) and value.is_integer()  # so that cp=5 and cp=5.0 are one job
+            settings[f"{path}.{key}"] = int(value) if whole else value
+    return settings
+
+
+def describe(settings: Settings) -> str:
+    """What differs from the defaults, such as "sf N=50"."""
+    defaults = dict(_DEFAULTS)
+    for section in _CHOICES:
+        for name in str(settings[section]).split("+") if section in settings else ():
+            path = f"{section}.{name}" if section in PART_GROUPS else section
+            values = file_values(PART_GROUPS.get(section, section), name)
+            defaults |= {f"{path}.{key}": value for key, value in values.items()}
+    changed = [key for key in settings if key in defaults and settings[key] != defaults[key]]
+    return _words(settings, changed) or "paper"
+
+
+def contrast(configurations: Sequence[Settings]) -> list[str]:
+    """A distinct label for each configuration, from the settings on which they differ."""
+    values: dict[str, set[str]] = {}
+    configurations = [{**settings, **OPTIONAL, **settings} for settings in configurations]
+    for settings in configurations:
+        for key, value in settings.items():
+            values.setdefault(key, set()).add(repr(value))
+
+    def told_apart(settings: Settings, key: str) -> bool:
+        """A part's value counts only against configurations that have the same part."""
+        section = key.partition(".")[0]
+        if "." not in key or section in PART_GROUPS:
+            return (
+                len(values[key]) > 1
+                and key != "code"
+                and not (key in OPTIONAL and settings[key] == OPTIONAL[key])
+            )
+        peers = (other for other in configurations if other.get(section) == settings[section])
+        return any(other.get(key) != settings[key] for other in peers)
+
+    differing = [[key for key in each if told_apart(each, key)] for each in configurations]
+    if max(map(len, differing)) > 3:  # as in an ablation: leave out what most of them share
+        differing = [
+            [
+                key
+                for key in keys
+                if 2 * sum(c.get(key) == own[key] for c in configurations) <= len(configurations)
+            ]
+            for own, keys in zip(configurations, differing, strict=True)
+        ]
+    labels = [
+        _words(own, keys) or own["algorithm"] for own, keys in zip(configurations, differing, strict=True)
+    ]
+    return [
+        label if labels.count(label) == 1 else f"{label} code={settings['code']}"
+        for label, settings in zip(labels, configurations, strict=True)
+    ]
+
+
+def _words(settings: Settings, keys: Iterable[str]) -> str:
+    words = []
+    for key in keys:
+        short = _SYMBOLS.get(key, key.partition(".")[2] or key)
+        value = "default" if key == "max_evals" and settings[key] is None else _as_typed(settings[key])
+        words.append(value if key in _CHOICES else f"{short}={value}")
+    return " ".join(words)
+
+
+def _as_typed(value: object) -> str:
+    return "null" if value is None else str(value).lower() if isinstance(value, bool) else str(value)
+
+
+@cache
+def file_values(group: str, name: str) -> dict[str, Any]:
+    """The settings of a choice before any override."""
+    from vmch.study.config.sources import ProjectSource
+
+    source, path = ProjectSource("vmch", "vmch://"), f"{group}/{name}"
+    config: Any = source.load_config(path).config if source.is_config(path) else {}
+    return dict(config.items_ex(resolve=False)) if config else {}

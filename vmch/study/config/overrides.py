@@ -1,0 +1,66 @@
+"""The command line's `key=value` words, rewritten so that Hydra reads them as they were meant."""
+
+import re
+from collections import Counter
+
+from hydra.core.override_parser.types import Quote, QuotedString
+
+from vmch.study.config.choices import choice
+from vmch.study.config.folders import GROUPS, PART_GROUPS
+from vmch.study.config.secrets import password_in_environment
+
+_TEXTS = ("study", "problem.file", "tracking.uri")  # Hydra would refuse `é`, and read 007 as 7
+_ITEM = r"\[[^\[\]]*\]|[^,\[\]]+"  # of a sweep: a list or a name
+
+
+def as_meant(override: str, config_dir: str = "") -> str:
+    written, equals, value = override.partition("=")
+    key = written.lstrip("+")
+    if not equals or written.startswith("~"):
+        return override
+    if key in (*GROUPS, "experiment"):
+        # Every group is there already, so `+` cannot add one. `+expert=NAME` adds to the ensemble.
+        adds = written == f"+{key}" and key in PART_GROUPS.values()
+        return f"{'+' * adds}{key}={_choices(key, value, config_dir)}"
+    if key in _TEXTS and not re.search(r"""^(['"]|null$|$)|\$\{""", value):
+        value = ",".join(_quoted(part) for part in _parts(key, value))
+    if written == f"+{key}" and "/" not in key:  # whether or not the key is there
+        written = f"++{key}"
+    return f"{written}={password_in_environment(value)}"
+
+
+def remarks(overrides: list[str]) -> list[str]:
+    """What Hydra would pass over in silence."""
+    keys = [each.partition("=")[0].removeprefix("++") for each in overrides if not re.match(r"~|\+\w", each)]
+    notes = [f"{key} is given {n} times; the last counts" for key, n in Counter(keys).items() if n > 1]
+    for key in PART_GROUPS.values():
+        if any(each.startswith(f"+{key}=") for each in overrides):
+            notes.append(f"+{key}= adds to the ensemble; {key}= would replace it")
+    return notes
+
+
+def _choices(group: str, value: str, config_dir: str) -> str:
+    """Anything but names and lists of names, such as `glob(rc0*)`, is left to Hydra."""
+    if not re.fullmatch(rf"(?:{_ITEM})(?:\s*,\s*(?:{_ITEM}))*", value) or re.search(r"\w\(.*\)$|\$\{", value):
+        return value
+    items = []
+    for item in filter(None, map(str.strip, re.findall(_ITEM, value))):
+        names = [name.strip("'\" ") for name in item.strip("[]").split(",") if name.strip()]
+        found = item if item == "null" else choice(group, names if item[0] == "[" else names[0], config_dir)
+        items.append(f"[{','.join(map(_word, found))}]" if isinstance(found, list) else _word(found))
+    return ",".join(items)
+
+
+def _parts(key: str, value: str) -> list[str]:
+    """The values of a sweep. A comma inside a password does not part two addresses."""
+    if key == "tracking.uri" and "@" in value:
+        return re.split(r",(?=[\w+]+://)|,(?![^@]*@)", value)
+    return value.split(",")
+
+
+def _word(name: str) -> str:
+    return name if re.fullmatch(r"[\w+%./-]+", name, re.ASCII) else _quoted(name)
+
+
+def _quoted(text: str) -> str:
+    return QuotedString(password_in_environment(text), Quote.single).with_quotes()

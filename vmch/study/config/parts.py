@@ -1,0 +1,94 @@
+"""Build the algorithm, its experts and its strategies from their config nodes."""
+
+import inspect
+from typing import Any
+
+from hydra.errors import InstantiationException
+
+from vmch.errors import InputError, SettingError, suggest
+from vmch.solver.experts import EpsilonConstraint, StochasticRanking
+from vmch.solver.paper import Paper
+from vmch.study.config.folders import PART_GROUPS
+from vmch.study.config.sources import find_class, guarded
+
+# The paper's symbols: the node and the setting that each is short for, and a class that checks its value.
+SHORTHANDS: dict[str, tuple[str, str, type]] = {
+    "N": ("algorithm", "population", Paper),
+    "p": ("algorithm", "p", Paper),
+    "n0": ("algorithm", "n0", Paper),
+    "Tc": ("experts.ec", "tc", EpsilonConstraint),
+    "cp": ("experts.ec", "cp", EpsilonConstraint),
+    "pf": ("experts.sr", "pf", StochasticRanking),
+}
+
+
+def build_algorithm(config: dict[str, Any]) -> tuple[Any, dict[str, dict[str, Any]]]:
+    """The algorithm, and by their paths the nodes that went into it. A baseline takes no experts."""
+    takes = inspect.signature(_class_of("algorithm", config.get("algorithm"))).parameters
+    nodes = {"algorithm": config["algorithm"]}
+    for section, group in PART_GROUPS.items():
+        if section in takes:
+            if not config.get(section) or not isinstance(config[section], dict):
+                raise SettingError(group, "must name at least one; `--help` lists them")
+            nodes |= {f"{section}.{name}": node for name, node in config[section].items()}
+    if "voting" in takes:
+        nodes["voting"] = config.get("voting")
+
+    symbols = {}
+    for symbol, (path, setting, checker) in SHORTHANDS.items():
+        if config.get(symbol) is None:
+            continue
+        symbols[f"{path}.{setting}"] = symbol
+        if setting in nodes.get(path, ()):
+            nodes[path][setting] = config[symbol]
+        else:  # another job of the sweep may use it, so it is no error
+            _construct(path, checker, {setting: config[symbol]}, symbols)
+
+    built = {path: _build(path, node, symbols) for path, node in nodes.items() if path != "algorithm"}
+    parts: dict[str, Any] = {"voting": built.pop("voting")} if "voting" in built else {}
+    for path, part in built.items():
+        section, _, name = path.partition(".")
+        parts.setdefault(section, {})[name] = part
+    algorithm = _build("algorithm", {**nodes["algorithm"], **parts}, symbols)
+    if not hasattr(algorithm, "start"):
+        raise SettingError("algorithm", "must subclass vmch.LoopAlgorithm or have a method start")
+    return algorithm, nodes
+
+
+def _class_of(path: str, node: object) -> Any:
+    if not isinstance(node, dict) or "_target_" not in node:
+        raise SettingError(path, "has no _target_: choose it from its group before setting its values")
+    return find_class(node["_target_"])
+
+
+def _build(path: str, node: dict[str, Any], symbols: dict[str, str]) -> Any:
+    _class_of(path, node)
+    arguments = {
+        key: _build(f"{path}.{key}", value, symbols)
+        if isinstance(value, dict) and "_target_" in value
+        else value
+        for key, value in node.items()
+        if key != "_target_"
+    }
+    return _construct(path, guarded(node["_target_"]), arguments, symbols)
+
+
+def _construct(path: str, target: Any, arguments: dict[str, Any], symbols: dict[str, str]) -> Any:
+    signature = inspect.signature(target)
+    try:
+        signature.bind(**arguments)
+    except TypeError as error:
+        known = list(signature.parameters)
+        if unknown := next((key for key in arguments if key not in known), None):
+            complaint = (
+                f"is not a setting{suggest(str(unknown), known)}; {path} has {', '.join(known) or 'none'}"
+            )
+            raise SettingError(f"{path}.{unknown}", complaint) from None
+        raise InputError(f"{path}: {error}") from None
+    try:
+        return target(**arguments)
+    except SettingError as error:
+        key = error.key if error.key.startswith(tuple(PART_GROUPS)) else f"{path}.{error.key}"
+        raise SettingError(f"{symbols[key]} ({key})" if key in symbols else key, error.complaint) from None
+    except (ValueError, InstantiationException) as error:
+        raise InputError(f"{path}: {error}") from None

@@ -1,0 +1,182 @@
+"""How Hydra reads this project's config files."""
+
+import inspect
+import sys
+from pathlib import Path
+from pkgutil import resolve_name
+from typing import Any
+
+import yaml
+from hydra.core.object_type import ObjectType
+from hydra.errors import InstantiationException
+from hydra.plugins.config_source import ConfigResult, ConfigSource
+from hydra.utils import instantiate
+from omegaconf import DictConfig, OmegaConf
+from omegaconf.errors import OmegaConfBaseException
+
+from vmch.errors import InputError, about
+from vmch.interfaces.document import read_documents
+from vmch.study.config.choices import choice, unknown_choice
+from vmch.study.config.folders import GROUPS, JOINED, PART_GROUPS, candidates, choices
+from vmch.study.config.overrides import as_meant
+from vmch.study.config.secrets import password_in_environment
+from vmch.text import read_yaml_text, yaml_complaint
+
+_PART_PACKAGES = {group: section for section, group in PART_GROUPS.items()}
+_AFTER_EXPERIMENT = ("without", "launcher")  # in config.yaml, so an experiment cannot override them
+
+
+class ProjectSource(ConfigSource):
+    """Its `path` is the folder given as `--config-dir`, or empty."""
+
+    @staticmethod
+    def scheme() -> str:
+        return "vmch"
+
+    def available(self) -> bool:
+        return True
+
+    def is_group(self, config_path: str) -> bool:
+        return any(path.is_dir() for path in candidates(config_path, self.path))
+
+    def is_config(self, config_path: str) -> bool:
+        return self._file(config_path) is not None or _is_list_of_problems(config_path)
+
+    def load_config(self, config_path: str) -> ConfigResult:
+        file, group = self._file(config_path), config_path.partition("/")[0]
+        if file is None:
+            return ConfigResult(
+                self.provider, self.full_path(), self._problems(config_path), {"package": None}
+            )
+        config, header = self._read(file)
+        if group == "experiment" and not config:
+            raise InputError(f"{file}: must hold lines of the form `key: value`")
+        if "_target_" in config:
+            _add_defaults(config, file)
+        if group == "experiment":
+            with about(str(file)):
+                _choose_groups(config, self.path)
+                _read_sweep(config, self.path)
+            header["package"] = header["package"] or "_global_"
+        elif group in _PART_PACKAGES:
+            header["package"] = header["package"] or f"{_PART_PACKAGES[group]}.{file.stem}"
+        return ConfigResult(self.provider, self.full_path(), OmegaConf.create(config), header)
+
+    def _read(self, file: Path) -> tuple[dict[str, Any], dict[str, Any]]:
+        text = read_yaml_text(file)
+        read_documents(file, text, tags=True)  # for its limits: OmegaConf would expand every alias
+        try:
+            config, header = OmegaConf.create(text), self._get_header_dict(text)
+        except (yaml.YAMLError, OmegaConfBaseException, ValueError, AssertionError) as error:
+            raise InputError(f"{file}: {yaml_complaint(error)}") from None
+        if not isinstance(config, DictConfig):
+            raise InputError(f"{file}: must hold lines of the form `key: value`")
+        return _without_passwords(OmegaConf.to_container(config)), header
+
+    def _problems(self, config_path: str) -> DictConfig:
+        """The problems of several choices as one. Hydra would merge them, and keep the last name."""
+        config: dict[str, Any] = {"name": []}
+        for name in config_path.partition("/")[2].removesuffix(".yaml").split(JOINED):
+            if (file := self._file(f"problem/{name}")) is None:
+                raise unknown_choice("problem", name, choices("problem", self.path))
+            member, _ = self._read(file)
+            if member.get("file"):
+                config["name"].append(member)
+            else:
+                config |= member | {"name": config["name"] + _as_list(member.get("name"))}
+        return OmegaConf.create(config)
+
+    def _file(self, config_path: str) -> Path | None:
+        files = candidates(self._normalize_file_name(config_path), self.path)
+        return next((file for file in files if file.is_file()), None)
+
+    def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
+        groups = [] if config_path else [*GROUPS, "experiment"]
+        configs = choices(config_path, self.path)
+        return sorted(
+            {ObjectType.GROUP: groups, ObjectType.CONFIG: configs, None: groups + configs}[results_filter]
+        )
+
+
+def find_class(target: object) -> Any:
+    """What `_target_` names. A module in the working folder needs no installing."""
+    return guarded(target).func
+
+
+def guarded(target: object) -> Any:
+    """A function that calls `_target_` under Hydra's guard, which refuses `os.system` and its like."""
+    if (folder := str(Path.cwd())) not in sys.path:
+        sys.path.append(folder)
+    try:
+        return instantiate({"_target_": str(target), "_partial_": True})
+    except InstantiationException as refusal:
+        if not str(refusal).startswith(("Error locating", "Expected a callable")):
+            raise InputError(f"_target_ {target} is refused: {' '.join(str(refusal).split())}") from None
+    try:  # again, for the cause in a few words
+        module, _, name = str(target).rpartition(".")
+        resolve_name(f"{module}:{name}")
+    except (ImportError, AttributeError, ValueError) as error:
+        raise InputError(f"_target_ {target} cannot be loaded ({error})") from None
+    raise InputError(f"_target_ {target} is not a class")
+
+
+def plain_defaults(target: Any) -> dict[str, Any]:
+    """The arguments whose defaults a config can hold."""
+    defaults = {name: argument.default for name, argument in inspect.signature(target).parameters.items()}
+    return {name: value for name, value in defaults.items() if isinstance(value, int | float | str | None)}
+
+
+def _add_defaults(config: dict[str, Any], file: Path) -> None:
+    """A default is written once, in the class; copying it here lets the command line override it."""
+    with about(str(file)):
+        defaults = plain_defaults(find_class(config["_target_"]))
+    for name, value in defaults.items():
+        config.setdefault(name, value)
+
+
+def _as_list(value: Any) -> list[Any]:
+    return value if isinstance(value, list) else [value]
+
+
+def _is_list_of_problems(config_path: str) -> bool:
+    return config_path.startswith("problem/") and JOINED in config_path
+
+
+def _without_passwords(node: Any) -> Any:
+    if isinstance(node, dict):
+        return {key: _without_passwords(value) for key, value in node.items()}
+    return password_in_environment(node) if isinstance(node, str) else node
+
+
+def _choose_groups(experiment: dict[str, Any], config_dir: str) -> None:
+    """Let `problem: rc05` mean what `problem=rc05` does, and mend `vrs: on`, which YAML reads as true."""
+    chosen = [group for group in GROUPS if isinstance(experiment.get(group), str | bool | list)]
+    given = [*(experiment.get("defaults") or []), *({f"override /{g}": experiment.pop(g)} for g in chosen)]
+    added, overriding = list[Any](), list[Any]()
+    for entry in given:
+        key = str(next(iter(entry), "")) if isinstance(entry, dict) else ""
+        if (group := key.rpartition(" /")[2]) in GROUPS:
+            entry[key] = choice(group, entry[key], config_dir)
+        if group in _AFTER_EXPERIMENT and key.startswith("override"):
+            added += [f"/{group}/{name}" for name in _as_list(entry[key] or [])]
+        else:
+            (overriding if key.startswith("override") else added).append(entry)
+    if given:
+        experiment["defaults"] = [*added, *overriding]
+
+
+def _read_sweep(experiment: dict[str, Any], config_dir: str) -> None:
+    """Its lines mean what they would on the command line."""
+    params: Any = experiment
+    for key in ("hydra", "sweeper", "params"):
+        params = params.get(key) if isinstance(params, dict) else None
+    for key in list(params) if isinstance(params, dict) else ():
+        value = params.pop(key)
+        text = (
+            f"[{','.join(map(str, value))}]"
+            if isinstance(value, list)
+            else "null"
+            if value is None
+            else value
+        )
+        key, _, params[key] = as_meant(f"{key}={text}", config_dir).partition("=")

@@ -1,0 +1,205 @@
+"""Exactly-once logging of one parent run's trials, across kills, outages and reruns."""
+
+import shutil
+import socket
+import sys
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING, TypeVar
+
+from filelock import FileLock, Timeout
+
+from vmch.errors import InputError
+from vmch.files import file_name
+from vmch.reduction import Reduction, derive
+from vmch.study.config.identity import digest
+from vmch.study.config.job import Job
+from vmch.study.config.problems import ProblemSource
+from vmch.study.config.secrets import without_password
+from vmch.study.summary import Facts, Sample
+from vmch.study.tracking import runs
+from vmch.study.tracking.store import LostArtifact, Store, StoreError
+from vmch.study.trial import Plan, Trial
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
+STATE = Path(".vmch")
+_T = TypeVar("_T")
+
+
+class Ledger:
+    """Holds the lock on its key while open, so that two processes never do the same work."""
+
+    parent: "Run"
+    plan: Plan
+
+    def __init__(self, store: Store, job: Job, source: ProblemSource) -> None:
+        self.store, self.job, self.source = store, job, source
+        self.name, self.key, problem = job.run_name(source), job.key(source), source.load()
+        budget = job.max_evals or problem.budget
+        self.sample = Sample(
+            Facts(source.name, source.content, budget, job.tolerance, problem.maximize, problem.best_known)
+        )
+        self._lost: dict[int, str] = {}  # trials whose record is gone, with their runs
+        self._lock = _lock(store, self.key)
+        self._complete = False
+
+    def open(self) -> list[int]:
+        """Take up what is stored or spooled, and return the trials that are left to run."""
+        try:
+            self._lock.acquire(timeout=0)
+        except Timeout:
+            print(f"{self.name}: waiting for another process that is running it", file=sys.stderr, flush=True)
+            self._lock.acquire()
+        earlier = self._patiently(lambda _: runs.newest_parent(self.store, self.key))
+        self.parent = self._patiently(lambda _: self._parent(earlier))
+        self._patiently(lambda _: self._read_finished())
+        missing = [trial for trial in range(self.job.trials) if trial not in self.sample]
+        summarised = runs.is_summarised(self.parent, len(self.sample))
+        self._complete = summarised and not missing and self.parent.info.status == "FINISHED"
+        if not self._complete:
+            self._begin()
+        return [trial for trial in missing if trial not in self.sample]
+
+    def collect(self, trial: int) -> None:
+        """Move a trial from the spool to the store."""
+        file = self.plan.spool / f"{trial}.json"
+        try:
+            record = Trial.from_json(file.read_bytes())
+        except ValueError:  # emptied by a power cut: the trial runs again
+            return
+
+        def log(again: bool) -> None:
+            if again:  # the attempt may have got through, or half of it
+                self._read_finished()
+            if trial not in self.sample:
+                runs.log_trial(self.store, self.parent, self.job, self.source.name, record)
+            if trial in self._lost:
+                self.store.client.delete_run(self._lost[trial])
+                del self._lost[trial]
+
+        self._patiently(log)
+        self.sample.add(record)
+        file.unlink()
+
+    def close(self, failure: str | None = None) -> None:
+        """Summarise, and mark the parent FINISHED, or FAILED with this traceback."""
+
+        def finish(_: bool) -> None:
+            run_id = self.parent.info.run_id
+            if len(self.sample):
+                runs.log_summary(self.store, self.store.client.get_run(run_id), self.sample)
+            if failure:
+                self.store.write_artifact(
+                    run_id, "error.txt", without_password(failure).encode(errors="replace")
+                )
+            self.store.client.set_terminated(run_id, "FAILED" if failure else "FINISHED")
+
+        if not self._complete:
+            self._patiently(finish)
+            shutil.rmtree(self.plan.spool, ignore_errors=True)
+        self._lock.release()
+
+    def abandon(self) -> None:
+        """On Ctrl-C or a lost store. Whatever this cannot do, the next run does."""
+        if hasattr(self, "parent") and not self._complete:
+            with suppress(Exception):
+                _mark_killed(self.store, self.parent.info.run_id)
+        self._lock.release()
+
+    def _parent(self, earlier: "Run | None") -> "Run":
+        newest = runs.newest_parent(self.store, self.key)
+        if newest is None or (self.job.fresh and earlier and newest.info.run_id == earlier.info.run_id):
+            if newest and newest.info.status == "RUNNING":
+                _mark_killed(self.store, newest.info.run_id)
+            return runs.create_parent(self.store, self.name, self.key, _owner())
+        return newest
+
+    def _read_finished(self) -> None:
+        for number, child in runs.finished_trials(self.store, self.parent.info.run_id, tidy=True).items():
+            if number in self.sample or self._lost.get(number) == child.info.run_id:
+                continue
+            try:
+                self.sample.add(runs.read_trial(self.store, child, self.parent))
+                self._lost.pop(number, None)  # logged anew, and the old run tidied as its twin
+            except LostArtifact as loss:
+                self._lost[number] = child.info.run_id
+                outcome = "runs again" if number < self.job.trials else "is left out"
+                print(f"note: {loss}, so that trial {outcome}", file=sys.stderr, flush=True)
+
+    def _begin(self) -> None:
+        job, problem, run_id = self.job, self.source.load(), self.parent.info.run_id
+        reduction = derive(problem) if job.vrs else Reduction.none(problem, "vrs is off")
+        spool = (STATE / "spool" / run_id).absolute()
+        folder = job.checkpoints and job.checkpoints / f"{file_name(self.name)}-{run_id[:8]}"
+        protocol = job.seed, job.max_evals, job.tolerance
+        self.plan = Plan(self.source, job.algorithm, reduction, *protocol, spool, job.options, folder)
+
+        def begin(_: bool) -> None:
+            self.store.client.update_run(run_id, "RUNNING")
+            self.store.client.set_tag(run_id, "vmch.owner", _owner())
+            self.store.client.set_tag(run_id, "vmch.trials", job.trials)
+            facts, eliminated = self.sample.facts, len(reduction.eliminated)
+            runs.describe_parent(self.store, run_id, job, facts, reduction.describe(), eliminated)
+
+        self._patiently(begin)
+        for file in sorted(spool.glob("*.json")):
+            self.collect(int(file.stem))
+
+    def _patiently(self, action: Callable[[bool], _T]) -> _T:
+        return patiently(self.store, self.job.patience, action)
+
+
+def patiently(store: Store, patience: float, action: Callable[[bool], _T]) -> _T:
+    """Repeat `action(again)` while the store is away or busy, for up to `patience` seconds."""
+    deadline, again = None, False
+    while True:
+        try:
+            return action(again)
+        except Exception as error:
+            cause = error.__cause__ if isinstance(error, StoreError) and error.__cause__ else error
+            if isinstance(cause, InputError):
+                raise
+            deadline = deadline or time.monotonic() + patience
+            if time.monotonic() >= deadline or not _may_pass(store, cause):
+                raise store.failure(cause) from cause
+            if not again:
+                print(
+                    f"{store.failure(cause)}\nTrying again for up to {patience:g} s.",
+                    file=sys.stderr,
+                    flush=True,
+                )
+            time.sleep(1.0)
+            again = True
+
+
+def _may_pass(store: Store, error: BaseException) -> bool:
+    if store.database:
+        return "locked" in str(error)
+    status = getattr(error, "get_http_status_code", lambda: 500)()
+    return status >= 500 or status == 429
+
+
+def mark_orphans(store: Store) -> None:
+    """A RUNNING parent that this folder started, and whose lock is free, has lost its process."""
+    for parent in list(store.runs("RUNNING", kind="summary", owner=_owner())):
+        with suppress(Timeout), _lock(store, parent.data.tags["vmch.key"]).acquire(timeout=0):
+            if store.client.get_run(parent.info.run_id).info.status == "RUNNING":
+                _mark_killed(store, parent.info.run_id)
+
+
+def _mark_killed(store: Store, parent_id: str) -> None:
+    runs.finished_trials(store, parent_id, tidy=True)
+    store.client.set_terminated(parent_id, "KILLED")
+
+
+def _owner() -> str:
+    return digest([socket.gethostname(), str(STATE.absolute())])
+
+
+def _lock(store: Store, key: str) -> FileLock:
+    (STATE / "locks").mkdir(parents=True, exist_ok=True)
+    return FileLock(STATE.absolute() / "locks" / digest([store.uri, store.study, key]))

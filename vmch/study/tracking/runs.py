@@ -1,0 +1,175 @@
+"""The runs of one configuration on one problem: a parent with the summary, and a child for each trial."""
+
+import json
+import math
+import re
+import time
+from collections.abc import Iterator, Mapping
+from dataclasses import asdict, replace
+from typing import TYPE_CHECKING, Any
+
+import yaml
+
+from vmch.engine.gate import hundredths, log_steps
+from vmch.study.config.identity import versions
+from vmch.study.config.secrets import without_password
+from vmch.study.summary import Facts, Sample, c_text, phase_metrics
+from vmch.study.tracking.plots import as_png, convergence_figure
+from vmch.study.tracking.store import LostArtifact, Store
+from vmch.study.tracking.views import COLOURS
+from vmch.study.trial import LAYOUT, Trial, require_readable
+
+if TYPE_CHECKING:
+    from mlflow.entities import Metric, Run
+
+    from vmch.study.config.job import Job
+
+LONGEST_TEXT = 250  # of a parameter or a tag; artifacts hold the whole
+_EVERY = {"curve": 5, "trace": 10}  # checkpoints between logged points; solution.json holds them all
+
+
+def newest_parent(store: Store, key: str) -> "Run | None":
+    """A fresh run supersedes the earlier ones with its key."""
+    parent = next(store.runs(kind="summary", key=key), None)
+    if parent is not None:
+        require_readable(int(parent.data.tags["vmch.layout"]))
+    return parent
+
+
+def create_parent(store: Store, name: str, key: str, owner: str) -> "Run":
+    tags = {"vmch.kind": "summary", "vmch.key": key, "vmch.owner": owner, "vmch.layout": str(LAYOUT)}
+    # Left to itself, MLflow draws runs in random colours, at times two of them in one.
+    colours = (run.data.tags.get("mlflow.runColor") for run in store.runs(kind="summary", most=1))
+    last = next((COLOURS.index(colour) for colour in colours if colour in COLOURS), -1)
+    tags["mlflow.runColor"] = COLOURS[(last + 1) % len(COLOURS)]
+    return store.client.create_run(
+        store.experiment_id, tags=tags | _version_tags(versions()), run_name=_cut(name)
+    )
+
+
+def describe_parent(
+    store: Store, run_id: str, job: "Job", facts: Facts, reduction: str, eliminated: int
+) -> None:
+    """May be repeated. `study.json` is what reports read."""
+    from mlflow.entities import Param
+
+    visible = {key: value for key, value in job.settings.items() if not key.endswith("._target_")}
+    values = {"problem": facts.name, **visible, "budget": facts.budget, "eliminated": eliminated}
+    params = [Param(_name(key), _cut(value)) for key, value in values.items()]
+    for start in range(0, len(params), 100):
+        store.client.log_batch(run_id, params=params[start : start + 100])
+    config = job.config | {"tracking": {**job.config["tracking"], "uri": without_password(job.uri)}}
+    record = {"layout": LAYOUT, "problem": asdict(facts), "settings": job.settings, "versions": versions()}
+    store.write_artifact(
+        run_id, "config.yaml", yaml.safe_dump(config, sort_keys=False, allow_unicode=True).encode()
+    )
+    store.write_artifact(run_id, "reduction.txt", reduction.encode())
+    store.write_artifact(run_id, "study.json", json.dumps(record, indent=1, default=repr).encode())
+
+
+def finished_trials(store: Store, parent_id: str, *, tidy: bool = False) -> "dict[int, Run]":
+    """A child counts once it is FINISHED, which is set last. `tidy` removes half-logged ones and twins."""
+    finished: dict[int, Run] = {}
+    for child in list(store.runs(kind="trial", parent=parent_id)):
+        number = int(child.data.tags["vmch.trial"])
+        if child.info.status == "FINISHED" and number not in finished:
+            finished[number] = child
+        elif tidy:
+            store.client.set_terminated(child.info.run_id, "KILLED")
+            store.client.delete_run(child.info.run_id)
+    return finished
+
+
+def read_trial(store: Store, child: "Run", parent: "Run | None" = None) -> Trial:
+    """A trial that does not name its libraries' versions has those with which its parent began."""
+    try:
+        trial = Trial.from_json(store.read_artifact(child, "solution.json"))
+    except (json.JSONDecodeError, UnicodeDecodeError, KeyError, TypeError):
+        raise LostArtifact(f"solution.json of run {child.info.run_name!r} is damaged") from None
+    if trial.versions or parent is None:
+        return trial
+    tags = sorted(parent.data.tags.items())
+    return replace(trial, versions={key[8:]: value for key, value in tags if key.startswith("version.")})
+
+
+def log_trial(store: Store, parent: "Run", job: "Job", problem: str, trial: Trial) -> None:
+    from mlflow.entities import Param
+
+    tags = {"vmch.kind": "trial", "vmch.trial": str(trial.trial), "vmch.layout": str(LAYOUT)}
+    tags |= {"vmch.parent": parent.info.run_id, "mlflow.parentRunId": parent.info.run_id}
+    tags |= _version_tags(trial.versions)
+    name = f"{parent.info.run_name} #{trial.trial}"
+    start = int((time.time() - trial.seconds) * 1000)
+    run_id = store.client.create_run(store.experiment_id, start, tags, name).info.run_id
+    values = {"problem": problem, "config": job.label, "trial": trial.trial, "seed": trial.seed}
+    params = [Param(key, _cut(value)) for key, value in values.items()]
+    store.client.log_batch(run_id, metrics=list(_trial_metrics(trial)), params=params)
+    store.write_artifact(run_id, "solution.json", trial.to_json())
+    store.client.set_terminated(run_id)
+
+
+def log_summary(store: Store, parent: "Run", sample: Sample) -> None:
+    """A statistic's step is a number of trials, the first so many: MLflow cannot chart a single point."""
+    from mlflow.entities import RunTag
+
+    statistics, run_id = sample.statistics(), parent.info.run_id
+    curves = sample.timeline().medians(sample.sign, sample.facts.best_known)
+    if parent.data.metrics:  # they were of fewer trials
+        store.forget_metrics(run_id, [_name(key) for key in (*statistics, *curves)])
+    budget, metrics = sample.facts.budget, list(_metrics(statistics, len(sample)))
+    for count in {1, (len(sample) + 1) // 2} - {len(sample)}:
+        metrics += _metrics(
+            {
+                k: v
+                for k, v in sample.first(count).statistics().items()
+                if math.isfinite(statistics.get(k, math.nan))
+            },
+            count,
+        )
+    shown = {*log_steps(budget), *hundredths(budget)[_EVERY["curve"] - 1 :: _EVERY["curve"]]}
+    for name, series in curves.items():
+        metrics += [point for at in series if at in shown for point in _metrics({name: series[at]}, at)]
+    # MLflow shows a metric to four digits, and a tag whole.
+    tags = [RunTag("c", c_text(statistics)), RunTag("median", f"{statistics['f_median']:.10g}")]
+    store.client.log_batch(run_id, metrics=metrics, tags=tags)
+    store.write_artifact(run_id, "convergence.png", as_png(convergence_figure({0: sample})))
+
+
+def is_summarised(parent: "Run", trials: int) -> bool:
+    return parent.data.metrics.get("trials") == trials and "curve/feasible" in parent.data.metrics
+
+
+def _version_tags(found: Mapping[str, str]) -> dict[str, str]:
+    return {f"version.{library}": version for library, version in found.items()}
+
+
+def _trial_metrics(trial: Trial) -> "Iterator[Metric]":
+    """A step is a count of evaluations, so the last point of `f` and `violation` is the result."""
+    steps = trial.history["evals"]
+    for name, column in trial.history.items():
+        every = _EVERY["trace" if "/" in name else "curve"]
+        rows = [] if name == "evals" else [*range(every - 1, len(steps), every), 0][: len(steps)]
+        for step, value in {steps[k]: column[k] for k in rows}.items():
+            if "/" in name or step < trial.evals:
+                yield from _metrics({name: value}, int(step))
+    final = {"f": trial.f, "violation": trial.violation, "feasible": trial.feasible, "evals": trial.evals}
+    yield from _metrics(final | {"seconds": trial.seconds} | phase_metrics(trial.phases), trial.evals)
+
+
+def _metrics(values: Mapping[str, float], step: int) -> "Iterator[Metric]":
+    """Without those that are not finite: NaN breaks MLflow's run page, and infinity its charts."""
+    from mlflow.entities import Metric
+
+    now = int(time.time() * 1000)
+    return (
+        Metric(_name(key), float(value), now, step) for key, value in values.items() if math.isfinite(value)
+    )
+
+
+def _name(key: str) -> str:
+    return re.sub(r"[^\w\-. /]", "_", key)[:LONGEST_TEXT]
+
+
+def _cut(value: Any) -> str:
+    text = str(value)
+    return text if len(text) <= LONGEST_TEXT else text[: LONGEST_TEXT - 1] + "…"

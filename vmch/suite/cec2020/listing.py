@@ -1,0 +1,17 @@
+"""The suite as a table. It needs no input files."""
+
+from vmch.problem import default_budget
+from vmch.suite.cec2020 import FAMILIES
+from vmch.tables import Table
+
+
+def catalogue() -> Table:
+    header = ["name", "family", "title", "variables", "integers", "g", "h", "budget", "best known"]
+    table = Table(header, digits=11, labels=3)
+    for family, cases in FAMILIES.items():
+        for name, case in cases.items():
+            sizes = (case.dimension, len(case.integers), case.inequalities, case.equalities)
+            table.rows.append(
+                [name, family, case.title, *sizes, default_budget(case.dimension), case.best_known]
+            )
+    return table
