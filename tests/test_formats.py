@@ -80,7 +80,7 @@ def test_a_solver_saved_at_any_stage_goes_on_by_itself_and_as_a_checkpoint(tmp_p
 
 @both_presets
 def test_a_saved_solver_hands_on_its_population(preset):
-    stage = {"paper": "VotingSearch", "plus": "evolve-evolved"}[preset]
+    stage = {"paper": "ReducedSearch", "plus": "evolve-evolved"}[preset]
     past = pickle.loads(released_solvers()[f"rc05-{preset}-{stage}"]).past()
     assert len(np.unique(past.x, axis=0)) >= {"paper": 100, "plus": 8}[preset]
     assert past.values[0] == pytest.approx(vmch.get_problem("rc05").evaluate(past.x)[0])

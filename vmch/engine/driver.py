@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from vmch.arrays import FloatArray, IntArray
 from vmch.engine.batch import Batch
 from vmch.engine.gate import Gate
-from vmch.engine.past import Past, Recall, building_on, stacked
+from vmch.engine.past import MOST_STARTS, Past, Recall, building_on, stacked
 from vmch.engine.result import Labels, Stop, make_result
 from vmch.engine.search import Algorithm, Points, Search, Task, adopted
 from vmch.engine.space import Space
@@ -158,6 +158,9 @@ class Driver:
         if held := self._search and self._search.held():
             x.append(space.decode(held.x))
             values.append((sign * held.f, held.g, held.h))
+        elif self._recall and self._search is None:  # no new search has taken them over yet
+            x.append(self._recall.past.x[-MOST_STARTS:])
+            values.append(tuple(each[-MOST_STARTS:] for each in self._recall.past.values))  # type: ignore[arg-type]
         if len(told := batch.told()):
             x.append(batch.x[told])
             values.append(batch.values(told))

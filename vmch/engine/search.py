@@ -86,6 +86,7 @@ class Task:
     base: Points | None = None  # an evaluated point to start from
     known: Points | None = None  # evaluated points to learn from
     bar: float = np.inf  # a search that is unlikely to get below this f may give up
+    noise: bool = False  # the user says that the same point can give other values
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         """Only its generator changes."""
