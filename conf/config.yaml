@@ -4,7 +4,7 @@ defaults:
   - algorithm: paper
   - expert: [sp, sf, sr, ec]
   - strategy: [pbest_bin, pbest_exp, randr1_bin, randr1_exp]
-  - round: [evolve, fresh, hop, regrow]  # of plus
+  - round: [start, model, evolve, fresh, hop, regrow]  # of plus
   - voting: majority
   - vrs: "on"
   - problem: rc05
@@ -25,6 +25,7 @@ fresh: false      # true runs again what the study already holds
 on_error: raise   # skip counts a point at which the function raises as failed
 time_limit: null  # seconds for a trial
 target: null      # a trial stops at a feasible point this good
+noise: false      # true reports means of repeats, for a function whose values scatter
 checkpoint: false # true, or a folder: each trial logs its evaluations, and goes on if it was cut off
 
 # The paper's symbols, short for algorithm.population, algorithm.p, algorithm.n0, experts.ec.tc,

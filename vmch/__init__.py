@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from vmch.interfaces.scipy_style import minimize as minimize
     from vmch.interfaces.solve import solve as solve
     from vmch.interfaces.solver import Solver as Solver
+    from vmch.methods import Model as Model
     from vmch.plus.settings import Plus as Plus
     from vmch.problem import Problem as Problem
     from vmch.reduction import reduce as reduce
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
 _HOMES = {
     "InputError": "vmch.errors",
     "LoopAlgorithm": "vmch.engine.loop",
+    "Model": "vmch.methods",
     "Paper": "vmch.solver.paper",
     "Plus": "vmch.plus.settings",
     "Problem": "vmch.problem",

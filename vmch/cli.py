@@ -25,7 +25,7 @@ Groups:
 
 Values:
   study=vmch  trials=25  seed=0  max_evals  tolerance  workers  fresh=false  tracking.uri
-  on_error=raise  time_limit  target  checkpoint=false
+  on_error=raise  time_limit  target  noise=false  checkpoint=false
   N  p  n0  Tc  cp  pf  and the rest that `--cfg job` shows, such as algorithm.archive=0
 
 Flags: -m (sweep), --cfg job (print the config), --config-dir DIR, --hydra-help

@@ -49,7 +49,7 @@ class Coroutine:
         replayable: bool,
         fits: Callable[[Any, Any], bool] = _any_reply_fits,
     ) -> None:
-        self._function, self._state, self._replayable, self._fits = function, state, replayable, fits
+        self._function, self.state, self._replayable, self._fits = function, state, replayable, fits
         self.replies: list[Any] = []
         self.returned: Any = None
         self._greenlet: greenlet | None = None
@@ -71,7 +71,7 @@ class Coroutine:
         # A greenlet belongs to its thread, so a change of thread is handled like a load from disk.
         if self._greenlet is not None and (self._thread == threading.get_ident() or not self._replayable):
             return
-        state, replies = copy.deepcopy(self._state) if self._replayable else self._state, self.replies
+        state, replies = copy.deepcopy(self.state) if self._replayable else self.state, self.replies
         self._greenlet, self._thread = greenlet(partial(self._function, state)), threading.get_ident()
         self._greenlet.gr_context = contextvars.copy_context()
         weakref.finalize(self, _unwind, self._greenlet, self._thread).atexit = False
@@ -92,7 +92,7 @@ class Coroutine:
         with OneThread():
             received = self._greenlet.switch(*reply)
             while isinstance(received, _Mark):
-                self._state, self.replies = copy.deepcopy(received.state), []
+                self.state, self.replies = copy.deepcopy(received.state), []
                 received = self._greenlet.switch()
         self._request = None if self._greenlet.dead else received
         if self._greenlet.dead:

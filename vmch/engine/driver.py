@@ -11,7 +11,7 @@ from vmch.arrays import FloatArray, IntArray
 from vmch.engine.batch import Batch
 from vmch.engine.gate import Gate
 from vmch.engine.past import MOST_STARTS, Past, Recall, building_on, stacked
-from vmch.engine.result import Labels, Stop, make_result
+from vmch.engine.result import Labels, Stop, make_result, with_precision
 from vmch.engine.search import Algorithm, Points, Search, Task, adopted
 from vmch.engine.space import Space
 from vmch.errors import InputError
@@ -37,6 +37,7 @@ class Brief:
     tolerance: float
     x0: FloatArray  # as coordinates
     reduction: Reduction | None
+    noise: bool = False
 
     def gate(self) -> Gate:
         return Gate(self.budget, self.tolerance, self.maximize)
@@ -145,7 +146,11 @@ class Driver:
         if stop is None:
             converged = self._gate.remaining and (self._search is None or self._search.converged)
             stop = Stop.RUNNING if not self.done else Stop.CONVERGED if converged else Stop.BUDGET
-        return make_result(self._whole_gate(), self.brief.labels, stop, self._batches, self.failures)
+        gate, search = self._whole_gate(), self._search or Search()
+        if search.estimate:
+            gate = gate.reporting(self.brief.space.decode(search.estimate[0].x)[0], search.estimate[0])
+        result = make_result(gate, self.brief.labels, stop, self._batches, self.failures)
+        return with_precision(result, search, self.brief.noise)
 
     def past(self) -> Past:
         """What another search needs to go on from here."""
@@ -209,7 +214,7 @@ class Driver:
     def _advance(self, offset: int) -> None:
         """To the next batch that has a point whose values are not known."""
         batch = self._batch = self._next_batch(offset)
-        while self._recall and len(batch.x):
+        while self._recall and len(batch.x) and not self.brief.noise:  # then a repeat is news
             if len((known := self._recall.find(batch.x))[0]):
                 batch.fill(*known, counted=True)
             if not self.done:
@@ -229,7 +234,7 @@ class Driver:
             asked = np.empty((0, dimension))
         elif np.ndim(asked) != 2 or asked.shape[1] != dimension or not len(asked):
             raise InputError(f"an algorithm must ask for shape (n, {dimension}), not {np.shape(asked)}")
-        if self._recall and len(asked) > remaining:
+        if self._recall and len(asked) > remaining and not self.brief.noise:
             unknown = np.ones(len(asked), int)
             unknown[self._recall.find(space.decode(np.ascontiguousarray(asked, dtype=float)))[0]] = 0
             remaining = int(np.searchsorted(unknown.cumsum(), remaining, "right"))

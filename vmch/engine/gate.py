@@ -1,5 +1,6 @@
 """The one gate that every evaluated point passes: it counts, remembers the best, and keeps the history."""
 
+import copy
 import math
 from bisect import bisect_right
 from dataclasses import dataclass, field
@@ -98,6 +99,13 @@ class Gate:
         best, f = self.best, float(point.f[0])
         if best and point.feasible[0] and f <= best.f + 1e-9 * abs(best.f):
             self.best = Best(x, f, 0.0, point.g[0], point.h[0])
+
+    def reporting(self, x: FloatArray, means: Points) -> "Gate":
+        """A copy with these values as its best: with noise, the best that was seen is only a lucky draw."""
+        twin = copy.copy(self)
+        f, _, violation = assess(means.f, means.g, means.h, self.tolerance)
+        twin.best = Best(x, f.item(0), violation.item(0), means.g[0], means.h[0])
+        return twin
 
     def tally(self) -> dict[str, Any]:
         """All that the gate knows, as plain data."""

@@ -33,10 +33,19 @@ class LoopSearch(Search):
     """Runs `loop(task, evaluate)`, which pauses inside each call of `evaluate`."""
 
     def __init__(
-        self, loop: Callable[[Task, Evaluate], Any], task: Task, *, replayable: bool, phase: str = "search"
+        self, loop: Callable[[Any, Evaluate], Any], task: Any, *, replayable: bool, phase: str = "search"
     ) -> None:
         self._coroutine = Coroutine(partial(_with_evaluate, loop), task, replayable, _answers)
         self.phase = phase
+
+    @property
+    def returned(self) -> Any:
+        return self._coroutine.returned
+
+    @property
+    def state(self) -> Any:
+        """The task, or what the loop last marked."""
+        return self._coroutine.state
 
     def ask(self) -> FloatArray | None:
         asked = self._coroutine.request()

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.engine.gate import Best, Gate, History
+from vmch.engine.search import Search
 from vmch.problem import constraint_violations
 
 if TYPE_CHECKING:
@@ -83,6 +84,25 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
         history=_history(gate.history, sign),
         log_history=_history(gate.log_history, sign),
     )
+
+
+def with_precision(result: "OptimizeResult", search: Search, noise: bool) -> "OptimizeResult":
+    found = search.precision
+    result.update(precision=found and found.relative, fun_error=search.estimate and search.estimate[1])
+    if search.estimate:
+        result.message += (
+            f" Its values are means of repeats; f has a standard error of {result.fun_error:.2g}."
+        )
+    elif noise:
+        result.message += " Its values are a single draw, since the run ended before its repeats."
+    elif found and found.noisy:
+        result.message += (
+            f" The outputs are noisy by about {found.relative:.1g} of their size, so these values are a "
+            "lucky draw; if the same point gives other values, pass noise=True."
+        )
+    elif found and not found.exact:
+        result.message += f" The outputs have about {-np.log10(found.relative):.0f} significant digits."
+    return result
 
 
 def _history(history: History, sign: float) -> "Table":

@@ -17,7 +17,7 @@ QUIET = 1e-5  # of an output's size: near points that agree this well show that 
 MODEST_NOISE = 0.01, 0.05  # of an output's size and of its spread, where the log cannot tell
 
 
-def require_same_model(evaluator: Evaluator, brief: Brief, past: Past, noisy: bool) -> None:
+def require_same_model(evaluator: Evaluator, brief: Brief, past: Past) -> None:
     """Evaluates an ordinary point again, since at an optimum different models often agree."""
     f, g, h = past.values
     outputs = np.column_stack([f, g, h])
@@ -45,13 +45,14 @@ def require_same_model(evaluator: Evaluator, brief: Brief, past: Past, noisy: bo
     if (change <= rounding).all():
         return
     allowed = rounding + _noise(brief, past.x[defined], outputs[defined], g.shape[1], then, spread)
-    allowed += noisy * (spread + 0.1 * np.abs(then))
+    allowed += brief.noise * (spread + 0.1 * np.abs(then))
     k = int(np.argmax(change > allowed) if (change > allowed).any() else np.argmax(change > rounding))
     name = brief.labels.constraint(k - 1, g.shape[1]) if k else "objective"
     account = f"{name} was {then[k]:.10g} at a logged point, and is {new[k]:.10g} now"
     if change[k] > allowed[k]:
         raise InputError(f"it holds a run of another model: the {account}")
-    warnings.warn(f"the {account}. That is taken for noise, and the run goes on", stacklevel=5)
+    if not brief.noise:
+        warnings.warn(f"the {account}. That is taken for noise, and the run goes on", stacklevel=5)
 
 
 def _noise(

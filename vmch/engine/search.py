@@ -74,6 +74,18 @@ class Points:
 
 
 @dataclass(frozen=True)
+class Precision:
+    """Of a problem's outputs: their rounding, or the standard deviation of their noise."""
+
+    relative: float = float(np.finfo(float).eps)
+    noisy: bool = False
+
+    @property
+    def exact(self) -> bool:
+        return self.relative <= 1e-12 and not self.noisy
+
+
+@dataclass(frozen=True)
 class Task:
     """All that an algorithm learns of a problem: no name, no best known value, no objective."""
 
@@ -87,6 +99,8 @@ class Task:
     known: Points | None = None  # evaluated points to learn from
     bar: float = np.inf  # a search that is unlikely to get below this f may give up
     noise: bool = False  # the user says that the same point can give other values
+    precision: Precision | None = None  # once it has been found
+    spent: int = 0  # of the budget, on finding it
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         """Only its generator changes."""
@@ -124,6 +138,10 @@ class Search:
     phase = "search"  # the part of the algorithm that made the last `ask`
     final: Points | None = None  # an evaluated point at which it ended; it wins a near tie for the best
     converged = True  # false if it ended only because too little of the budget was left
+    precision: Precision | None = None  # if it has looked
+    estimate: tuple[Points, float] | None = (
+        None  # means of noisy values to report, and the standard error of f
+    )
 
     def ask(self) -> FloatArray | None:
         """The next points, of shape (n, D), or None when the search has finished."""

@@ -12,6 +12,7 @@ from vmch.engine.search import Algorithm
 from vmch.engine.space import Space
 from vmch.errors import InputError, SettingError, require_count, require_flag, require_number
 from vmch.interfaces.presets import algorithm_for
+from vmch.methods.noise import Averaged
 from vmch.problem import Problem
 from vmch.reduction import Reduction, derive
 
@@ -25,11 +26,13 @@ def brief_for(
     max_evals: int | None,
     x0: ArrayLike | None,
     tolerance: float,
+    noise: bool,
 ) -> Brief:
     algorithm, space = algorithm_for(preset), Space.of(problem)
     require_number("tolerance", tolerance, 0)
+    require_flag("noise", noise)
     return Brief(
-        algorithm,
+        Averaged(algorithm) if noise else algorithm,
         space,
         Labels(problem.variables, problem.inequalities, problem.equalities),
         bool(problem.maximize),
@@ -37,6 +40,7 @@ def brief_for(
         float(tolerance),
         space.encode(_start_points(problem, x0)),
         _reduction(problem, vrs),
+        noise,
     )
 
 

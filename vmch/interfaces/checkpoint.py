@@ -73,7 +73,7 @@ def _to_verify(brief: Brief, log: Evaluations) -> Past | None:
 
 def _verify(file: Path, evaluator: Evaluator, brief: Brief, past: Past) -> None:
     try:
-        require_same_model(evaluator, brief, past, noisy=False)
+        require_same_model(evaluator, brief, past)
     except InputError as error:
         advice = "Delete it or name another file; or, if the model is the same, pass verify=False"
         raise InputError(f"{file}: {error}. {advice}") from None

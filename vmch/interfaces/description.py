@@ -14,6 +14,7 @@ from vmch.engine.result import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space
 from vmch.interfaces.presets import DEFAULT_PRESET, PRESETS
+from vmch.methods.noise import Averaged
 
 _DEEPEST = 6
 # For each thing that must stay the same, the keys that hold it.
@@ -21,6 +22,7 @@ _SHARED = {
     "bounds": ("lower", "upper", "integers", "choices"),
     "maximize": ("maximize",),
     "tolerance": ("tolerance",),
+    "noise": ("noise",),
     "seed": ("seed",),
     "x0": ("x0",),
     "vrs": ("eliminated",),
@@ -30,6 +32,7 @@ _SHARED = {
 
 def describe(brief: Brief, seed: int | None) -> dict[str, Any]:
     space, labels, algorithm = brief.space, brief.labels, brief.algorithm
+    algorithm = algorithm.algorithm if isinstance(algorithm, Averaged) else algorithm
     usual: dict[str, Any] = {}
     with suppress(Exception):  # a user's class may need arguments
         usual = _flattened(type(algorithm)())
@@ -43,6 +46,7 @@ def describe(brief: Brief, seed: int | None) -> dict[str, Any]:
         "equalities": list(labels.equalities),
         "maximize": brief.maximize,
         "tolerance": brief.tolerance,
+        "noise": brief.noise,
         "seed": seed,
         "x0": space.decode(brief.x0).tolist(),
         "eliminated": brief.reduction.eliminated.tolist() if brief.reduction else [],
@@ -83,10 +87,21 @@ def brief_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm | No
             if isinstance(value, int | float | str | None)
         }
         given = stored["algorithm"] if stored["preset"] in PRESETS else {}
-        algorithm = kind(**{key: value for key, value in given.items() if key in own})
+        plain = kind(**{key: value for key, value in given.items() if key in own})
+        algorithm = Averaged(plain) if stored.get("noise") else plain
     labels = Labels(tuple(stored["variables"]), stored["inequalities"], stored["equalities"])
     x0 = space.encode(np.array(stored["x0"], float).reshape(-1, len(space.smallest)))
-    return Brief(algorithm, space, labels, stored["maximize"], budget, stored["tolerance"], x0, None)
+    return Brief(
+        algorithm,
+        space,
+        labels,
+        stored["maximize"],
+        budget,
+        stored["tolerance"],
+        x0,
+        None,
+        stored.get("noise", False),
+    )
 
 
 def digests(arguments: list[Any]) -> list[str | None]:

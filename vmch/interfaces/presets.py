@@ -2,10 +2,11 @@
 
 from vmch.engine.search import Algorithm
 from vmch.errors import require_choice
+from vmch.methods import Model
 from vmch.plus import Plus
 from vmch.solver.paper import Paper
 
-PRESETS: dict[str, type] = {"paper": Paper, "plus": Plus}
+PRESETS: dict[str, type] = {"paper": Paper, "plus": Plus, "model": Model}
 DEFAULT_PRESET = "plus"
 
 

@@ -44,10 +44,11 @@ def solve(
     on_error: str = "raise",
     checkpoint: str | os.PathLike[str] | None = None,
     verify: bool = True,
+    noise: bool = False,
 ) -> "OptimizeResult":
     """Solve a vmch, pymoo or pygmo problem, and return the best point evaluated; on Ctrl-C too.
 
-    The arguments up to `tolerance` are those of `Solver`.
+    The arguments up to `tolerance`, and `noise`, are those of `Solver`.
 
     Args:
         callback: gets the result so far after each batch. Returning True or raising StopIteration stops.
@@ -67,7 +68,7 @@ def solve(
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     require_flag("verify", verify)
     problem, limits = as_problem(problem), Limits(deadline, target, callback)
-    brief = brief_for(problem, preset, vrs, max_evals, x0, tolerance)
+    brief = brief_for(problem, preset, vrs, max_evals, x0, tolerance, noise)
     with closing(Evaluator(staged(problem), workers, on_error)) as evaluator:
         if checkpoint is None:
             return Run(Driver(brief, generator_for(seed)), evaluator, limits, None).finish()

@@ -35,13 +35,14 @@ class Solver(Driver):
     """One run. It never calls the problem's function and does not hold it, so it always pickles.
 
     Args:
-        preset: "plus", "paper", or an algorithm such as `Paper(population=50)`.
+        preset: "plus", "paper", "model", or an algorithm such as `Paper(population=50)`.
         vrs: eliminate variables through the equalities. None does so only for a problem that declares
             `formulas`; True also tries to read them from any other.
         seed: the only source of randomness.
         max_evals: the budget, by default the problem's.
         x0: a start point of shape (D,), or several of shape (k, D).
         tolerance: an equality holds where |h| is at most this.
+        noise: the same point can give other values. The result is then an estimate from repeats.
     """
 
     def __init__(
@@ -54,8 +55,9 @@ class Solver(Driver):
         max_evals: int | None = None,
         x0: ArrayLike | None = None,
         tolerance: float = TOLERANCE,
+        noise: bool = False,
     ) -> None:
-        brief = brief_for(as_problem(problem), preset, vrs, max_evals, x0, tolerance)
+        brief = brief_for(as_problem(problem), preset, vrs, max_evals, x0, tolerance, noise)
         super().__init__(brief, generator_for(seed))
         self._seed = whole_seed(seed)
 

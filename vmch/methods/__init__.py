@@ -3,5 +3,6 @@
 from vmch.methods.descent import Descent, Margin, Polish, Repair
 from vmch.methods.evolution import Evolution
 from vmch.methods.integers import IntegerMoves
+from vmch.methods.model.search import Model
 
-__all__ = ["Descent", "Evolution", "IntegerMoves", "Margin", "Polish", "Repair"]
+__all__ = ["Descent", "Evolution", "IntegerMoves", "Margin", "Model", "Polish", "Repair"]

@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from vmch.engine.loop import Evaluate, LoopAlgorithm, LoopSearch
 from vmch.engine.search import Points, Search, Task
+from vmch.methods.precision import Gauged
 from vmch.methods.probe import Probe
 
 
@@ -22,6 +23,9 @@ class LocalMethod(LoopAlgorithm):
         return self.improve(Probe(task, evaluate), base)
 
     def start(self, task: Task) -> Search:
+        return Gauged(task, self._start) if task.precision is None else self._start(task)
+
+    def _start(self, task: Task) -> Search:
         return LoopSearch(
             self.run, replace(task, reduction=None, known=None), replayable=True, phase=self.phase
         )

@@ -9,7 +9,8 @@ from vmch.arrays import FloatArray
 from vmch.engine.loop import Evaluate
 from vmch.engine.search import Points, Task
 
-STEP = 2e-8  # of a finite difference, relative to the variable's size
+STEP = 2e-8  # of a finite difference of exact outputs, relative to the variable's size
+WIDEST_STEP = 0.1
 MOST_VARIABLES = 3000  # real ones: a gradient's points take the square of their number in memory
 
 
@@ -39,6 +40,9 @@ class Chart:
         self.free = free_variables(task)
         self.lower, self.upper = task.lower[self.free], task.upper[self.free]
         self.span = self.upper - self.lower
+        # The errors of rounding and of curvature are equal at the square root of the precision.
+        self.blur = task.precision.relative if task.precision and not task.precision.exact else 0.0
+        self.step = min(max(STEP, 2 * self.blur**0.5), WIDEST_STEP)
 
     def position(self, point: Points) -> FloatArray:
         return (point.x[0, self.free] - self.lower) / self.span
@@ -53,7 +57,7 @@ class Chart:
     def slopes(self, point: Points) -> Slopes:
         """Forward differences as one batch, backward at an upper bound."""
         x = point.x[0, self.free]
-        size = np.minimum(STEP * np.maximum(np.abs(x), 0.1 * self.span), self.span / 2)
+        size = np.minimum(self.step * np.maximum(np.abs(x), 0.1 * self.span), self.span / 2)
         shifted = np.where(x + size <= self.upper, x + size, x - size)
         batch = np.repeat(point.x, len(x), axis=0)
         batch[np.arange(len(x)), self.free] = shifted

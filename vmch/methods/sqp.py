@@ -27,7 +27,7 @@ def sqp(
 
     Stops when f changes by less than `precision` of itself, or too slowly to get below `bar`.
     """
-    model = _Model(chart, point, precision, bar)
+    model = _Model(chart, point, max(precision, chart.blur), bar)
     slopes = model.first_slopes
     gradient = float(np.linalg.norm(slopes.f))
     if not gradient:  # flat here

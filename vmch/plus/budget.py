@@ -38,6 +38,12 @@ class Budget:
     def left_to_polish(self) -> int:
         return self.total - self.for_margin - self.used
 
+    def release(self) -> bool:
+        """After a polish, hold back only half of what is left. False if that frees nothing."""
+        before, self.reserve = self.reserve, max((self.total - self.used) // 2, self.for_margin)
+        self.reserve = min(self.reserve, before)
+        return self.reserve < before
+
     def for_descent(self, *, urgent: bool = False) -> int:
         """An urgent one may take half of the reserve."""
         most = max(self.total // DESCENT_SHARE, DESCENT_GRADIENTS * self.dimension)

@@ -7,6 +7,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.engine.coroutine import Coroutine
 from vmch.engine.search import Points, Search, adopted
+from vmch.methods.model.archive import kept
 from vmch.plus.plan import Plan
 from vmch.plus.state import Outcome, Turn
 
@@ -18,9 +19,13 @@ class Conductor(Search):
 
     converged = False
 
-    def __init__(self, plan: Plan, magnify: float | None) -> None:
+    def __init__(self, plan: Plan, magnify: float | None, known: Points | None, remembers: bool) -> None:
         self._plan = Coroutine(Plan.follow, plan, replayable=True)
         self._magnify = magnify
+        self._known, self._remembers = (
+            known and magnified(kept(known), magnify or 1.0),
+            remembers,
+        )  # for models
         self._method: Search | None = None
         self._ends: list[Points] = []  # of the last turns
         self._best: Points | None = None  # of this turn
@@ -45,13 +50,15 @@ class Conductor(Search):
         points = magnified(points, self._magnify)
         self._best = points.improving(self._best)
         self._used += len(points)
+        if self._remembers:
+            self._known = kept(Points.join([self._known, points]) if self._known else points.copy())
         self._method.tell(points)
 
     def trace(self) -> dict[str, float]:
         return self._method.trace() if self._method else {}
 
     def held(self) -> Points | None:
-        own = self._method.held() if self._method else None
+        own = self._known or (self._method.held() if self._method else None)
         parts = [*self._ends, own] if own else self._ends
         return magnified(Points.join(parts), 1 / (self._magnify or 1.0)) if parts else None
 
@@ -59,7 +66,7 @@ class Conductor(Search):
         turn: Turn | None = self._plan.request()
         if turn is not None:
             self.phase, self._allowance, self._used, self._best = turn.phase, turn.task.budget, 0, None
-            self._method = adopted(turn.method.start(turn.task))
+            self._method = adopted(turn.method.start(replace(turn.task, known=self._known)))
         return turn is not None
 
 

@@ -1,9 +1,12 @@
 """One run of `plus`, from top to bottom. The best end of a round so far is the *leader*."""
 
+from dataclasses import replace
+
 from vmch.engine.coroutine import mark
 from vmch.engine.search import Points
 from vmch.errors import InputError
-from vmch.methods import IntegerMoves, Margin, Polish
+from vmch.methods import IntegerMoves, Margin, Model, Polish
+from vmch.plus.rounds import Round, around
 from vmch.plus.schedule import Schedule
 from vmch.plus.state import Run
 from vmch.plus.stopping import Stopping
@@ -15,23 +18,37 @@ INTEGER_SHARE = 5  # moves of the integers get at most one in so many evaluation
 class Plan:
     def __init__(self, run: Run, schedule: Schedule, stopping: Stopping) -> None:
         self.run, self.schedule, self.stopping = run, schedule, stopping
+        self.converged = False
+        self.polished: Points | None = None
 
     def follow(self) -> tuple[Points | None, bool]:
         """Returns the point to prefer at the end, and whether the search had converged."""
-        run, schedule, stopping = self.run, self.schedule, self.stopping
-        while not (run.budget.spent and run.budget.used and run.leader):
+        run = self.run
+        while True:
             mark(self)
-            name, round_ = schedule.next(run)
-            run.phase, began = name, run.budget.used
-            end = self._with_integers_moved(_checked(name, round_.run(run)))
-            verdict = Verdict.on(end, run.leader)
-            schedule.credit(name, run.budget.used - began, verdict)
-            stopping.note(name, round_.reassurance(run), verdict)
-            run.leader = end.improving(run.leader)
-            if stopping.settled or schedule.exhausted or not run.settings.restarts:
+            if not self.converged and (turn := self.schedule.next(run)):
+                self._play(*turn)
+                continue
+            self._polish()
+            if self.converged or not run.budget.release():  # what the polish left goes to more rounds
                 break
-        assert run.leader is not None
-        return self._finish(run.leader), stopping.settled or not run.settings.restarts
+        final = self._margin()
+        if not self.converged:
+            self._spend_the_rest()
+        return final, self.converged
+
+    def _play(self, name: str, round_: Round) -> None:
+        run, began = self.run, self.run.budget.used
+        run.phase = name
+        end = round_.run(run)
+        if not isinstance(end, Points) or not len(end):
+            raise InputError(f"round {name} must return the evaluated point at which it ended, not {end!r}")
+        end = self._with_integers_moved(end.improving())
+        verdict = Verdict.on(end, run.leader)
+        self.schedule.credit(name, run.budget.used - began, verdict)
+        self.stopping.note(name, round_.reassurance(run), verdict)
+        run.leader = end.improving(run.leader)
+        self.converged = self.stopping.settled or self.schedule.exhausted or not run.settings.restarts
 
     def _with_integers_moved(self, end: Points) -> Points:
         """Only from an end that takes the lead, unless integers are all there is to move."""
@@ -43,17 +60,26 @@ class Plan:
         allowance = min(run.budget.left, run.task.budget // INTEGER_SHARE)
         return run.improve(IntegerMoves(run.descent), end, allowance)
 
-    def _finish(self, leader: Points) -> Points | None:
-        run, budget = self.run, self.run.budget
-        run.phase = Polish.phase
-        run.improve(Polish(run.settings.repair, run.settings.refine), leader, budget.left_to_polish)
-        if not budget.for_margin:
-            return None
+    def _polish(self) -> None:
+        run, leader = self.run, self.run.leader
+        if run.polishes and leader and (self.polished is None or leader.improves_on(self.polished, BETTER)):
+            run.phase, self.polished = Polish.phase, leader
+            run.improve(Polish(run.settings.repair, run.settings.refine), leader, run.budget.left_to_polish)
+
+    def _margin(self) -> Points | None:
+        run = self.run
         run.phase = Margin.phase
-        return run.improve(Margin(), run.best or leader, budget.for_margin)
+        return (
+            run.improve(Margin(), run.best, run.budget.for_margin)
+            if run.best and run.budget.for_margin
+            else None
+        )
 
-
-def _checked(name: str, end: object) -> Points:
-    if not isinstance(end, Points) or not len(end):
-        raise InputError(f"round {name} must return the evaluated point at which it ended, not {end!r}")
-    return end.improving()
+    def _spend_the_rest(self) -> None:
+        """Too little for a round, but more than nothing."""
+        run = self.run
+        run.phase, task = "rest", run.subtask(run.budget.total - run.budget.used)
+        if run.best and run.models:
+            run.perform(Model(patience=None), replace(task, base=run.best))
+        elif run.best:
+            run.perform(run.settings.evolution, around(task, run.best, run))

@@ -7,10 +7,12 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.engine.search import Points, Task
 from vmch.errors import require_number
-from vmch.plus.state import Run
+from vmch.methods import Model
+from vmch.plus.state import FEW_EVALUATIONS, Run
 from vmch.plus.stopping import MANY_VARIABLES
 from vmch.plus.verdict import CLEARLY_BETTER
 
+MOST_MODEL_TURNS = 4
 TIGHT = 0.8  # equalities for each variable, above which the repair decides the basin
 TIGHT_STARTS = 4  # so that many starts are repaired, and the best descends
 
@@ -33,6 +35,10 @@ class Round:
         """This round as it takes part in that run; None if it has nothing to offer there."""
         return self
 
+    def ready(self, run: Run) -> bool:
+        """Whether it can take a turn now."""
+        return not run.budget.spent or run.leader is None
+
     def cost(self, run: Run) -> int:
         """The evaluations of its next turn, if they are known."""
         return 0
@@ -44,6 +50,55 @@ class Round:
     def least_turns(self) -> int:
         """Before the run may stop early."""
         return 0
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start(Round):
+    """Once, a descent from the user's start point. With rounded or noisy outputs, the models start there."""
+
+    def run(self, run: Run) -> Points:
+        assert run.leader is not None
+        start, left = run.leader, run.budget.total - run.budget.used
+        # SQP copes with an infeasible start, and reaches the constraints where f is low.
+        end = run.improve(replace(run.descent, repairs=False), start, left)
+        return (
+            run.improve(run.descent, end, run.budget.total - run.budget.used) if not end.feasible[0] else end
+        )
+
+    def suited_to(self, run: Run) -> Round | None:
+        return self if run.leader and run.descends and (run.exact or not run.models) else None
+
+    def ready(self, run: Run) -> bool:
+        return not run.turns
+
+
+@dataclass(frozen=True, kw_only=True)
+class Models(Round):
+    """The model search, on all points so far. With few evaluations it has them all, until it converges."""
+
+    patience: float = 1.5
+    for_each: int = 150  # evaluations of a turn for each variable, where the budget is large
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("for_each", self.for_each, 1, whole=True)
+
+    def run(self, run: Run) -> Points:
+        return run.perform(Model(), replace(run.subtask(self.cost(run)), base=run.leader, x0=run.take_x0()))
+
+    def suited_to(self, run: Run) -> Round | None:
+        return self if run.models else None
+
+    def ready(self, run: Run) -> bool:
+        """Its steps take milliseconds, which a large budget of cheap evaluations would feel."""
+        return run.budget.left > 0 and run.turns < MOST_MODEL_TURNS
+
+    def cost(self, run: Run) -> int:
+        few = run.budget.total <= FEW_EVALUATIONS
+        return run.budget.left if few else min(run.budget.left, self.for_each * (run.dimension + 1))
+
+    def reassurance(self, run: Run) -> float:
+        return 3.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -65,8 +120,8 @@ class Evolve(Round):
             require_number(name, vars(self)[name], 1, whole=True)
 
     def run(self, run: Run) -> Points:
-        task = run.subtask(self.cost(run))
-        end = run.perform(run.settings.evolution, replace(task, x0=_apart(task) if run.leader else task.x0))
+        task = replace(run.subtask(self.cost(run)), x0=run.take_x0())
+        end = run.perform(run.settings.evolution, replace(task, x0=_apart(task)))
         outran = run.leader is not None and end.improves_on(run.leader, CLEARLY_BETTER)
         run.encore = outran and run.descends and run.settings.adaptive and not run.encore
         return descend_from(end, run)
@@ -103,8 +158,8 @@ class Fresh(Round):
         task = run.subtask(max(run.budget.for_descent(), 1))
         tight = run.leader is not None and run.leader.h.shape[1] > TIGHT * run.dimension
         starts = [self.start(task, run.leader) for _ in range(TIGHT_STARTS if tight else 1)]
-        own = len(task.x0) and run.leader is None
-        return run.perform(run.descent, task if own else replace(task, x0=np.vstack(starts)))
+        own = run.take_x0() if run.leader is None else ()
+        return run.perform(run.descent, replace(task, x0=own if len(own) else np.vstack(starts)))
 
     def start(self, task: Task, leader: Points | None) -> FloatArray:
         return task.sample(1)
@@ -160,12 +215,9 @@ class Regrow(Round):
         require_number("redrawn", self.redrawn, 0, 1)
 
     def run(self, run: Run) -> Points:
-        task, evolution = run.subtask(self.cost(run)), run.settings.evolution
-        if run.leader is not None:
-            task = replace(
-                task, x0=self._around(task, np.repeat(run.leader.x, evolution.population, axis=0), run)
-            )
-        return descend_from(run.perform(evolution, task), run)
+        task = run.subtask(self.cost(run))
+        task = around(task, run.leader, run, self.redrawn) if run.leader else replace(task, x0=run.take_x0())
+        return descend_from(run.perform(run.settings.evolution, task), run)
 
     def suited_to(self, run: Run) -> Round:
         """Without descents there are no hops, and it takes their place."""
@@ -174,15 +226,19 @@ class Regrow(Round):
     def cost(self, run: Run) -> int:
         return max(min(run.budget.left, int(run.budget.total * self.length + 1e-9)), 1)
 
-    def _around(self, task: Task, copies: FloatArray, run: Run) -> FloatArray:
-        rng, n = task.rng, len(copies)
-        if run.reals and rng.random() < 0.5:
-            scale = 10 ** rng.uniform(-2.5, -0.7, (n, 1)) * (
-                task.upper - task.lower
-            )  # 0.3% to 20% of the box
-            return (copies + scale * rng.standard_normal(copies.shape)).clip(task.lower, task.upper)
-        redrawn = rng.random(copies.shape) < max(self.redrawn, 1 / run.dimension)
-        return np.where(redrawn, task.sample(n), copies)
+
+def around(task: Task, point: Points, run: Run, redrawn: float = Regrow.redrawn) -> Task:
+    """The task, to start from copies of the point that all move a little, or have some variables drawn
+    anew."""
+    rng, n = task.rng, run.settings.evolution.population
+    copies = np.repeat(point.x, n, axis=0)
+    if run.reals and rng.random() < 0.5:
+        scale = 10 ** rng.uniform(-2.5, -0.7, (n, 1)) * (task.upper - task.lower)  # 0.3% to 20% of the box
+        return replace(
+            task, x0=(copies + scale * rng.standard_normal(copies.shape)).clip(task.lower, task.upper)
+        )
+    anew = rng.random(copies.shape) < max(redrawn, 1 / run.dimension)
+    return replace(task, x0=np.where(anew, task.sample(n), copies))
 
 
 def descend_from(start: Points, run: Run) -> Points:
@@ -200,4 +256,11 @@ def _apart(task: Task) -> FloatArray:
 
 
 def usual_rounds() -> dict[str, Round]:
-    return {"evolve": Evolve(), "fresh": Fresh(), "hop": Hop(), "regrow": Regrow()}
+    return {
+        "start": Start(),
+        "model": Models(),
+        "evolve": Evolve(),
+        "fresh": Fresh(),
+        "hop": Hop(),
+        "regrow": Regrow(),
+    }

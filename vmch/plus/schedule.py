@@ -1,5 +1,6 @@
 """Which round gets the next part of the budget."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
@@ -37,17 +38,18 @@ class Schedule:
         self.accounts = {name: Account(each.share, each.patience) for name, each in rounds.items()}
         self._last = ""
 
-    def next(self, run: Run) -> tuple[str, Round]:
-        """A turn of known cost is judged at its midpoint, so that a long one does not jump the queue."""
-
-        def due(name: str) -> float:
-            account = self.accounts[name]
+    def next(self, run: Run) -> tuple[str, Round] | None:
+        """None if no round is ready. A turn of known cost is judged at its midpoint, so that a long one
+        does not jump the queue."""
+        due = {}
+        for name, account in self.accounts.items():
             run.turns = account.turns
-            return (
-                account.spent + self.rounds[name].cost(run) / (2 * account.weight) if account.turns else -1.0
-            )
-
-        self._last = self._last if run.encore else min(self.accounts, key=due)
+            if account.spent < math.inf and self.rounds[name].ready(run):
+                ahead = self.rounds[name].cost(run) / (2 * account.weight)
+                due[name] = account.spent + ahead if account.turns else -1.0
+        if not due:
+            return None
+        self._last = self._last if run.encore and self._last in due else min(due, key=due.__getitem__)
         run.turns = self.accounts[self._last].turns
         return self._last, self.rounds[self._last]
 
@@ -61,11 +63,9 @@ class Schedule:
                 for other in self.accounts.values():
                     other.credit *= FADING
                 account.credit += REWARD
-        account.spent += (
-            evaluations / account.weight if evaluations else float("inf")
-        )  # it has no more to try
+        account.spent += evaluations / account.weight if evaluations else math.inf  # it has no more to try
         account.turns += 1
 
     @property
     def exhausted(self) -> bool:
-        return all(account.spent == float("inf") for account in self.accounts.values())
+        return all(account.spent == math.inf for account in self.accounts.values())

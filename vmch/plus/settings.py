@@ -9,9 +9,10 @@ from vmch.engine.search import Search, Task
 from vmch.errors import SettingError, require_flag, require_number
 from vmch.methods import Evolution
 from vmch.methods.enumeration import Enumeration, is_enumerable
+from vmch.methods.precision import Gauged
 from vmch.plus.conductor import Conductor, magnification, magnified
 from vmch.plus.plan import Plan
-from vmch.plus.rounds import Evolve, Round, usual_rounds
+from vmch.plus.rounds import Evolve, Models, Round, usual_rounds
 from vmch.plus.schedule import Schedule
 from vmch.plus.state import Parts, Run
 from vmch.plus.stopping import Stopping
@@ -22,7 +23,8 @@ FIRST_POINTS = 100  # of an earlier search, which show the objective's size
 
 @dataclass(frozen=True, kw_only=True)
 class Plus(VotingSettings):
-    """Rounds of voting searches and descents. Each flag switches one part off; docs/plus.md explains them."""
+    """Rounds of model searches, voting searches and descents. Each flag switches one part off;
+    docs/plus.md explains them."""
 
     p: float = 0.15
     bound_repair: str = "clip"
@@ -33,12 +35,13 @@ class Plus(VotingSettings):
     neighbours: bool = True
     adaptive: bool = True
     margin: bool = True
+    models: bool = True
     patience: int | None = 9
     rounds: Mapping[str, Round] = field(default_factory=usual_rounds)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for flag in ("shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin"):
+        for flag in ("shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin", "models"):
             require_flag(flag, vars(self)[flag])
         if self.patience is not None:
             require_number("patience", self.patience, 1, whole=True)
@@ -55,13 +58,23 @@ class Plus(VotingSettings):
     def start(self, task: Task) -> Search:
         if is_enumerable(task):
             return Enumeration(task)
-        magnify = magnification(task.known.f[:FIRST_POINTS]) if task.known else None
-        task = replace(task, base=task.base and magnified(task.base, magnify or 1.0), known=None)
-        flags = self.restarts, self.repair, self.refine, self.neighbours, self.adaptive, self.margin
-        run = Run(Parts(Evolution.like(self, self.shrink), *flags), task)
+        return Gauged(task, self._start)
+
+    def _start(self, task: Task) -> Search:
+        models = self.models and any(isinstance(each, Models) for each in self.rounds.values())
+        flags = self.restarts, self.repair, self.refine, self.neighbours, self.adaptive, self.margin, models
+        parts, known = Parts(Evolution.like(self, self.shrink), *flags), task.known
+        uses_known = known and (task.base or Run(parts, task).models)
+        magnify = magnification(known.f[:FIRST_POINTS]) if known and uses_known else None
+        run = Run(parts, replace(task, base=task.base and magnified(task.base, magnify or 1.0), known=None))
         suited = {name: copy.deepcopy(each).suited_to(run) for name, each in self.rounds.items()}
         rounds = {name: each for name, each in suited.items() if each} or {"evolve": Evolve()}
         stopping = Stopping(
             self.patience, run.dimension, {name: each.least_turns() for name, each in rounds.items()}
         )
-        return Conductor(Plan(run, Schedule(rounds, self.adaptive), stopping), magnify)
+        return Conductor(
+            Plan(run, Schedule(rounds, self.adaptive), stopping),
+            magnify,
+            known if run.models else None,
+            run.models,
+        )

@@ -10,8 +10,14 @@ from vmch.engine.search import Algorithm, Points, Task
 from vmch.errors import InputError
 from vmch.methods import Descent, Evolution
 from vmch.methods.enumeration import Listed
+from vmch.methods.model.search import moving_variables
 from vmch.methods.probe import MOST_VARIABLES, free_variables
 from vmch.plus.budget import Budget
+
+# With exact outputs, models beat differences up to this budget and size. Beyond, a step's time counts too.
+FEW_EVALUATIONS, FEW_VARIABLES = 2000, 30
+MOST_MODELLED = 60  # variables, with rounded or noisy outputs
+POLISHED_FROM = 60  # evaluations for each variable: with fewer, the models keep what a polish would take
 
 
 @dataclass(frozen=True)
@@ -25,6 +31,7 @@ class Parts:
     neighbours: bool
     adaptive: bool
     margin: bool
+    models: bool
 
     def __deepcopy__(self, memo: dict) -> "Parts":
         return self  # nothing changes it
@@ -53,7 +60,8 @@ class Run:
     best: the best of all evaluated points.
     budget: `budget.left` evaluations remain for rounds.
     reals: the number of real variables that are not fixed.
-    turns: how often the present kind of round has run before.
+        exact, models: whether the outputs are exact, and whether this run uses the model search.
+        turns: how often the present kind of round has run before.
     encore: set it to take the next turn as well; it is true during that turn.
     """
 
@@ -63,22 +71,35 @@ class Run:
         self.dimension, reals = len(task.lower), len(free_variables(task))
         self.reals = reals if reals <= MOST_VARIABLES else 0
         self.descends = self.reals > 0 and (settings.repair or settings.refine)
-        self.budget = Budget.of(task.budget, self.dimension, self.reals, self.descends, settings.margin)
+        self.exact = task.precision is None or task.precision.exact
+        self.models = settings.models and _prefers_models(task, self.exact)
+        few = self.models and task.budget < POLISHED_FROM * (self.reals + 1)
+        self.polishes = self.descends and not few and (self.exact or not self.models)
+        margin = settings.margin and self.exact
+        self.budget = Budget.of(task.budget, self.dimension, self.reals, self.polishes, margin)
+        # A reserve covers the evaluations that found the precision.
+        self.budget.used = 0 if self.budget.reserve and not self.models else task.spent
         self.leader = self.best = task.base
+        self.x0 = task.x0
         self.phase, self.turns, self.encore = "", 0, False
 
+    def take_x0(self) -> FloatArray:
+        """The start points that are not evaluated yet, for the first round that can use them."""
+        x0, self.x0 = self.x0, self.x0[:0]
+        return x0
+
     def subtask(self, budget: int) -> Task:
-        """With a generator of its own, so that a method can be replayed without disturbing the others. The
-        user's start points go to the first."""
+        """With a generator of its own, so that a method can be replayed without disturbing the others."""
         rng = np.random.default_rng(self.task.rng.integers(2**63))
         bar = self.leader.f[0] if self.leader and self.leader.feasible[0] else np.inf
         return replace(
             self.task,
             rng=rng,
             budget=budget,
-            x0=self.task.x0[: 0 if self.budget.used else None],
+            x0=self.x0[:0],
             base=None,
             bar=bar,
+            spent=0,
         )
 
     def perform(self, method: Algorithm, task: Task) -> Points:
@@ -99,3 +120,9 @@ class Run:
     def evaluate(self, x: FloatArray) -> Points:
         """The best of these points, of shape (n, D)."""
         return self.perform(Listed(), replace(self.subtask(1), x0=np.array(x, float, ndmin=2)))
+
+
+def _prefers_models(task: Task, exact: bool) -> bool:
+    """By budget, size and precision, and never by the clock."""
+    size = moving_variables(task)
+    return size <= FEW_VARIABLES and task.budget <= FEW_EVALUATIONS if exact else size <= MOST_MODELLED

@@ -46,6 +46,8 @@ class Trial:
     versions: dict[str, str] = field(default_factory=dict)
     phases: dict[str, dict[str, int]] = field(default_factory=dict)
     failures: int = 0
+    precision: float | None = None
+    f_error: float | None = None  # with noise
 
     def to_json(self) -> bytes:
         """Strict JSON, a key to a line: a value that is not finite is the text "inf", "-inf" or "nan"."""
@@ -151,6 +153,8 @@ class Plan:
             versions=versions(),
             phases=result.phases,
             failures=result.nfail,
+            precision=result.precision,
+            f_error=result.fun_error,
         )
         write_atomically(self.spool / f"{trial}.json", record.to_json())
 

@@ -55,7 +55,7 @@ class Job:
     seed: int
     max_evals: int | None
     tolerance: float
-    options: dict[str, Any]  # of `solve`: on_error, time_limit and target
+    options: dict[str, Any]  # of `solve`: on_error, time_limit, target and noise
     checkpoints: Path | None  # their folder
     trials: int
     workers: int
@@ -153,6 +153,7 @@ def _require_known(prefix: str, section: object, known: tuple[str, ...]) -> None
 def _options(config: dict[str, Any]) -> dict[str, Any]:
     options: dict[str, Any] = {key: config.get(key, default) for key, default in OPTIONAL.items()}
     require_choice("on_error", options["on_error"], ("raise", "skip"))
+    require_flag("noise", options["noise"])
     for key, low in (("time_limit", 0), ("target", -math.inf)):
         if options[key] is not None:
             require_number(key, options[key], low)

@@ -1,0 +1,171 @@
+"""One run of the model search: descents from one start after another, which share all their points."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.engine.coroutine import mark
+from vmch.engine.loop import Evaluate, LoopSearch
+from vmch.engine.search import Points, Task
+from vmch.methods.model import starts
+from vmch.methods.model.archive import Archive
+from vmch.methods.model.chart import UnitBox
+from vmch.methods.model.trust import ROUGH, TrustRegion
+
+# First radii, as shares of the box: from the best of a sample, from a given point, and from a far start.
+WIDE, NEAR, FAR = 0.3, 0.1, 0.25
+# The chances of a start's kind, each where no earlier one was chosen. Otherwise it is a far point.
+BOLD = 0.3  # a far point, overlooking constraints that say yes or no; the first time it is certain
+INTEGERS = 0.6  # a neighbour of the leader's integers
+REFENCE = 0.4  # the leader with a wide radius, where some points were refused
+AGAIN = 0.15  # the leader, for its last digits
+HOP = 0.45  # a point near the leader
+PLAIN = 0.3  # the chance that a descent does without logarithms of the variables
+FINEST = 1e-11  # the share of f that a descent from the leader itself goes on for
+SAME = 1e-4  # the share of f within which a descent has come back to the leader
+QUIET = 40  # evaluations for each variable without a new leader, before returns may end the run
+MOST_IDLE = 300  # steps in a row that find no new point
+
+
+class ModelRun:
+    """All the state between two steps. Its parts are replaced and never changed, so a copy is cheap."""
+
+    def __init__(self, task: Task, patience: int | None) -> None:
+        self.task, self.patience = replace(task, known=None), patience
+        self.boxes = UnitBox(task, logarithms=True), UnitBox(task, logarithms=False)
+        known = [each for each in (task.known, task.base) if each]
+        self.archive = Archive.of(self.boxes[0], Points.join(known)) if known else None
+        self.descent: TrustRegion | None = None
+        self.leader: Points | None = None
+        self.tried = frozenset[bytes]()  # values of the integers
+        self.to_poll: Points | None = None  # before the next descent
+        self.was_bold = False
+        self.spent = self.led_at = self.returns = self.idle = 0
+
+    def __deepcopy__(self, memo: dict) -> "ModelRun":
+        twin = copy.copy(self)
+        twin.task, twin.descent = copy.deepcopy(self.task), copy.copy(self.descent)
+        return twin
+
+    def follow(self, evaluate: Evaluate) -> Points | None:
+        paid = partial(self._paid, evaluate)
+        if not len(self.boxes[0]):
+            return self.task.base or evaluate(self.task.sample(1))
+        while not self._settled():
+            mark(self)
+            self.idle += 1
+            with np.errstate(all="ignore"):
+                if self.descent is None:
+                    self.descent = self._next(paid) if self.leader else self._first(paid)
+                    continue
+                assert self.archive is not None
+                try:
+                    self.descent.advance(self.task, self.archive, paid)
+                except np.linalg.LinAlgError:  # values beyond all measure
+                    self.descent.done = True
+            if self.descent.done:
+                self._credit(self.descent.end)
+        return self.leader
+
+    def _paid(self, evaluate: Evaluate, x: FloatArray) -> Points:
+        points = evaluate(x)
+        self.archive = self.archive.plus(points) if self.archive else Archive.of(self.boxes[0], points)
+        self.spent, self.idle = self.spent + len(points), 0
+        return points
+
+    def _first(self, paid: Callable[[FloatArray], Points]) -> TrustRegion | None:
+        """From the given point if there is one, and else from the best of a sample."""
+        task, box = self.task, self.boxes[0]
+        if not self.spent and len(task.x0) and not task.base:
+            paid(task.x0)
+        known, given = self.archive.distinct() if self.archive else 0, task.base or len(task.x0)
+        if self.archive and self.archive.defined.any() and given and known <= len(box):
+            paid(starts.star(box, self.archive.points[self.archive.defined].improving(), NEAR))
+        elif known < len(box) + 2 or not (self.archive and self.archive.defined.any()):
+            paid(starts.hypercube(box, max(len(box) + 2 - known, 2), task.rng))
+        assert self.archive is not None
+        if not self.archive.defined.any():
+            return None
+        return TrustRegion(
+            self.archive.points[self.archive.defined].improving(), NEAR if given else WIDE, None
+        )
+
+    def _next(self, paid: Callable[[FloatArray], Points]) -> TrustRegion | None:
+        assert self.archive is not None and self.leader is not None
+        task, rng, leader = self.task, self.task.rng, self.leader
+        box = self.boxes[int(rng.random() < PLAIN)]
+        self.archive = archive = self.archive.seen_in(box)
+        if origin := self.to_poll:
+            self.to_poll, best = None, self._polled(origin, paid)
+            crossed = archive.allows(best)[0] and not archive.allows(origin)[0]
+            rival = None if best.key() < leader.key() else leader
+            return TrustRegion(best, NEAR / 2, rival) if crossed or best.improves_on(leader, SAME) else None
+        if archive.verdicts.any() and rng.random() < (BOLD if self.was_bold else 1.0):
+            start = self._started(starts.far_point(archive, rng), paid)
+            return start and TrustRegion(start, WIDE, None, fine=ROUGH, bold=True)
+        if box.whole.any() and archive.defined.any() and rng.random() < INTEGERS:
+            x = starts.integer_neighbour(task, archive, leader, self.tried)
+            if x is not None:
+                start = self._started(x, paid)
+                return start and TrustRegion(start, NEAR, leader, holds_integers=True)
+        if not archive.allowed.all() and rng.random() < REFENCE:
+            return TrustRegion(leader, 10 ** rng.uniform(-1.5, -0.7), None)
+        if rng.random() < AGAIN:
+            return TrustRegion(leader, 10 ** rng.uniform(-3, -0.5), None, fine=FINEST)
+        x, radius = (
+            starts.hop(box, leader, rng) if rng.random() < HOP else (starts.far_point(archive, rng), FAR)
+        )
+        start = self._started(x, paid)
+        return start and TrustRegion(start, max(radius, NEAR), leader)
+
+    def _started(self, x: FloatArray, paid: Callable[[FloatArray], Points]) -> Points | None:
+        """None if the point is known, or fails."""
+        assert self.archive is not None
+        self.tried |= {x[0, self.task.integers].tobytes()}
+        return None if self.archive.has(x) or not self.archive.defines(start := paid(x))[0] else start
+
+    def _polled(self, best: Points, paid: Callable[[FloatArray], Points]) -> Points:
+        assert self.archive is not None
+        for variable in self.task.rng.permutation(len(self.archive.box)):
+            for x in starts.poll(self.archive.box, best, variable, self.task.rng)[:, None]:
+                if not self.archive.has(x) and (point := paid(x)).key() < best.key():
+                    best = point
+                    break
+        return best
+
+    def _credit(self, end: Points) -> None:
+        assert self.descent is not None
+        assert self.archive is not None
+        leader, rival, descent, self.descent = self.leader, self.descent.rival, self.descent, None
+        if descent.bold:
+            self.was_bold = True
+            same = (self.archive.points.x == end.x).all(axis=1)
+            end = self.to_poll = self.archive.points[same].improving() if same.any() else leader or end
+        if leader is None or end.improves_on(leader, SAME):
+            self.led_at, self.returns = self.spent, 0
+            self.to_poll = (
+                end if descent.fenced and (self.was_bold or not self.archive.verdicts.any()) else self.to_poll
+            )
+        elif rival is not None and not leader.improves_on(end, 10 * SAME):
+            self.returns += 1
+        self.leader = self.archive.points.improving(end.improving(leader))
+        self.tried |= {self.task.space.snap(end.x)[0, self.task.integers].tobytes()}
+
+    def _settled(self) -> bool:
+        quiet = self.spent - self.led_at > max(QUIET * len(self.boxes[0]), 2 * self.led_at)
+        return self.idle > MOST_IDLE or (
+            self.patience is not None and self.returns >= self.patience and quiet
+        )
+
+
+class ModelSearch(LoopSearch):
+    def __init__(self, task: Task, patience: int | None) -> None:
+        super().__init__(ModelRun.follow, ModelRun(task, patience), replayable=True, phase="model")
+
+    def held(self) -> Points | None:
+        archive = self.state.archive
+        return archive.points if archive else None

@@ -1,0 +1,38 @@
+"""The settings of the model search."""
+
+from dataclasses import dataclass, replace
+
+from vmch.engine.search import Search, Task
+from vmch.errors import InputError, require_number
+from vmch.methods.precision import Gauged
+
+MOST_VARIABLES = 250  # a step takes the cube of their number in time
+
+
+@dataclass(frozen=True)
+class Model:
+    """For few evaluations, and for rounded or noisy outputs. docs/model.md explains it.
+
+    Args:
+        patience: it ends once so many descents in a row have come back to the best point; None for never.
+    """
+
+    patience: int | None = 12
+
+    def __post_init__(self) -> None:
+        if self.patience is not None:
+            require_number("patience", self.patience, 1, whole=True)
+
+    def start(self, task: Task) -> Search:
+        if moving_variables(task) > MOST_VARIABLES:
+            raise InputError(f"the model search takes at most {MOST_VARIABLES} variables; use plus")
+        return Gauged(replace(task, reduction=None), self._start)
+
+    def _start(self, task: Task) -> Search:
+        from vmch.methods.model.run import ModelSearch  # SciPy's solvers are slow to import
+
+        return ModelSearch(task, self.patience)
+
+
+def moving_variables(task: Task) -> int:
+    return int((task.space.smallest < task.space.largest).sum())
