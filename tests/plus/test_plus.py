@@ -107,7 +107,7 @@ def test_each_part_switches_off(part):
 
 @pytest.mark.parametrize(("adaptive", "low", "high"), [(True, 80, 100), (False, 50, 50)])
 def test_the_phase_that_pays_gets_the_budget(adaptive, low, high):
-    schedule, run = Schedule({"paying": Round(), "idle": Round()}, adaptive), SimpleNamespace(encore=False)
+    schedule, run = Schedule({"paying": Round(), "idle": Round()}, adaptive), SimpleNamespace(encore=False, leader=None, budget=SimpleNamespace(spent=False))
     for _ in range(100):
         name, _ = schedule.next(run)
         schedule.credit(name, 100, Verdict(improved=name == "paying", paid=name == "paying", returned=False))
@@ -126,7 +126,7 @@ def test_the_phases_account_for_every_evaluation_and_improvement():
 @pytest.mark.parametrize("rounds", [{"hop": Hop()}, {"fresh": Fresh(), "evolve": Evolve(growth=2)}])
 def test_rounds_can_be_dropped_and_reordered(rounds):
     result = vmch.solve(box(in_a_ball, 4), vmch.Plus(rounds=rounds), seed=0, max_evals=20_000)
-    assert list(result.phases)[: len(rounds)] == list(rounds)
+    assert list(result.phases)[: len(rounds) + 1] == ["precision", *rounds]
     assert not {"regrow"} & result.phases.keys()
     assert result.fun == pytest.approx(-2)
 

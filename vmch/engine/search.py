@@ -124,6 +124,14 @@ class Task:
         """`n` uniform random points."""
         return self.rng.uniform(self.lower, self.upper, (n, len(self.lower)))
 
+    def on_equalities(self, x: FloatArray) -> FloatArray:
+        """The points with the variables that a reduction eliminates computed from the others."""
+        if self.reduction is None:
+            return x
+        x, eliminated = self.space.snap(x), self.reduction.eliminated
+        x[:, eliminated] = self.reduction.expand(self.space.decode(x).take(self.reduction.core, axis=1))[0][:, eliminated]
+        return x
+
     def first_population(self, n: int) -> FloatArray:
         """The start points, then uniform random ones."""
         x = self.sample(n)

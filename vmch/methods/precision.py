@@ -68,7 +68,7 @@ class Gauged(Search):
 def gauge(task: Task, evaluate: Evaluate) -> Precision:
     """It draws nothing from the task's generator, so it changes no later choice."""
     spots = np.random.default_rng([1, copy.deepcopy(task.rng).integers(2**63)])
-    somewhere = (spots.uniform(task.lower, task.upper, (1, len(task.lower))) for _ in range(TRIES + 2))
+    somewhere = map(task.on_equalities, spots.uniform(task.lower, task.upper, (TRIES, 1, len(task.lower))))
     first = task.base or evaluate(task.x0[:1] if len(task.x0) else next(somewhere))
     for _ in range(TRIES - 1):
         first = first if first.f[0] < np.inf else evaluate(next(somewhere))
@@ -80,7 +80,8 @@ def gauge(task: Task, evaluate: Evaluate) -> Precision:
     direction *= np.where(x[0] > (task.lower + task.upper) / 2, -1.0, 1.0)
 
     def along(*steps: float) -> FloatArray:
-        points = evaluate(x + np.outer(steps, direction))
+        line = x + np.outer(steps, direction)
+        points = evaluate(line if task.base or len(task.x0) else task.on_equalities(line))
         return np.where((points.f < np.inf)[:, None], _outputs(points), here)
 
     twin = along(TWIN)[0]

@@ -41,7 +41,7 @@ class Conductor(Search):
             self._ends = [*self._ends[-KEPT_ENDS:], end] if end else self._ends
             self._plan.reply(Outcome(end, self._best, self._used))
         final, self.converged = self._plan.returned
-        self.final = final and magnified(final, 1 / (self._magnify or 1.0))
+        self._prefer(final)
         return None
 
     def tell(self, points: Points) -> None:
@@ -67,7 +67,11 @@ class Conductor(Search):
         if turn is not None:
             self.phase, self._allowance, self._used, self._best = turn.phase, turn.task.budget, 0, None
             self._method = adopted(turn.method.start(replace(turn.task, known=self._known)))
+            self._prefer(turn.final)
         return turn is not None
+
+    def _prefer(self, final: Points | None) -> None:
+        self.final = final and magnified(final, 1 / (self._magnify or 1.0))
 
 
 def magnification(first_f: FloatArray) -> float:

@@ -32,10 +32,10 @@ class Plan:
             self._polish()
             if self.converged or not run.budget.release():  # what the polish left goes to more rounds
                 break
-        final = self._margin()
+        run.final = self._margin()
         if not self.converged:
             self._spend_the_rest()
-        return final, self.converged
+        return run.final, self.converged
 
     def _play(self, name: str, round_: Round) -> None:
         run, began = self.run, self.run.budget.used

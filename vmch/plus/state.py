@@ -44,6 +44,7 @@ class Turn:
     phase: str
     method: Algorithm
     task: Task
+    final: Points | None  # the point to prefer if the budget ends in this turn
 
 
 @dataclass(frozen=True)
@@ -81,6 +82,7 @@ class Run:
         self.budget.used = 0 if self.budget.reserve and not self.models else task.spent
         self.leader = self.best = task.base
         self.x0 = task.x0
+        self.final: Points | None = None
         self.phase, self.turns, self.encore = "", 0, False
 
     def take_x0(self) -> FloatArray:
@@ -105,7 +107,7 @@ class Run:
     def perform(self, method: Algorithm, task: Task) -> Points:
         """Let any algorithm work on a subtask, until it ends or has used that one's budget. Returns its
         end."""
-        outcome: Outcome = pause(Turn(self.phase, method, task))
+        outcome: Outcome = pause(Turn(self.phase, method, task, self.final))
         self.budget.used += outcome.evaluations
         if outcome.best:
             self.best = outcome.best.improving(self.best)

@@ -1,7 +1,9 @@
 """The settings of the model search."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import partial
 
+from vmch.engine.reduced import ReducedSearch
 from vmch.engine.search import Search, Task
 from vmch.errors import InputError, require_number
 from vmch.methods.precision import Gauged
@@ -26,12 +28,13 @@ class Model:
     def start(self, task: Task) -> Search:
         if moving_variables(task) > MOST_VARIABLES:
             raise InputError(f"the model search takes at most {MOST_VARIABLES} variables; use plus")
-        return Gauged(replace(task, reduction=None), self._start)
+        return Gauged(task, self._start)
 
     def _start(self, task: Task) -> Search:
         from vmch.methods.model.run import ModelSearch  # SciPy's solvers are slow to import
 
-        return ModelSearch(task, self.patience)
+        start = partial(ModelSearch, patience=self.patience)
+        return start(task) if task.reduction is None else ReducedSearch(task, start, learns=True)
 
 
 def moving_variables(task: Task) -> int:

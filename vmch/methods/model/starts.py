@@ -19,7 +19,10 @@ NEIGHBOURHOOD = 0.2  # the radius of the models that do so
 
 def hypercube(box: UnitBox, n: int, rng: np.random.Generator) -> FloatArray:
     """Latin: each variable has one point in each n-th of its range."""
-    return box.point((np.argsort(rng.random((n, len(box))), axis=0) + rng.random((n, len(box)))) / n)
+    u = (np.argsort(rng.random((n, len(box))), axis=0) + rng.random((n, len(box)))) / n
+    x, integers, (lower, upper) = box.point(u), box.moving[box.whole], box.space.box()
+    x[:, integers] = lower[integers] + u[:, box.whole] * (upper - lower)[integers]  # their ends as likely
+    return box.space.snap(x)
 
 
 def star(box: UnitBox, centre: Points, radius: float) -> FloatArray:
