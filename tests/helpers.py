@@ -1,5 +1,6 @@
 """Small problems and builders that many tests share."""
 
+import runpy
 from pathlib import Path
 
 import numpy as np
@@ -41,6 +42,23 @@ def in_a_ball(x):
 
 def box(evaluate, dimension=2, reach=2.0, **details):
     return vmch.Problem(evaluate, np.full(dimension, -reach), np.full(dimension, reach), **details)
+
+
+def rounded(function, digits=6):
+    """As a program prints its outputs."""
+    cut = np.vectorize(lambda value: float(f"{value:.{digits}g}"), otypes=[float])
+    return lambda x: [None if each is None else cut(each) for each in function(x)]
+
+
+def made_up(name):
+    """A problem of the benchmark for few evaluations, and its best value."""
+    cases = runpy.run_path(str(ROOT / "experiments/benchmarks/made_up.py"))["CASES"]
+    (case,) = (case for case in cases if case.name == name)
+
+    def evaluate(x):
+        return map(np.array, zip(*map(case.evaluate, x), strict=True))
+
+    return vmch.Problem(lambda x: tuple(evaluate(x)), case.lower, case.upper, case.integers), case.best
 
 
 class Recorded:

@@ -51,7 +51,11 @@ def test_ones_own_expert_strategy_and_algorithm(workspace):
     assert {"agreement/penalty", "probability/around"} < voting["history"].keys()
 
     (name,) = (name for name in solutions if "mirror" in name and name.endswith("#0"))
-    assert {"fresh", "mirror"} <= solutions[name]["phases"].keys() <= {"fresh", "mirror", "polish", "margin"}
+    assert (
+        {"fresh", "mirror"}
+        <= solutions[name]["phases"].keys()
+        <= {"precision", "fresh", "mirror", "polish", "margin", "rest"}
+    )
     assert workspace.runs("trial")[name].data.metrics["phase/mirror/evaluations"] > 0
     workspace.vmch("report")
     assert "mirror" in (workspace.path / "reports/vmch/phases.csv").read_text()

@@ -164,7 +164,8 @@ class Log:
             shapes = (n, len(settings["lower"])), (n,), (n, p or 0), (n, q or 0), (n,)
             columns: list[Any] = [np.full(shape, np.nan) for shape in shapes]
             columns += [np.empty(n, kind) for kind in (bool, object, object, np.intp, np.intp)]
-            log = Evaluations(*[*columns, settings])
+            columns.append(settings)
+            log = Evaluations(*columns)
             for first in range(1, (last or 0) + 1, _BLOCKS_AT_ONCE):
                 span = first, min(first + _BLOCKS_AT_ONCE - 1, last)
                 query = self._connection.execute(

@@ -54,7 +54,9 @@ class ReducedSearch(Search):
 
     def _with_points(self, inner: Task, task: Task) -> Task:
         known, base = (self._reduced(each, task) if each else None for each in (task.known, task.base))
-        x0 = np.vstack([task.base.x[:, self.reduction.core], inner.x0]) if task.base and not base else inner.x0
+        x0 = (
+            np.vstack([task.base.x[:, self.reduction.core], inner.x0]) if task.base and not base else inner.x0
+        )
         return replace(inner, known=known or None, base=base or None, x0=x0)
 
     def _reduced(self, points: Points, task: Task) -> Points:
@@ -62,4 +64,6 @@ class ReducedSearch(Search):
         full, overshoot = self.reduction.expand(np.ascontiguousarray(x[:, self.reduction.core]))
         g, h = self.reduction.constraints(points.g, points.h, overshoot)
         f, violation, _ = assess(points.f, g, h, self.tolerance)
-        return Points(core, f, g, h, violation)[(np.abs(full - x) <= 1e-9 * (task.upper - task.lower)).all(axis=1)]
+        return Points(core, f, g, h, violation)[
+            (np.abs(full - x) <= 1e-9 * (task.upper - task.lower)).all(axis=1)
+        ]

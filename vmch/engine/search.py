@@ -129,7 +129,9 @@ class Task:
         if self.reduction is None:
             return x
         x, eliminated = self.space.snap(x), self.reduction.eliminated
-        x[:, eliminated] = self.reduction.expand(self.space.decode(x).take(self.reduction.core, axis=1))[0][:, eliminated]
+        x[:, eliminated] = self.reduction.expand(self.space.decode(x).take(self.reduction.core, axis=1))[0][
+            :, eliminated
+        ]
         return x
 
     def first_population(self, n: int) -> FloatArray:

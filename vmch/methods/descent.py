@@ -63,6 +63,21 @@ class Descent(LocalMethod):
 
 
 @dataclass(frozen=True)
+class PlainDescent(LocalMethod):
+    """SLSQP as a user would call it. Whoever gives a start point has often chosen units that suit it."""
+
+    phase = "descent"
+
+    def improve(self, probe: Probe, point: Points) -> Points:
+        from vmch.methods.sqp import unscaled_sqp
+
+        if not _can_move(probe, point):
+            return point
+        end = unscaled_sqp(Chart(probe, point.x[0]), point)
+        return Repair().improve(probe, end).improving(point)
+
+
+@dataclass(frozen=True)
 class Polish(LocalMethod):
     """To full precision, with each equality as the band |h| <= tolerance."""
 

@@ -1,6 +1,7 @@
 """`noise=True`: the last of the budget finds a point that is feasible in truth, and measures it."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -16,6 +17,7 @@ SHARE, FEWEST, MOST = 6, 16, 400  # one in so many evaluations are repeats, with
 SURE = 2.5  # standard errors by which an inequality must hold
 AIM = 4.0  # and those by which a step aims inside it, which leaves room for the models' error
 REACH = 0.05  # of the box, for that step
+CELL = 0.02  # of the box: the models take the points in one such cell as one
 CANDIDATES = 3  # after the first, which mostly serves to measure the noise
 
 
@@ -96,22 +98,23 @@ def _confirm(task: Task, evaluate: Evaluate) -> tuple[Points, float] | None:
     """The means at the chosen point, and the standard error of its f."""
     if not task.known or task.known.improving().f[0] == np.inf or task.budget < 2:
         return None
-    archive, left, samples = (
-        Archive.of(UnitBox(task, logarithms=False), task.known),
-        task.budget,
-        list[_Sample](),
-    )
-    x, each = archive.points.improving().x, max(task.budget // (CANDIDATES + 1), 2)
-    for attempt in range(CANDIDATES + 1):
-        if left < 2:
-            break
+    archive = Archive.of(UnitBox(task, logarithms=False), task.known)
+    left, each, samples = task.budget, max(task.budget // (CANDIDATES + 1), 2), list[_Sample]()
+    x: FloatArray | None = archive.points.improving().x
+    while x is not None and left >= 2 and len(samples) <= CANDIDATES:
         new, left = evaluate(np.repeat(x, min(each, left), axis=0)), left - min(each, left)
-        archive = archive.plus(new)
         if len(defined := new[new.f < np.inf]) > 1:
             samples.append(_Sample(defined, task.tolerance))
-        if not samples or (attempt and not samples[-1].doubt()):
+        elif not samples:
             break
-        x = _next_candidate(task, archive, samples, AIM * (1 + attempt) * samples[-1].deviation / each**0.5)
+        error = np.median([sample.deviation for sample in samples], axis=0) / each**0.5
+        doubts = sum(sample.doubt() > 0 for sample in samples)
+        if 0 < doubts < len(samples):
+            x = _between(task, samples, error)
+        elif doubts or len(samples) == 1 or samples[-1].mean.f[0] < samples[-2].mean.f[0] - 2 * error[0]:
+            x = _next_candidate(task, archive, samples, AIM * max(doubts, 1) * error)
+        else:
+            break
     if not samples:
         return None
     chosen = min(samples, key=lambda sample: (sample.doubt(), sample.mean.f[0]))
@@ -121,15 +124,39 @@ def _confirm(task: Task, evaluate: Evaluate) -> tuple[Points, float] | None:
     return chosen.mean, float(chosen.deviation[0] / len(chosen.points) ** 0.5)
 
 
+def _between(task: Task, samples: list[_Sample], error: FloatArray) -> FloatArray | None:
+    """From the best safe point towards a better one that is not, as far as lines between them allow."""
+    safe = min((each.mean for each in samples if not each.doubt()), key=lambda mean: mean.f[0])
+    gains = {}
+    for other in (each.mean for each in samples if each.doubt()):
+        rise, room = (other.g - safe.g)[0], -safe.g[0] - AIM * error[1 : 1 + safe.g.shape[1]]
+        share = (room[rise > 0] / rise[rise > 0]).min(initial=1.0)
+        if share > 0 and (other.x == safe.x)[:, task.integers].all():
+            gains[share * (safe.f[0] - other.f[0])] = safe.x + share * (other.x - safe.x)
+    return gains[max(gains)] if gains and max(gains) > 2 * error[0] else None
+
+
+def _pooled(archive: Archive, tolerance: float) -> Archive:
+    """Points that lie together become their mean, so that the nearest few span enough to show slopes."""
+    points = archive.points[archive.allowed if archive.allowed.any() else archive.defined]
+    cells = np.round(archive.box.position(points.x) / CELL)
+    _, cell, sizes = np.unique(cells, return_inverse=True, return_counts=True, axis=0)
+    means = np.eye(len(sizes))[cell.ravel()].T / sizes[:, None]
+    x, f, g, h = (means @ each for each in points.arrays()[:4])
+    return Archive.of(archive.box, Points(x, f, g, h, assess(f, g, h, tolerance)[1]))
+
+
 def _next_candidate(task: Task, archive: Archive, samples: list[_Sample], margin: FloatArray) -> FloatArray:
     """The optimum of smoothed models, inside the margin; or else the best other point that was seen there."""
     from vmch.methods.model.region import Region
 
     box, centre = archive.box, samples[-1].mean
-    if not box.whole.all() and len(box) <= MOST_VARIABLES:
+    if not box.whole.all() and len(box) <= MOST_VARIABLES and archive.defined.any():
         with np.errstate(all="ignore"):
-            region = Region(task, archive, centre, REACH, ~box.whole, margin, most_margin=np.inf)
-            return box.point(region.u + region.step().offset)
+            region = partial(Region, task, _pooled(archive, task.tolerance), centre, REACH, ~box.whole)
+            model = region().model  # the repeats know the values at the centre better than it does
+            safe = region(margin + model.warp(outputs_of(centre)[0]) - model.centre, most_margin=np.inf)
+            return box.point(safe.u + safe.step().offset)
     points = archive.points
     other = ~np.any([(points.x == task.space.snap(each.mean.x)).all(axis=1) for each in samples], axis=0)
     inside = other & (points.g + margin[1 : 1 + points.g.shape[1]] <= 0).all(axis=1)

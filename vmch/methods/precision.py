@@ -67,7 +67,7 @@ class Gauged(Search):
 
 def gauge(task: Task, evaluate: Evaluate) -> Precision:
     """It draws nothing from the task's generator, so it changes no later choice."""
-    spots = np.random.default_rng([1, copy.deepcopy(task.rng).integers(2**63)])
+    spots = np.random.default_rng([1, int(copy.deepcopy(task.rng).integers(2**63))])
     somewhere = map(task.on_equalities, spots.uniform(task.lower, task.upper, (TRIES, 1, len(task.lower))))
     first = task.base or evaluate(task.x0[:1] if len(task.x0) else next(somewhere))
     for _ in range(TRIES - 1):
@@ -90,6 +90,8 @@ def gauge(task: Task, evaluate: Evaluate) -> Precision:
         line = np.vstack([here, twin, along(2 * TWIN, 3 * TWIN, 4 * TWIN, 0.3)])
         if (level := _scatter(line[:-1], line[-1])) or task.noise:
             return Precision(max(level, Precision().relative), noisy=True)
+    if twin[0] != here[0] and _is_single(twin[0]) and _is_single(here[0]) and _digits(twin)[0] > MOST_DIGITS:
+        return Precision(float(np.finfo(np.float32).eps) / 2)
     if (twin == here)[0] or (twin == here).mean() > 0.5 or _digits(twin).max() <= MOST_DIGITS:
         return _rounding(here, twin, along)
     return Precision()
@@ -126,6 +128,10 @@ def _rounding(here: FloatArray, twin: FloatArray, along: Callable[..., FloatArra
 
 def _outputs(points: Points) -> FloatArray:
     return np.nan_to_num(np.column_stack([points.f, points.g, points.h]), posinf=0.0, neginf=0.0)
+
+
+def _is_single(value: float) -> bool:
+    return abs(value) < 1e38 and float(np.float32(value)) == value
 
 
 def _digits(values: FloatArray) -> np.ndarray:

@@ -1,6 +1,7 @@
 """Local refinement by SciPy's SLSQP, on finite differences that pass the gate like any other points."""
 
 import warnings
+from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
@@ -83,6 +84,33 @@ def sqp(
         return model.iterate
 
 
+def unscaled_sqp(chart: Chart, point: Points) -> Points:
+    """In the problem's own units, with SciPy's own settings."""
+    model, span = _Model(chart, point, 0.0, np.inf, patient=True), chart.span
+
+    def of(name: str, sign: float) -> dict[str, Any]:
+        return {
+            "fun": lambda z: _finite(sign * getattr(model.at(position(z)), name)[0], sign * 1e10),
+            "jac": lambda z: sign * getattr(model.slopes(position(z)), name) / span,
+        }
+
+    def position(z: FloatArray) -> FloatArray:
+        return (model.start + z / span).clip(0, 1)
+
+    constraints = [{"type": "ineq", **of("g", -1.0)}] * bool(point.g.size)
+    constraints += [{"type": "eq", **of("h", 1.0)}] * bool(point.h.size)
+    bounds = Bounds(-model.start * span, (1 - model.start) * span)
+    try:
+        with warnings.catch_warnings(), np.errstate(all="ignore"):
+            warnings.filterwarnings("ignore", "Values in x were outside bounds")
+            end = minimize(
+                x0=0 * span, method="SLSQP", bounds=bounds, constraints=constraints, **of("f", 1.0)
+            )
+        return model.at(position(end.x))
+    except _Stalled:
+        return model.iterate
+
+
 def _finite(values: FloatArray, instead: float) -> FloatArray:
     return np.where(np.isfinite(values), values, instead)
 
@@ -97,8 +125,11 @@ def _independent(rows: FloatArray) -> IntArray:
 class _Model:
     """SLSQP asks for f and each kind of constraint apart; one evaluation answers all of them."""
 
-    def __init__(self, chart: Chart, point: Points, precision: float, bar: float) -> None:
+    def __init__(
+        self, chart: Chart, point: Points, precision: float, bar: float, patient: bool = False
+    ) -> None:
         self.chart, self.precision, self.bar = chart, precision, bar
+        self._most_trials = PATIENCE + MOST_BACKTRACKS * (1 + patient)
         self.start = chart.position(point).clip(0, 1)
         self.iterate = self._point = point
         self.first_slopes = self._slopes = chart.slopes(point)
@@ -108,7 +139,7 @@ class _Model:
     def at(self, position: FloatArray) -> Points:
         if position.tobytes() != self._key:
             self._recent_trials[-1] += 1
-            if not np.isfinite(position).all() or sum(self._recent_trials) > PATIENCE + MOST_BACKTRACKS:
+            if not np.isfinite(position).all() or sum(self._recent_trials) > self._most_trials:
                 raise _Stalled
             self._point, self._key = self.chart.at(position), position.tobytes()
         return self._point

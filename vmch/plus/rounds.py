@@ -8,6 +8,7 @@ from vmch.arrays import FloatArray
 from vmch.engine.search import Points, Task
 from vmch.errors import require_number
 from vmch.methods import Model
+from vmch.methods.descent import PlainDescent
 from vmch.plus.state import FEW_EVALUATIONS, Run
 from vmch.plus.stopping import MANY_VARIABLES
 from vmch.plus.verdict import CLEARLY_BETTER
@@ -58,12 +59,10 @@ class Start(Round):
 
     def run(self, run: Run) -> Points:
         assert run.leader is not None
-        start, left = run.leader, run.budget.total - run.budget.used
-        # SQP copes with an infeasible start, and reaches the constraints where f is low.
-        end = run.improve(replace(run.descent, repairs=False), start, left)
-        return (
-            run.improve(run.descent, end, run.budget.total - run.budget.used) if not end.feasible[0] else end
-        )
+        start = run.leader
+        if run.exact and run.settings.refine:
+            start = run.improve(PlainDescent(), start, run.budget.total - run.budget.used)
+        return run.improve(run.descent, start, run.budget.total - run.budget.used)
 
     def suited_to(self, run: Run) -> Round | None:
         return self if run.leader and run.descends and (run.exact or not run.models) else None
@@ -158,7 +157,7 @@ class Fresh(Round):
         task = run.subtask(max(run.budget.for_descent(), 1))
         tight = run.leader is not None and run.leader.h.shape[1] > TIGHT * run.dimension
         starts = [self.start(task, run.leader) for _ in range(TIGHT_STARTS if tight else 1)]
-        own = run.take_x0() if run.leader is None else ()
+        own = run.take_x0() if run.leader is None else task.x0
         return run.perform(run.descent, replace(task, x0=own if len(own) else np.vstack(starts)))
 
     def start(self, task: Task, leader: Points | None) -> FloatArray:

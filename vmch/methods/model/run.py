@@ -15,15 +15,19 @@ from vmch.methods.model import starts
 from vmch.methods.model.archive import Archive
 from vmch.methods.model.chart import UnitBox
 from vmch.methods.model.trust import ROUGH, TrustRegion
+from vmch.problem import best_first
 
 # First radii, as shares of the box: from the best of a sample, from a given point, and from a far start.
 WIDE, NEAR, FAR = 0.3, 0.1, 0.25
 # The chances of a start's kind, each where no earlier one was chosen. Otherwise it is a far point.
-BOLD = 0.3  # a far point, overlooking constraints that say yes or no; the first time it is certain
+BOLD = 0.3  # one that overlooks constraints that say yes or no; the first such is the leader, and certain
 INTEGERS = 0.6  # a neighbour of the leader's integers
 REFENCE = 0.4  # the leader with a wide radius, where some points were refused
 AGAIN = 0.15  # the leader, for its last digits
 HOP = 0.45  # a point near the leader
+PRIZE = 0.01  # the lead that makes a refused point worth such tries
+PRIZES = 12  # of so many, one with the fewest noes is tried
+FADING = 0.8  # of their chance, with each
 PLAIN = 0.3  # the chance that a descent does without logarithms of the variables
 FINEST = 1e-11  # the share of f that a descent from the leader itself goes on for
 SAME = 1e-4  # the share of f within which a descent has come back to the leader
@@ -44,6 +48,8 @@ class ModelRun:
         self.tried = frozenset[bytes]()  # values of the integers
         self.to_poll: Points | None = None  # before the next descent
         self.was_bold = False
+        self.hope = 1.0  # the chance of a try to win a refused point over
+        self.luck = 1.0  # the share of the last starts that did not fail
         self.spent = self.led_at = self.returns = self.idle = 0
 
     def __deepcopy__(self, memo: dict) -> "ModelRun":
@@ -99,34 +105,69 @@ class ModelRun:
         task, rng, leader = self.task, self.task.rng, self.leader
         box = self.boxes[int(rng.random() < PLAIN)]
         self.archive = archive = self.archive.seen_in(box)
+        if (prize := self._prize()) and rng.random() < self.hope:
+            self.hope *= FADING
+            start = self._crossed(prize, paid)
+            return TrustRegion(start, NEAR, leader) if start else None
         if origin := self.to_poll:
-            self.to_poll, best = None, self._polled(origin, paid)
-            crossed = archive.allows(best)[0] and not archive.allows(origin)[0]
-            rival = None if best.key() < leader.key() else leader
-            return TrustRegion(best, NEAR / 2, rival) if crossed or best.improves_on(leader, SAME) else None
+            self.to_poll, self.hope, best = None, 1.0, self._polled(origin, paid)
+            return TrustRegion(best, NEAR / 2, None) if best.improves_on(leader, SAME) else None
         if archive.verdicts.any() and rng.random() < (BOLD if self.was_bold else 1.0):
-            start = self._started(starts.far_point(archive, rng), paid)
-            return start and TrustRegion(start, WIDE, None, fine=ROUGH, bold=True)
+            start = self._started(self._elsewhere()[0], paid) if self.was_bold else leader
+            return TrustRegion(start, WIDE, None, fine=ROUGH, bold=True) if start else None
         if box.whole.any() and archive.defined.any() and rng.random() < INTEGERS:
             x = starts.integer_neighbour(task, archive, leader, self.tried)
             if x is not None:
                 start = self._started(x, paid)
-                return start and TrustRegion(start, NEAR, leader, holds_integers=True)
+                return TrustRegion(start, NEAR, leader, holds_integers=True) if start else None
         if not archive.allowed.all() and rng.random() < REFENCE:
             return TrustRegion(leader, 10 ** rng.uniform(-1.5, -0.7), None)
         if rng.random() < AGAIN:
             return TrustRegion(leader, 10 ** rng.uniform(-3, -0.5), None, fine=FINEST)
-        x, radius = (
-            starts.hop(box, leader, rng) if rng.random() < HOP else (starts.far_point(archive, rng), FAR)
-        )
+        x, radius = self._elsewhere()
         start = self._started(x, paid)
-        return start and TrustRegion(start, max(radius, NEAR), leader)
+        return TrustRegion(start, max(radius, NEAR), leader) if start else None
+
+    def _elsewhere(self) -> tuple[FloatArray, float]:
+        """With a radius. The more starts have failed, the likelier it is near the leader, which did not."""
+        assert self.archive is not None and self.leader is not None
+        rng = self.task.rng
+        if rng.random() < 1 - (1 - HOP) * self.luck:
+            return starts.hop(self.archive.box, self.leader, rng)
+        return starts.far_point(self.archive, rng), FAR
 
     def _started(self, x: FloatArray, paid: Callable[[FloatArray], Points]) -> Points | None:
         """None if the point is known, or fails."""
         assert self.archive is not None
         self.tried |= {x[0, self.task.integers].tobytes()}
-        return None if self.archive.has(x) or not self.archive.defines(start := paid(x))[0] else start
+        if self.archive.has(x):
+            return None
+        start = paid(x)
+        defined = bool(self.archive.defines(start)[0])
+        self.luck += (defined - self.luck) / 3
+        return start if defined else None
+
+    def _prize(self) -> Points | None:
+        """A point that would clearly lead, if it had not been told no."""
+        assert self.archive is not None and self.leader is not None
+        refused = self.archive.points[self.archive.defined & ~self.archive.allowed]
+        if not len(refused):
+            return None
+        lenient = self.archive.lenient(refused, self.task.tolerance)
+        order = best_first(lenient.f, lenient.violation)[:PRIZES]
+        order = np.array([k for k in order if lenient[k : k + 1].improves_on(self.leader, PRIZE)], int)
+        if not len(order):
+            return None
+        noes = (refused.g[order][:, self.archive.verdicts] > 0).sum(axis=1)
+        return refused[[self.task.rng.choice(order[noes == noes.min()])]]
+
+    def _crossed(self, prize: Points, paid: Callable[[FloatArray], Points]) -> Points | None:
+        """The first point near it that gets a yes throughout."""
+        assert self.archive is not None
+        for x in starts.crossings(self.archive, prize, self.task.rng)[:, None]:
+            if not self.archive.has(x) and self.archive.allows(point := paid(x))[0]:
+                return point
+        return None
 
     def _polled(self, best: Points, paid: Callable[[FloatArray], Points]) -> Points:
         assert self.archive is not None
@@ -142,11 +183,11 @@ class ModelRun:
         assert self.archive is not None
         leader, rival, descent, self.descent = self.leader, self.descent.rival, self.descent, None
         if descent.bold:
-            self.was_bold = True
+            self.was_bold, self.hope = True, 1.0
             same = (self.archive.points.x == end.x).all(axis=1)
-            end = self.to_poll = self.archive.points[same].improving() if same.any() else leader or end
+            end = self.archive.points[same].improving() if same.any() else leader or end
         if leader is None or end.improves_on(leader, SAME):
-            self.led_at, self.returns = self.spent, 0
+            self.led_at, self.returns, self.hope = self.spent, 0, 1.0
             self.to_poll = (
                 end if descent.fenced and (self.was_bold or not self.archive.verdicts.any()) else self.to_poll
             )

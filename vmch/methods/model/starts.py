@@ -51,6 +51,22 @@ def poll(box: UnitBox, leader: Points, variable: int, rng: np.random.Generator) 
     return box.point(u.clip(0, 1))
 
 
+def crossings(archive: Archive, origin: Points, rng: np.random.Generator) -> FloatArray:
+    """From a refused point, long steps in one variable each. By planes through all points, those come first
+    that bring a yes nearest for the least loss in f."""
+    u, f = archive.u[archive.defined], archive.points.f[archive.defined]
+    said_no = (archive.points.g[archive.defined][:, archive.verdicts & (origin.g[0] > 0)] > 0).any(axis=1)
+    u, sides = u - u.mean(axis=0), np.column_stack([said_no, np.argsort(np.argsort(f)) / len(f)])
+    no, loss = np.linalg.solve(u.T @ u + 0.1 * np.eye(u.shape[1]), u.T @ (sides - sides.mean(axis=0))).T
+    here = archive.box.position(origin.x[0])
+    room = np.where(no > 0, 0.0, 1.0) - here
+    worth = -no * room / (np.maximum(loss * room, 0) + 0.05) * rng.lognormal(0, 0.5, len(no))
+    first = np.argsort(-worth)[: len(no) // 2 + 1]
+    moves = np.diag(room)[first]
+    lengths = rng.uniform([0.2, 0.45], [0.45, 0.9], (len(first), 2))
+    return archive.box.point((here + moves[:, None] * lengths[..., None]).reshape(-1, len(no)))
+
+
 def integer_neighbour(
     task: Task, archive: Archive, origin: Points, tried: frozenset[bytes]
 ) -> FloatArray | None:

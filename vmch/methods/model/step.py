@@ -34,7 +34,7 @@ def best_step(
     """`rows(offset)` has a column for the objective and one for each `limit <= 0`; row 0 holds the
     values, and the others their gradients. A variable whose bounds are equal stays at `start`."""
     free = np.flatnonzero(low < high)
-    offset, kept = start.copy(), {}
+    offset, kept = start.copy(), dict[bytes, FloatArray]()
 
     def at(z: FloatArray) -> FloatArray:
         if (key := z[:-1].tobytes()) not in kept:

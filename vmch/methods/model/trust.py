@@ -20,6 +20,7 @@ AFTER_A_MISS = 4.0, 0.04  # radii within which to look for a blind direction, an
 AT_THE_END = 10.0, 0.03
 INTEGER_REACH = 4  # radii: an integer whose next value lies farther is held
 FENCED = 0.3  # what is left of the radius after as many failures as there are variables
+MOST_REFUSALS = 7  # in a row: the centre is in a corner that planes do not describe
 ALONG_A_FENCE = 0.02  # the share of f that a stretch of steps must gain there
 HOPE = 5  # a descent behind the leader goes on while so many stretches like the last would catch up
 EASING = 0.7  # of the violation, which a stretch of steps must get below
@@ -32,7 +33,7 @@ class TrustRegion:
     rival: Points | None  # the best end so far
     holds_integers: bool = False
     fine: float = FINE
-    bold: bool = False  # it overlooks constraints that say yes or no, and a poll from its end must meet them
+    bold: bool = False  # it overlooks constraints that say yes or no
     done: bool = False
     best: Points | None = None
     blind: FloatArray | None = None  # a direction to sample before the next step
@@ -41,6 +42,7 @@ class TrustRegion:
     trail: tuple[tuple[float, float, float], ...] = ()  # the centre's f, and the best point's violation and f
     looks: int = 0  # along blind directions, at this radius
     failures: int = 0
+    refusals: int = 0  # of them, the last in a row
 
     @property
     def end(self) -> Points:
@@ -87,10 +89,12 @@ class TrustRegion:
         self.best = point.improving(self.best)
         if archive.allows(point)[0] or (archive.defines(point)[0] and not archive.allows(self.centre)[0]):
             self._learn(region, step, point, gain)
+            self.refusals = 0
         else:
             self.radius *= FENCED ** (1 / (free.sum() + 2))
-            self.failures += 1
+            self.failures, self.refusals = self.failures + 1, self.refusals + 1
         self._judge(int(free.sum()))
+        self.done |= self.refusals >= MOST_REFUSALS and self.fine >= FINE
 
     def _free(self, archive: Archive) -> BoolArray:
         box = archive.box

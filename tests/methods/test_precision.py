@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from helpers import box, in_a_ball, rounded
+
+import vmch
+
+
+def bumpy(x):
+    return np.cosh(x - 0.3).sum(axis=1), (x**2).sum(axis=1) - 1, None
+
+
+def noisy(function, level, seed):
+    rng = np.random.default_rng(seed)
+    return lambda x: [None if v is None else v + rng.normal(0, level, v.shape) for v in function(x)]
+
+
+def found(function, seed):
+    return vmch.solve(box(function, 4), seed=seed, max_evals=20)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("function", "low", "high"),
+    [
+        (bumpy, 0, 1e-15),
+        (lambda x: (x.round().sum(axis=1) + x[:, 0], None, None), 0, 1e-15),
+        (rounded(bumpy, 4), 1e-5, 1e-3),
+        (rounded(bumpy, 6), 1e-7, 1e-5),
+        (lambda x: (np.pi * rounded(bumpy, 6)(x)[0], None, None), 1e-7, 1e-4),
+        (lambda x: (bumpy(x)[0].astype(np.float32), None, None), 1e-8, 1e-5),
+    ],
+)
+def test_the_precision_of_the_outputs_is_found(function, low, high, seed):
+    assert low <= found(function, seed).precision <= high
+
+
+def test_the_result_says_what_it_found():
+    assert "about 6 significant digits" in found(rounded(bumpy, 6), 0).message
+    assert "noise=True" in found(noisy(bumpy, 1e-2, 0), 0).message
+
+
+def test_differences_take_steps_that_rounded_outputs_can_show():
+    plus = vmch.Plus(models=False, rounds={"fresh": vmch.plus.Fresh()})
+    result = vmch.solve(box(rounded(in_a_ball, 6), 9), plus, seed=0, max_evals=600)
+    assert result.fun == pytest.approx(-3, abs=3e-3)
+
+
+def test_under_noise_the_answer_is_feasible_in_truth_and_its_error_is_honest():
+    scores = []
+    for seed in range(8):
+        result = vmch.solve(box(noisy(in_a_ball, 0.02, seed), 4), seed=seed, max_evals=240, noise=True)
+        f, g, _ = in_a_ball(result.x[None])
+        assert (result.success, g[0] <= 0, f[0] < -1.85, result.nfev <= 240) == (True,) * 4
+        scores.append((result.fun - f[0]) / result.fun_error)
+    assert abs(np.mean(scores)) < 1.1  # the luckiest draw would be some 10 errors low
+    assert 0.4 < np.std(scores) < 2
+
+
+@pytest.mark.parametrize("preset", ["paper", "model"])
+def test_noise_works_with_any_algorithm(preset):
+    result = vmch.solve(box(noisy(in_a_ball, 0.01, 0)), preset, seed=0, max_evals=400, noise=True)
+    assert 0 < result.fun_error < 0.01
+    assert result.phases["repeats"]["evaluations"] > 16
