@@ -25,6 +25,8 @@ fresh: false      # true runs again what the study already holds
 on_error: raise   # skip counts a point at which the function raises as failed
 time_limit: null  # seconds for a trial
 target: null      # a trial stops at a feasible point this good
+timeout: null     # seconds for an evaluation
+retries: null     # of an evaluation that fails
 noise: false      # true reports means of repeats, for a function whose values scatter
 checkpoint: false # true, or a folder: each trial logs its evaluations, and goes on if it was cut off
 

@@ -1,12 +1,15 @@
 """The manual's examples, as printed: a block under a file's name is saved, and `$` lines are run."""
 
+import json
 import re
 import shlex
+import shutil
 
 import pytest
 from helpers import ROOT
 from workspace import answers, wait_until
 
+from vmch.cli import main
 from vmch.suite.cec2020.listing import catalogue
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -30,7 +33,7 @@ def follow(page, workspace):
     return ui or names
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/checkpoints.md"])
+@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/checkpoints.md", "docs/model.md"])
 def test_the_python_examples(page, workspace):
     assert follow(page, workspace)["result"].success
 
@@ -85,6 +88,19 @@ def test_from_a_yaml_file_to_a_comparison_in_mlflow(workspace, page):
     page.goto(f'{ui}/#/compare-runs?runs=[{runs}]&experiments=["{study}"]')
     page.get_by_text("f_median", exact=True).first.wait_for()
     assert all(name in page.inner_text("body") for name in parents)
+
+
+def test_from_a_simulator_to_a_design(workspace, capsys):
+    shutil.copytree(
+        ROOT / "experiments/problems/beam", "beam", ignore=shutil.ignore_patterns("*.vmch", "*.runs")
+    )
+    assert (workspace.path / "beam/beam.yaml").read_text() in (ROOT / "docs/programs.md").read_text("utf-8")
+    assert main(["solve", "beam/beam.yaml", "max_evals=70", "--json"]) == 0
+    answer = json.loads(capsys.readouterr().out)
+    # With all lengths of the section in proportion, the mass goes as the sag to the power of -1/2.
+    stiffness = answer["constraints"]["stiffness"]
+    assert stiffness["sensitivity"] == pytest.approx(-answer["fun"] / 2 / 5, rel=0.1)
+    assert answer["fun"] == pytest.approx(88.5086, rel=1e-3)
 
 
 def test_the_table_of_problems_is_current():

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from vmch.interfaces.scipy_style import minimize as minimize
     from vmch.interfaces.solve import solve as solve
     from vmch.interfaces.solver import Solver as Solver
+    from vmch.interfaces.stated import from_function as from_function
     from vmch.methods import Model as Model
     from vmch.plus.settings import Plus as Plus
     from vmch.problem import Problem as Problem
@@ -34,6 +35,7 @@ _HOMES = {
     "Plus": "vmch.plus.settings",
     "Problem": "vmch.problem",
     "Solver": "vmch.interfaces.solver",
+    "from_function": "vmch.interfaces.stated",
     "from_scipy": "vmch.interfaces.scipy_style",
     "get_problem": "vmch.suite",
     "load_problem": "vmch.interfaces.files",

@@ -25,19 +25,30 @@ Groups:
 
 Values:
   study=vmch  trials=25  seed=0  max_evals  tolerance  workers  fresh=false  tracking.uri
-  on_error=raise  time_limit  target  noise=false  checkpoint=false
+  on_error=raise  time_limit  target  timeout  retries  noise=false  checkpoint=false
   N  p  n0  Tc  cp  pf  and the rest that `--cfg job` shows, such as algorithm.archive=0
 
 Flags: -m (sweep), --cfg job (print the config), --config-dir DIR, --hydra-help
 """
 
+SOLVE_HELP = """\
+Solve one problem file with plus, and print the design. For a program it keeps a checkpoint
+beside the file, and the same command continues. The exit status is 1 if nothing is feasible.
+
+Keys:
+  max_evals  seed=0  x0=1,2.5  target  time_limit  tolerance=1e-4  noise=false  preset=plus  vrs
+  workers=1  in_flight  timeout  retries  on_error=raise  checkpoint  verify=true  progress=true
+"""
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Returns the exit status: 1 if a job failed, 2 for bad input, 130 on Ctrl-C."""
+    """Returns the exit status: 1 if a job failed or nothing is feasible, 2 for bad input, 130 on Ctrl-C."""
     words = list(sys.argv[1:] if arguments is None else arguments)
     try:
         if words[:1] == ["run"]:
             return _run(words[1:])
+        if words[:1] == ["solve"]:
+            return _solve(words[1:])
         parser = _parser()
         options = parser.parse_args(words)
         (options.command if "command" in options else lambda _: parser.print_help())(options)
@@ -58,6 +69,7 @@ def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("vmch", description="Constrained black-box optimisation.")
     parser.add_argument("--version", action="version", version=f"vmch {__version__}")
     commands = parser.add_subparsers(metavar="COMMAND")
+    commands.add_parser("solve", help="solve one problem file, and print the design")
     commands.add_parser("run", help="run trials and log them to MLflow")
 
     def command(action: Callable[..., object], summary: str, *, uri: bool = True) -> argparse.ArgumentParser:
@@ -109,6 +121,19 @@ def _run(arguments: list[str]) -> int:
     from vmch.study.launch import launch
 
     return launch(arguments)
+
+
+def _solve(arguments: list[str]) -> int:
+    parser = argparse.ArgumentParser(
+        "vmch solve", description=SOLVE_HELP, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("file", type=Path, metavar="FILE", help=".yaml, .py, or a parameter file of NOMAD's")
+    parser.add_argument("settings", nargs="*", metavar="KEY=VALUE", default=[])
+    parser.add_argument("--json", action="store_true", help="print the answer as one JSON object")
+    options = parser.parse_intermixed_args(arguments)
+    from vmch.interfaces.command import solve_file
+
+    return solve_file(options.file, options.settings, options.json)
 
 
 def _ui(options: argparse.Namespace) -> None:

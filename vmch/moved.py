@@ -2,6 +2,7 @@
 
 import sys
 from collections.abc import Callable
+from contextlib import suppress
 from importlib import import_module
 from importlib.abc import Loader, MetaPathFinder
 from importlib.machinery import ModuleSpec
@@ -36,6 +37,7 @@ _HOMES = {
     # These still exist, and ask for the names that they have lost.
     "engine.driver": "interfaces.solver",
     "engine.run": "interfaces.solve",
+    "interfaces.stated": "interfaces.stated_model interfaces.formulas",
     "study.tracking": "study.tracking.runs",
 }
 
@@ -45,8 +47,8 @@ def moved_names(module: str) -> Callable[[str], Any]:
 
     def find(name: str) -> Any:
         for home in () if name.startswith("__") else _HOMES[module.removeprefix("vmch.")].split():
-            if name in (names := vars(import_module(f"vmch.{home}"))):
-                return names[name]
+            with suppress(AttributeError):
+                return getattr(import_module(f"vmch.{home}"), name)
         raise AttributeError(f"module {module!r} has no attribute {name!r}")
 
     return find

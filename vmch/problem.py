@@ -1,13 +1,14 @@
 """A constrained problem, the violation of a point, and the order of solutions."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray, IntArray, kernel, summing_kernel
-from vmch.errors import InputError, require_count
+from vmch.errors import InputError, require_count, require_number
 
 TOLERANCE = 1e-4  # an equality holds where |h| is at most this (eq. 2)
 MOST_VARIABLES = 200_000  # a population of 150 then takes 240 MB, and a run holds several
@@ -33,7 +34,14 @@ class Problem:
             equalities. None leaves it to the caller (`vrs=True`, `reduce`). A function of `x`
             that returns `{row of h: its values}` offers only those rows.
         eliminate: substitutions to make first, as `{variable: equality}` by index or name.
+        start: a point to start from, or several, where a call gives no `x0`.
+        steps: for the index of a real variable, a fine step of which it takes only multiples.
     """
+
+    start: Any = None
+    steps: dict[int, float] | None = None
+    notes: Sequence[str] = ()  # on how its file was read
+    options: Mapping[str, Any] = MappingProxyType({})  # of `solve`, which its file asks for
 
     def __init__(
         self,
@@ -52,6 +60,8 @@ class Problem:
         equalities: Sequence[str] = (),
         formulas: bool | EqualityFormulas | None = None,
         eliminate: Mapping[Any, Any] | None = None,
+        start: ArrayLike | None = None,
+        steps: Mapping[int, float] | None = None,
     ) -> None:
         if not callable(evaluate):
             raise InputError(f"evaluate must be a function, not {evaluate!r}")
@@ -71,6 +81,10 @@ class Problem:
         self.inequalities, self.equalities = inequalities, equalities
         self.formulas = formulas
         self.eliminate = dict(eliminate or {})
+        self.start, self.steps = start, dict(steps) if steps else None
+        self._indices("steps", steps or {})
+        for step in (steps or {}).values():
+            require_number("steps", step, 1e-300)
 
     @property
     def dimension(self) -> int:
@@ -120,6 +134,11 @@ def default_budget(dimension: int) -> int:
     """The CEC2020 rule."""
     classes = ((10, 100_000), (30, 200_000), (50, 400_000), (150, 800_000))
     return next((budget for largest, budget in classes if dimension <= largest), 1_000_000)
+
+
+def costly_budget(dimension: int) -> int:
+    """For a program."""
+    return 100 * (dimension + 1)
 
 
 def _bound_arrays(lower: ArrayLike, upper: ArrayLike) -> tuple[FloatArray, FloatArray]:

@@ -41,6 +41,7 @@ class Table:
     labels: int = 1  # leading columns that hold names
     decimals: int | None = None  # in place of significant digits
     rough: set[str] = field(default_factory=set)  # columns for which three digits are enough
+    left: set[str] = field(default_factory=set)  # further columns of text, in plain text
 
     @property
     def _lines(self) -> list[Sequence[Cell]]:
@@ -68,7 +69,9 @@ class Table:
         widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
         aligned = (
             (
-                cell.ljust(widths[k]) if k < self.labels else cell.rjust(widths[k])
+                cell.ljust(widths[k])
+                if k < self.labels or self.header[k] in self.left
+                else cell.rjust(widths[k])
                 for k, cell in enumerate(row)
             )
             for row in cells

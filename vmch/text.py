@@ -24,9 +24,7 @@ def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> 
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     if len(raw) > largest:
         raise InputError(f"{path}: is larger than the limit of {largest:,} bytes")
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:200]:  # UTF-16 without a mark
-        encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    encoding = encoding_of(raw)
     try:
         text = raw.decode(encoding, "replace" if only_ascii_matters else "strict")
     except UnicodeDecodeError as error:
@@ -34,6 +32,23 @@ def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> 
         raise InputError(
             f"{path}: line {line} is not {encoding.upper()} text; save the file as UTF-8"
         ) from None
+    return _tidy(text)
+
+
+def encoding_of(raw: bytes) -> str:
+    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
+    if encoding == "utf-8" and b"\0" in raw[:200]:  # UTF-16 without a mark
+        return "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
+    return encoding
+
+
+def decoded(raw: bytes) -> str:
+    """What a program wrote, whatever it is. A stray zero does not make it UTF-16."""
+    wide = 4 * raw[:200].count(0) > len(raw[:200])
+    return _tidy(raw.decode(encoding_of(raw) if wide else "utf-8", "replace")).replace("\0", "")
+
+
+def _tidy(text: str) -> str:
     return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
 
 

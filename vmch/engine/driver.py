@@ -1,6 +1,7 @@
 """Ask and tell: one run of any algorithm, with the evaluations left to the caller."""
 
 import copy
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -9,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray, IntArray
 from vmch.engine.batch import Batch
-from vmch.engine.gate import Gate
+from vmch.engine.gate import Best, Gate
+from vmch.engine.grounds import Grounds
 from vmch.engine.past import MOST_STARTS, Past, Recall, building_on, stacked
 from vmch.engine.result import Labels, Stop, make_result, with_precision
 from vmch.engine.search import Algorithm, Points, Search, Task, adopted
@@ -38,9 +40,19 @@ class Brief:
     x0: FloatArray  # as coordinates
     reduction: Reduction | None
     noise: bool = False
+    retries: int = 0
 
     def gate(self) -> Gate:
         return Gate(self.budget, self.tolerance, self.maximize)
+
+
+@dataclass
+class _Retry:
+    """A batch that waits while its failed points are tried again."""
+
+    points: Points
+    rows: IntArray  # of those that are
+    tries: int
 
 
 class Driver:
@@ -51,6 +63,8 @@ class Driver:
     """
 
     _batch: Batch
+    _failed: tuple[int, ...] = ()  # positions in the batch
+    _retry: "_Retry | None" = None
 
     def __init__(
         self,
@@ -95,6 +109,22 @@ class Driver:
     def phase(self) -> str:
         """The part of the algorithm that asks for the present points."""
         return self._batch.phase
+
+    @property
+    def would_retry(self) -> bool:
+        """Whether one of the present points would be asked for again, if it failed."""
+        tries = self._retry.tries if self._retry else 0
+        return tries < self.brief.retries and self.brief.budget - self.nfev > len(self._batch.waiting)
+
+    @property
+    def best(self) -> Best | None:
+        return self._gate.best
+
+    def fail(self, rows: Iterable[int]) -> None:
+        """Before they are told: the evaluations of these rows of `ask()` failed."""
+        positions = self._batch.positions[list(rows)].tolist()
+        self.failures += len(positions)
+        self._failed += tuple(positions)
 
     def ask(self, *, copy: bool = True) -> FloatArray:
         """The points that await evaluation, of shape (n, D). Asking again returns the same points.
@@ -150,7 +180,20 @@ class Driver:
         if search.estimate:
             gate = gate.reporting(self.brief.space.decode(search.estimate[0].x)[0], search.estimate[0])
         result = make_result(gate, self.brief.labels, stop, self._batches, self.failures)
+        ended = stop is not Stop.RUNNING  # a callback should not pay for these
+        nearby, ends = (self._nearby(search), search.ends()) if ended else (None, [])
+        result.rest_on(Grounds.of(self.brief.space, self.brief.labels, gate, nearby, ends))
         return with_precision(result, search, self.brief.noise)
+
+    def _nearby(self, search: Search) -> Points | None:
+        own = search.nearby()
+        if not self._recall:
+            return own
+        past = self._recall.past
+        last = slice(-MOST_STARTS, None)
+        values: Any = tuple(each[last] for each in past.values)
+        earlier = self._gate.assessed(self.brief.space.encode(past.x[last]), values)
+        return Points.join([earlier, own]) if own else earlier
 
     def past(self) -> Past:
         """What another search needs to go on from here."""
@@ -172,13 +215,16 @@ class Driver:
         return Past(gate.tally(), self.failures, self._batches, np.concatenate(x), stacked(values))
 
     def _start(self) -> None:
+        self._search = adopted(self.brief.algorithm.start(self._task())) if self._gate.remaining else None
+
+    def _task(self) -> Task:
         brief, gate = self.brief, self._gate
         x0 = brief.x0 if self._recall or not gate.evals else brief.x0[:0]
         task = Task(brief.space, gate.remaining, brief.tolerance, self._rng, x0, brief.reduction)
         if self._recall:
             past = self._recall.past
             task = building_on(gate.assessed(brief.space.encode(past.x), past.values), task)
-        self._search = adopted(brief.algorithm.start(task)) if gate.remaining else None
+        return task
 
     def _remember(self, past: Past) -> None:
         f, g, h = past.values
@@ -187,8 +233,26 @@ class Driver:
 
     def _finish(self, points: Points) -> None:
         batch = self._batch
+        if self._failed or self._retry:
+            failed, self._failed = np.sort(np.array(self._failed, np.intp)), ()
+            retry = self._with_retried(points, failed)
+            if retry.tries <= self.brief.retries and len(again := failed[: self._gate.remaining]):
+                self._retry, retry.rows = retry, retry.rows[: len(again)]
+                self._batch = Batch(
+                    batch.coordinates[again], batch.x[again], batch.offset + len(batch.x), "retry"
+                )
+                return
+            self._retry, points = None, retry.points
         self._hand_over(points)
         self._advance(batch.offset + len(batch.x))
+
+    def _with_retried(self, points: Points, failed: IntArray) -> _Retry:
+        if self._retry is None:
+            return _Retry(points, failed, 1)
+        whole, rows = self._widened(self._retry.points).copy(), self._retry.rows
+        for old, new in zip(whole.arrays(), self._widened(points).arrays(), strict=True):
+            old[rows] = new
+        return _Retry(whole, rows[failed], self._retry.tries + 1)
 
     def _hand_over(self, points: Points) -> None:
         self._batches += 1
@@ -198,6 +262,8 @@ class Driver:
             self._remember(self._with(points))
             self._start()
         elif self._widths is None:  # nothing to learn from yet: start anew
+            if self._search.phase == "precision":  # which draws nothing, and would ask for the same again
+                self._rng.random()
             self._start()
         else:
             self._search.tell(self._widened(points))
@@ -209,7 +275,11 @@ class Driver:
     def _with(self, points: Points) -> Past:
         past = self._recall.past if self._recall else self.past()
         values = -points.f if self.brief.maximize else points.f, points.g, points.h
-        return replace(past, x=np.vstack([past.x, self._batch.x]), values=stacked([past.values, values]))
+        return replace(
+            past,
+            x=np.vstack([past.x, self.brief.space.decode(points.x)]),
+            values=stacked([past.values, values]),
+        )
 
     def _advance(self, offset: int) -> None:
         """To the next batch that has a point whose values are not known."""

@@ -66,6 +66,7 @@ class Block:
     x: FloatArray
     values: Values
     seconds: FloatArray
+    outputs: Sequence[dict[str, float]] = ()  # of each point, if they have names
 
 
 @dataclass(frozen=True)
@@ -131,6 +132,7 @@ class Log:
         try:
             with self._connection:
                 self._connection.execute("INSERT INTO searches VALUES (?, ?, ?, ?)", row)
+                self._connection.execute("DELETE FROM settings WHERE name = 'finished'")
         except sqlite3.Error as error:
             raise OSError(f"{self.file} cannot be written: {error}") from None
 
@@ -149,7 +151,15 @@ class Log:
             )
             for each in blocks
         )
+        named = [
+            (x.astype("<f8").tobytes(), json.dumps(outputs))
+            for each in blocks
+            for x, outputs in zip(each.x, each.outputs, strict=False)
+        ]
         with self._connection:
+            if named:
+                self._connection.execute("CREATE TABLE IF NOT EXISTS outputs (x BLOB, named TEXT)")
+                self._connection.executemany("INSERT INTO outputs VALUES (?, ?)", named)
             self._connection.executemany("INSERT INTO evaluations VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?)", rows)
             self._connection.executemany("REPLACE INTO settings VALUES (?, ?)", _as_json(settings))
 
@@ -184,6 +194,16 @@ class Log:
                             column[rows] = np.frombuffer(blob, "<f8").reshape(column[rows].shape)
         order = np.lexsort((log.number, log.search))
         return log if (order == np.arange(n)).all() else log[order]
+
+    def outputs_at(self, x: FloatArray) -> list[dict[str, float]]:
+        """The named outputs of each evaluation of this point."""
+        with self._reading():
+            if not self._connection.execute("SELECT 1 FROM sqlite_master WHERE name = 'outputs'").fetchone():
+                return []
+            rows = self._connection.execute(
+                "SELECT named FROM outputs WHERE x = ?", [x.astype("<f8").tobytes()]
+            )
+            return [json.loads(named) for (named,) in rows]
 
     def close(self) -> None:
         self._connection.close()

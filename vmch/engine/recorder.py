@@ -9,10 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from vmch.arrays import IntArray
+from vmch.arrays import FloatArray, IntArray
 from vmch.engine.log import Block, Log
 from vmch.engine.result import Labels
 from vmch.evaluate.evaluator import COSTLY, Call, Evaluator
+from vmch.evaluate.function import Reading
 
 INTERVAL = 0.5  # seconds between writes of cheap evaluations
 _LARGEST_BLOCK = 1 << 20  # coordinates
@@ -61,6 +62,9 @@ class Recorder:
                 except (sqlite3.Error, OSError) as error:
                     self.error = error
 
+    def outputs_at(self, x: FloatArray) -> list[dict[str, float]]:
+        return self._log.outputs_at(x)
+
     def close(self, settings: dict[str, Any]) -> None:
         self._closing.set()
         self._thread.join()
@@ -86,6 +90,7 @@ class Recorder:
                 self._widths = self._widths or widths
                 if widths != self._widths:
                     return []
-            return [Block(phase, None, numbers, x, values, seconds)]
+            named = [call.returned.outputs for call in calls if isinstance(call.returned, Reading)]
+            return [Block(phase, None, numbers, x, values, seconds, named)]
         halves = entries[: len(entries) // 2], entries[len(entries) // 2 :]
         return [block for half in halves for block in self._blocks(half)] if len(entries) > 1 else []

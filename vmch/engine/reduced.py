@@ -17,13 +17,10 @@ def on_core_variables(task: Task, start: Callable[[Task], Search]) -> Search:
 
 class ReducedSearch(Search):
     def __init__(self, task: Task, start: Callable[[Task], Search], learns: bool = False) -> None:
-        """If the inner search `learns`, it gets those of the known points at which the equalities hold."""
         assert task.reduction is not None
         self.reduction, self.tolerance = task.reduction, task.tolerance
-        core = self.reduction.core
-        self.space = task.space.subspace(core)
-        inner = replace(task, space=self.space, x0=task.x0[:, core], reduction=None, base=None, known=None)
-        self.inner = start(self._with_points(inner, task) if learns else inner)
+        inner = core_task(task, learns)
+        self.space, self.inner = inner.space, start(inner)
         self.phase = self.inner.phase
         self._asked = self._overshoot = np.empty((0, 0))
 
@@ -46,24 +43,37 @@ class ReducedSearch(Search):
         return self.inner.trace()
 
     def held(self) -> Points | None:
-        if (held := self.inner.held()) is None:
-            return None
-        full, overshoot = self.reduction.expand(self.space.decode(held.x))
-        full[:, self.reduction.core] = held.x
-        return Points(full, held.f, *self.reduction.originals(held.g, held.h, overshoot), held.violation)
+        held = self.inner.held()
+        return None if held is None else self._full(held)
 
-    def _with_points(self, inner: Task, task: Task) -> Task:
-        known, base = (self._reduced(each, task) if each else None for each in (task.known, task.base))
-        x0 = (
-            np.vstack([task.base.x[:, self.reduction.core], inner.x0]) if task.base and not base else inner.x0
+    def ends(self) -> list[Points]:
+        return [self._full(each) for each in self.inner.ends()]
+
+    def _full(self, points: Points) -> Points:
+        full, overshoot = self.reduction.expand(self.space.decode(points.x))
+        full[:, self.reduction.core] = points.x
+        return Points(
+            full, points.f, *self.reduction.originals(points.g, points.h, overshoot), points.violation
         )
-        return replace(inner, known=known or None, base=base or None, x0=x0)
 
-    def _reduced(self, points: Points, task: Task) -> Points:
-        core, x = points.x[:, self.reduction.core], task.space.decode(points.x)
-        full, overshoot = self.reduction.expand(np.ascontiguousarray(x[:, self.reduction.core]))
-        g, h = self.reduction.constraints(points.g, points.h, overshoot)
-        f, violation, _ = assess(points.f, g, h, self.tolerance)
-        return Points(core, f, g, h, violation)[
-            (np.abs(full - x) <= 1e-9 * (task.upper - task.lower)).all(axis=1)
-        ]
+
+def core_task(task: Task, learns: bool) -> Task:
+    """If its search `learns`, it gets those of the known points at which the equalities hold."""
+    assert task.reduction is not None
+    core = task.reduction.core
+    space, x0 = task.space.subspace(core), task.x0[:, core]
+    known, base = (on_core(each, task) if each and learns else None for each in (task.known, task.base))
+    x0 = np.vstack([task.base.x[:, core], x0]) if learns and task.base and not base else x0
+    return replace(task, space=space, x0=x0, reduction=None, base=base or None, known=known or None)
+
+
+def on_core(points: Points, task: Task, only_where_they_hold: bool = True) -> Points:
+    """As a reduced search sees them, which has the eliminated equalities hold."""
+    reduction = task.reduction
+    assert reduction is not None
+    x = task.space.decode(points.x)
+    full, overshoot = reduction.expand(np.ascontiguousarray(x[:, reduction.core]))
+    g, h = reduction.constraints(points.g, points.h, overshoot)
+    f, violation, _ = assess(points.f, g, h, task.tolerance)
+    holds = (np.abs(full - x) <= 1e-9 * (task.upper - task.lower)).all(axis=1)
+    return Points(points.x[:, reduction.core], f, g, h, violation)[holds | (not only_where_they_hold)]

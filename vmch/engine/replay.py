@@ -5,6 +5,7 @@ from itertools import groupby
 import numpy as np
 
 from vmch.engine.driver import Brief, Driver
+from vmch.engine.flight import FlightDriver
 from vmch.engine.log import Evaluations, Start
 from vmch.engine.past import Past, stacked
 from vmch.errors import InputError
@@ -24,11 +25,25 @@ def resumed(brief: Brief, starts: list[Start], log: Evaluations) -> tuple[Driver
         )
         if _replayed(driver, log[first:]):
             return driver, last
-    rng = generator(starts[0].random)
-    start = Start(last.search + 1, brief.budget, {})
-    rng = np.random.default_rng([start.search, *rng.integers(2**63, size=2)])
-    start.random.update(rng.bit_generator.state)
+    rng, start = _anew(brief, starts)
     return Driver(brief, rng, past_of(brief, log)), start
+
+
+def resumed_in_flight(brief: Brief, starts: list[Start], log: Evaluations) -> tuple[Driver, Start]:
+    """Such a search depends on the order in which results came, so it is never replayed."""
+    last, past = starts[-1], past_of(brief, log)
+    if past is None:
+        return FlightDriver(brief, generator(last.random)), last
+    if last.budget == brief.budget and log.settings.get("finished"):
+        return Driver(brief, generator(last.random), past, log.x[:0]), last
+    rng, start = _anew(brief, starts)
+    return FlightDriver(brief, rng, past), start
+
+
+def _anew(brief: Brief, starts: list[Start]) -> tuple[np.random.Generator, Start]:
+    search = starts[-1].search + 1
+    rng = np.random.default_rng([search, *generator(starts[0].random).integers(2**63, size=2)])
+    return rng, Start(search, brief.budget, dict(rng.bit_generator.state))
 
 
 def generator(state: dict) -> np.random.Generator:
@@ -68,7 +83,7 @@ def _replayed(driver: Driver, log: Evaluations) -> bool:
             return False
         failures = int(log.failed[logged].sum())
         limits = () if failures == len(rows) else (log.g[logged], log.h[logged])
-        driver.failures += failures
+        driver.fail(rows[log.failed[logged]])
         driver.tell(log.f[logged], *limits, rows=None if len(rows) == len(x) else rows)
         at = logged.stop
     return True

@@ -44,7 +44,7 @@ class Labels:
 
 
 def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: int) -> "OptimizeResult":
-    from scipy.optimize import OptimizeResult
+    from vmch.engine.answer import Result  # SciPy's optimize is slow to import
 
     nowhere = np.full(len(labels.variables), np.nan)
     best = gate.best or Best(nowhere, np.inf, np.inf, np.empty(0), np.empty(0))
@@ -64,7 +64,7 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
         verdict = "The best point is feasible."
     if failures:
         verdict += f" The function raised at {failures} points."
-    return OptimizeResult(
+    return Result(
         x=best.x.copy(),
         fun=sign * best.f,
         violation=best.violation,
@@ -101,7 +101,9 @@ def with_precision(result: "OptimizeResult", search: Search, noise: bool) -> "Op
             "lucky draw; if the same point gives other values, pass noise=True."
         )
     elif found and not found.exact:
-        result.message += f" The outputs have about {-np.log10(found.relative):.0f} significant digits."
+        result.message += (
+            f" The outputs have about {np.ceil(-np.log10(found.relative) - 0.25):.0f} significant digits."
+        )
     return result
 
 

@@ -2,14 +2,20 @@
 
 import time
 import warnings
+from collections import deque
 from collections.abc import Callable
+from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vmch.arrays import FloatArray, IntArray
 from vmch.engine.driver import Driver
+from vmch.engine.flight import FlightDriver
+from vmch.engine.keepsakes import Keepsakes
 from vmch.engine.past import stacked
+from vmch.engine.progress import ProgressLine
 from vmch.engine.recorder import Recorder
 from vmch.engine.result import Stop
 from vmch.engine.signals import Signals
@@ -21,12 +27,15 @@ if TYPE_CHECKING:
 
 __getattr__ = moved_names(__name__)
 
+NOTICEABLE = 0.03  # of the time in evaluations
+
 
 @dataclass(frozen=True)
 class Limits:
     deadline: float  # by the monotonic clock
     target: float | None
     callback: "Callable[[OptimizeResult], Any] | None"
+    progress: bool = False
 
 
 class Run:
@@ -35,6 +44,8 @@ class Run:
     ) -> None:
         self.driver, self.evaluator, self.limits, self.recorder = driver, evaluator, limits, recorder
         self.signals = Signals(catch_termination=recorder is not None)
+        self.keepsakes = Keepsakes(evaluator, driver)
+        self.line = ProgressLine(driver) if limits.progress else None
 
     def finish(self) -> "OptimizeResult":
         driver, target, stop = self.driver, self.limits.target, None
@@ -45,13 +56,28 @@ class Run:
                 while not driver.done and stop is None:
                     batches = driver.nit
                     self._evaluate()
+                    self.keepsakes.review()
                     stop = self._reason_to_stop(driver.nit > batches)
             except KeyboardInterrupt:
                 stop = Stop.INTERRUPTED
             finally:
-                self.evaluator.close()
-                self._close_log()
-        return driver.result(stop)
+                with ExitStack() as last:
+                    if self.line:
+                        last.callback(self.line.close)
+                    for step in (self.keepsakes.close, self._close_log, self.evaluator.close):  # last first
+                        last.callback(step)
+                    self._wind_up()
+        result = driver.result(stop)
+        logged = self.recorder.outputs_at(result.x) if self.recorder else []
+        self.keepsakes.add_to(result, logged)
+        return result
+
+    def _note(self, call: Call, numbers: IntArray | None, phase: str) -> None:
+        if self.recorder and numbers is not None:
+            self.recorder.add(call, numbers, phase)
+        self.keepsakes.note(call, phase)
+        if self.line:
+            self.line.note(call)
 
     def _evaluate(self) -> None:
         """Whatever ends the batch, the points evaluated by then are logged and told."""
@@ -60,23 +86,29 @@ class Run:
         numbers, phase = driver.numbers() if recorder else None, driver.phase
         try:
             signals.evaluating = True
-            for call in self.evaluator.calls(x, deadline):
+            for call in self.evaluator.calls(x, deadline, bool(driver.brief.retries) and driver.would_retry):
                 calls.append(call)
                 signals.evaluating = False
-                if recorder and numbers is not None:
-                    logged += 1
-                    recorder.add(call, numbers, phase)
-                if signals.received or time.monotonic() >= deadline or (recorder and recorder.error):
+                logged += 1
+                self._note(call, numbers, phase)
+                if (
+                    self.keepsakes.hopeless
+                    or signals.received
+                    or time.monotonic() >= deadline
+                    or (recorder and recorder.error)
+                ):
                     break
                 signals.evaluating = True
         finally:
             signals.evaluating = False
             calls += self.evaluator.finished()
-            for call in calls[logged:] if recorder else ():
-                assert recorder and numbers is not None
-                recorder.add(call, numbers, phase)
+            for call in calls[logged:]:
+                self._note(call, numbers, phase)
             if calls:
                 self._tell(calls)
+
+    def _wind_up(self) -> None:
+        """Take what has finished meanwhile."""
 
     def _tell(self, calls: list[Call]) -> None:
         calls.sort(key=lambda call: call.first)
@@ -87,7 +119,7 @@ class Run:
         parts = [self.evaluator.values(succeeded)] if succeeded else []
         parts += [(np.full(len(call.x), np.nan), call.x[:, :0], call.x[:, :0]) for call in failed]
         rows = [row for call in (*succeeded, *failed) for row in range(call.first, call.first + len(call.x))]
-        self.driver.failures += sum(len(call.x) for call in failed)
+        self.driver.fail(rows[sum(len(call.x) for call in succeeded) :])
         self.driver.tell(*stacked(parts), rows=rows)
 
     def _reason_to_stop(self, batch_ended: bool) -> Stop | None:
@@ -109,8 +141,58 @@ class Run:
                 warnings.warn(
                     f"the checkpoint cannot be written ({error}), so it lacks the last evaluations; the "
                     "result has them, and the same call goes on once the file can be written",
-                    stacklevel=4,
+                    stacklevel=5,
                 )
+
+
+class FlightRun(Run):
+    """Keeps `width` points under way, and takes each result as it comes."""
+
+    driver: FlightDriver
+
+    def __init__(
+        self, driver: Driver, evaluator: Evaluator, limits: Limits, recorder: Recorder | None, width: int
+    ) -> None:
+        super().__init__(driver, evaluator, limits, recorder)
+        self._width, self._busy = width, 0
+        self._ready = deque[tuple[int, FloatArray]]()
+        self._thinking = self._evaluating = 0.0  # seconds
+
+    def _evaluate(self) -> None:
+        self._keep_busy()
+        # Where choosing a point takes a noticeable time, one lies ready for the next free worker.
+        if self._busy and self._thinking > NOTICEABLE * self._evaluating > 0 and not self._ready:
+            self._choose()
+        self.signals.evaluating = True
+        try:
+            call = self.evaluator.next(self.limits.deadline) if not self.signals.received else None
+        finally:
+            self.signals.evaluating = False
+        if call:
+            self._busy, self._evaluating = self._busy - 1, self._evaluating + call.seconds
+            self.evaluator.require_tolerable(call, self.driver.will_retry(call.first))
+            self._take(call)
+
+    def _wind_up(self) -> None:
+        for call in self.evaluator.finished():
+            self._take(call)
+
+    def _keep_busy(self) -> None:
+        while self._busy < self._width and (self._ready or self._choose()):
+            self.evaluator.submit(*self._ready.popleft())
+            self._busy += 1
+
+    def _choose(self) -> bool:
+        began = time.perf_counter()
+        if chosen := self.driver.propose():
+            self._ready.append(chosen)
+        self._thinking += time.perf_counter() - began
+        return chosen is not None
+
+    def _take(self, call: Call) -> None:
+        number, call.first = call.first, 0
+        self._note(call, np.array([number]), self.driver.phase_of(number))
+        self.driver.take(number, None if call.failed else self.evaluator.values([call]))
 
 
 def _wants_stop(callback: "Callable[[OptimizeResult], Any]", result: "OptimizeResult") -> bool:

@@ -169,6 +169,14 @@ class Search:
         """The points from which another search could take over, such as a population."""
         return None
 
+    def nearby(self) -> Points | None:
+        """Points that show the slopes at the best one."""
+        return self.held()
+
+    def ends(self) -> list[Points]:
+        """Where its independent starts came to."""
+        return []
+
 
 class _Adopted(Search):
     """Another object's methods, with defaults for what it lacks."""

@@ -20,6 +20,7 @@ class Space:
     largest: FloatArray
     integers: IntArray
     choices: dict[int, FloatArray]
+    steps: dict[int, float] | None = None  # of real variables that take only multiples of one
 
     @classmethod
     def of(cls, problem: Problem) -> "Space":
@@ -28,7 +29,11 @@ class Space:
         for j, values in problem.choices.items():
             smallest[j], largest[j] = 0, len(values) - 1
         return cls(
-            smallest, largest, np.union1d(whole, list(problem.choices)).astype(np.intp), problem.choices
+            smallest,
+            largest,
+            np.union1d(whole, list(problem.choices)).astype(np.intp),
+            problem.choices,
+            problem.steps,
         )
 
     def box(self) -> tuple[FloatArray, FloatArray]:
@@ -38,7 +43,10 @@ class Space:
 
     def snap(self, coordinates: FloatArray) -> FloatArray:
         """A copy inside the bounds, with integers whole."""
-        return _snap(coordinates, self.smallest, self.largest, self.integers)
+        x = _snap(coordinates, self.smallest, self.largest, self.integers)
+        for j, step in self.steps.items() if self.steps else ():
+            x[:, j] = multiples(np.round(x[:, j] / step), step).clip(self.smallest[j], self.largest[j])
+        return x
 
     def decode(self, coordinates: FloatArray) -> FloatArray:
         x = self.snap(coordinates)
@@ -55,7 +63,13 @@ class Space:
     def subspace(self, columns: IntArray) -> "Space":
         choices = {i: self.choices[j] for i, j in enumerate(columns.tolist()) if j in self.choices}
         integers = np.flatnonzero(np.isin(columns, self.integers))
-        return Space(self.smallest[columns], self.largest[columns], integers, choices)
+        steps = self.steps and {i: self.steps[j] for i, j in enumerate(columns.tolist()) if j in self.steps}
+        return Space(self.smallest[columns], self.largest[columns], integers, choices, steps)
+
+
+def multiples(counts: FloatArray, step: float) -> FloatArray:
+    """With no more decimals than the step has: 0.3, not 0.30000000000000004."""
+    return np.round(counts * step, len(np.format_float_positional(step).partition(".")[2])) + 0.0
 
 
 @kernel

@@ -10,9 +10,17 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.errors import InputError, require_choice
-from vmch.evaluate.function import Attempt, Failure, StagedFunction, attempt
-from vmch.evaluate.workers import WorkerDied, Workers, workers_for
+from vmch.errors import InputError, SettingError, require_choice
+from vmch.evaluate.function import (
+    Attempt,
+    Failure,
+    ProgramFailed,
+    StagedFunction,
+    TimedOut,
+    WorkerDied,
+    attempt,
+)
+from vmch.evaluate.workers import Pooled, Workers, workers_for
 from vmch.problem import Values
 
 COSTLY = 0.01  # seconds: an evaluation this long is worth a write to disk of its own
@@ -31,24 +39,29 @@ class Call:
 
 
 class Evaluator:
-    def __init__(self, function: StagedFunction, workers: Workers, on_error: str) -> None:
+    def __init__(
+        self, function: StagedFunction, workers: Workers, on_error: str, singly: bool = False
+    ) -> None:
         require_choice("on_error", on_error, ("raise", "skip"))
         self.function, self.skips = function, on_error == "skip"
         # To tell which points of a batch fail would mean evaluating them twice.
-        self._singly = self.skips or function.pointwise
+        self._singly = singly or self.skips or function.pointwise
         self._workers = workers_for(function, workers)
         self._trial: list[float] | None = None  # seconds of the calls that try out small batches
         self._edges: Sequence[int] = ()
         self._parts: Sequence[FloatArray] = ()
+        self._flying: dict[int, FloatArray] = {}
+        self._retried = False
 
     def prefer_single_points(self) -> None:
         """A call's points are lost together. So find out whether the function is a slow loop over its points,
         and then give it one at a time."""
         self._trial = None if self._singly else []
 
-    def calls(self, x: FloatArray, deadline: float = math.inf) -> Iterator[Call]:
-        """As they finish, in any order. They may cover only the first of the points."""
-        width = self._workers.width
+    def calls(self, x: FloatArray, deadline: float = math.inf, retried: bool = False) -> Iterator[Call]:
+        """As they finish, in any order. They may cover only the first of the points. An exception is passed
+        on unless it is to be skipped, or `retried`."""
+        width, self._retried = self._workers.width, retried
         if self._trial is not None:  # one point, which may compile; one more; then two
             x, width = x[: 1 + len(self._trial) // 2], 1
         if self._singly:
@@ -60,16 +73,33 @@ class Evaluator:
             self._parts = [x[start:stop] for start, stop in pairwise(self._edges)]
         for position, outcome in self._workers.run(self._parts, deadline):
             call = self._call(position, outcome)
-            if isinstance(call.returned, Failure) and not self._counts(call):
-                raise self._located(call.returned.error, call.x)
+            if isinstance(call.returned, Failure):
+                self.require_tolerable(call, retried)
             if self._trial is not None:
                 self._learn(self._trial, call)
             yield call
 
+    def submit(self, number: int, x: FloatArray) -> None:
+        """One point. Its call has that number as `first`."""
+        if not isinstance(self._workers, Pooled):
+            raise SettingError("in_flight", "needs several workers or an executor, not a function like map")
+        self._flying[number] = x
+        self._workers.submit(number, x)
+
+    def next(self, deadline: float) -> Call | None:
+        """The first of the submitted points to finish."""
+        assert isinstance(self._workers, Pooled)
+        finished = self._workers.next(deadline)
+        return finished and self._call(*finished)
+
+    def require_tolerable(self, call: Call, retried: bool) -> None:
+        if not self._counts(call, retried):
+            raise self._located(call.returned.error, call.x)
+
     def finished(self) -> list[Call]:
         """Calls that ended while `calls` was being left."""
         calls = (self._call(*each) for each in self._workers.finished())
-        return [call for call in calls if self._counts(call)]
+        return [call for call in calls if self._counts(call, self._retried)]
 
     def values(self, calls: Sequence[Call]) -> Values:
         """Of calls that did not fail, in their order."""
@@ -77,13 +107,18 @@ class Evaluator:
         return self.function.gather(x, [call.returned for call in calls])
 
     def close(self) -> None:
+        self.function.close()
         self._workers.close()
 
     def _call(self, position: int, outcome: Attempt) -> Call:
+        if self._flying:
+            return Call(position, self._flying.pop(position), *outcome)
         return Call(self._edges[position], self._parts[position], *outcome)
 
-    def _counts(self, call: Call) -> bool:
-        return not call.failed or (self.skips and not isinstance(call.returned.error, InputError))
+    def _counts(self, call: Call, retried: bool) -> bool:
+        if not call.failed or isinstance(call.returned.error, ProgramFailed | TimedOut):
+            return True
+        return (self.skips or retried) and not isinstance(call.returned.error, InputError)
 
     def _learn(self, seconds: list[float], call: Call) -> None:
         if call.seconds < COSTLY:

@@ -5,20 +5,61 @@ import time
 import traceback
 from collections.abc import Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.errors import InputError
 from vmch.problem import Problem, Values
 
 LONGEST_REASON = 2000  # characters
+
+
+class WorkerDied(RuntimeError):
+    """The process that was evaluating a point ended without an answer."""
+
+
+class TimedOut(TimeoutError):
+    """It counts as a failed point, whatever `on_error` says."""
+
+
+class ProgramFailed(RuntimeError):
+    """It counts as a failed point, whatever `on_error` says."""
+
+    def __init__(self, reason: str, command: str, folder: Path) -> None:
+        super().__init__(reason, command, folder)
+        self.command, self.folder = command, folder
+
+    def __str__(self) -> str:
+        return self.args[0]
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What a call returns whose outputs have names."""
+
+    outputs: dict[str, float]
+    folder: Path | None = None  # in which a program ran
 
 
 class StagedFunction:
     """A problem's function in two stages: the user's code, which a worker may run, and then tidying up."""
 
     pointwise = True  # `call` takes one point at a time, so a run can stop between any two
+    spawns = False  # `call` waits for a process, so threads are workers enough
+    timeout: float | None = None  # its own wishes, for a call that names none
+    retries = 0
+    folder: Path | None = None  # for the folders of its evaluations, if it has any
+    fingerprint: str | None = None  # of all that decides its values, if that is known
+
+    def for_run(self, folder: Path | None, timeout: float | None) -> "StagedFunction":
+        """The function as one run uses it, which then closes it."""
+        return self
+
+    def close(self) -> None:
+        """End the calls under way."""
 
     def call(self, x: FloatArray) -> Any:
         """Whatever the user's code returns for points of shape (n, D), in arrays that it cannot reuse."""
@@ -54,13 +95,24 @@ def staged(problem: Problem) -> StagedFunction:
     return problem.function if isinstance(problem.function, StagedFunction) else _Batched(problem)
 
 
+def shipped(function: StagedFunction) -> bytes:
+    """Lambdas and local functions too."""
+    import cloudpickle
+
+    try:
+        return cloudpickle.dumps(function)
+    except Exception as error:
+        raise InputError(f"the function cannot be sent to another process ({error})") from None
+
+
 @dataclass
 class Failure:
     error: Exception
 
     @property
     def reason(self) -> str:
-        text = f"{type(self.error).__name__}: {self.error}".encode(errors="replace").decode()
+        kind = "" if isinstance(self.error, ProgramFailed) else f"{type(self.error).__name__}: "
+        text = f"{kind}{self.error}".encode(errors="replace").decode()
         half = LONGEST_REASON // 2
         return text if len(text) <= LONGEST_REASON else f"{text[:half]} … {text[-half:]}"
 

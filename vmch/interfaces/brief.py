@@ -27,6 +27,7 @@ def brief_for(
     x0: ArrayLike | None,
     tolerance: float,
     noise: bool,
+    retries: int = 0,
 ) -> Brief:
     algorithm, space = algorithm_for(preset), Space.of(problem)
     require_number("tolerance", tolerance, 0)
@@ -38,9 +39,10 @@ def brief_for(
         bool(problem.maximize),
         problem.budget if max_evals is None else require_count("max_evals", max_evals),
         float(tolerance),
-        space.encode(_start_points(problem, x0)),
+        space.encode(_start_points(problem, problem.start if x0 is None else x0)),
         _reduction(problem, vrs),
         noise,
+        require_count("retries", retries, 0),
     )
 
 

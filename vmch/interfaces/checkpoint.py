@@ -1,5 +1,6 @@
 """Opening a checkpoint: a new log, one to go on from, or a saved solver that becomes one."""
 
+import re
 import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -13,13 +14,14 @@ from vmch.engine.driver import Brief, Driver
 from vmch.engine.log import Evaluations, Log, Start, is_log
 from vmch.engine.past import Past
 from vmch.engine.recorder import Recorder
-from vmch.engine.replay import past_of, resumed
+from vmch.engine.replay import past_of, resumed, resumed_in_flight
 from vmch.engine.sameness import require_same_model
 from vmch.errors import InputError
 from vmch.evaluate.evaluator import COSTLY, Evaluator
 from vmch.interfaces.brief import Seed, generator_for, whole_seed
 from vmch.interfaces.description import describe, differences, digests
 from vmch.interfaces.solver import Solver
+from vmch.methods.flights import InFlight
 
 
 @contextmanager
@@ -28,9 +30,15 @@ def checkpointed(
 ) -> Iterator[tuple[Driver, Recorder]]:
     """A file that is refused stays as it was."""
     settings = describe(brief, whole_seed(seed)) | {"args": digests(evaluator.function.arguments())}
-    rng = generator_for(seed)
+    rng, function = generator_for(seed), evaluator.function
+    settings |= {"fingerprint": function.fingerprint} if function.fingerprint else {}
     with _alone(file):
-        if not file.exists() or not file.stat().st_size:
+        if function.folder:  # of a run that was killed
+            shutil.rmtree(function.folder / "running", ignore_errors=True)
+        if not file.exists() or not file.stat().st_size or (function.folder and _only_failures(file)):
+            for kept in function.folder.glob("*") if function.folder else ():
+                if re.fullmatch(r"best|failed-\d+", kept.name):
+                    shutil.rmtree(kept, ignore_errors=True)
             Log.create(file, settings).close()
         elif not is_log(file):
             _convert(file, brief, settings, evaluator, verify)
@@ -39,16 +47,29 @@ def checkpointed(
             starts, evaluations = log.starts(), log.evaluations()
             budget = starts[-1].budget if starts else 0
             _require_same_run(file, evaluations.settings, settings, budget, brief.budget, verify)
-            if verify and (past := _to_verify(brief, evaluations)):
+            vouched = function.fingerprint and function.fingerprint == evaluations.settings.get("fingerprint")
+            if verify and not vouched and (past := _to_verify(brief, evaluations)):
                 _verify(file, evaluator, brief, past)
+            if function.fingerprint and not vouched:
+                log.append(0, [], {"fingerprint": function.fingerprint})
             if not len(evaluations) or np.median(evaluations.seconds) >= COSTLY:
                 evaluator.prefer_single_points()
             start = Start(0, brief.budget, dict(rng.bit_generator.state))
-            driver, start = resumed(brief, starts or [start], evaluations)
+            resume = resumed_in_flight if isinstance(brief.algorithm, InFlight) else resumed
+            driver, start = resume(brief, starts or [start], evaluations)
             if not starts or start is not starts[-1]:
                 log.begin(start, vmch.__version__)
             del evaluations
             yield driver, Recorder(log, start.search, evaluator, brief.labels)
+
+
+def _only_failures(file: Path) -> bool:
+    """A program that has never worked is being mended, and its failures say nothing of the points."""
+    if not is_log(file):
+        return False
+    with closing(Log(file)) as log:
+        evaluations = log.evaluations()
+    return "fingerprint" in evaluations.settings and bool(evaluations.failed.all())
 
 
 def _require_same_run(

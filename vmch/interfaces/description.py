@@ -14,12 +14,13 @@ from vmch.engine.result import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space
 from vmch.interfaces.presets import DEFAULT_PRESET, PRESETS
+from vmch.methods.flights import InFlight
 from vmch.methods.noise import Averaged
 
 _DEEPEST = 6
 # For each thing that must stay the same, the keys that hold it.
 _SHARED = {
-    "bounds": ("lower", "upper", "integers", "choices"),
+    "bounds": ("lower", "upper", "integers", "choices", "steps"),
     "maximize": ("maximize",),
     "tolerance": ("tolerance",),
     "noise": ("noise",),
@@ -32,7 +33,8 @@ _SHARED = {
 
 def describe(brief: Brief, seed: int | None) -> dict[str, Any]:
     space, labels, algorithm = brief.space, brief.labels, brief.algorithm
-    algorithm = algorithm.algorithm if isinstance(algorithm, Averaged) else algorithm
+    while isinstance(algorithm, Averaged | InFlight):
+        algorithm = algorithm.algorithm
     usual: dict[str, Any] = {}
     with suppress(Exception):  # a user's class may need arguments
         usual = _flattened(type(algorithm)())
@@ -41,6 +43,7 @@ def describe(brief: Brief, seed: int | None) -> dict[str, Any]:
         "upper": space.largest.tolist(),
         "integers": space.integers.tolist(),
         "choices": {str(j): values.tolist() for j, values in space.choices.items()},
+        "steps": {str(j): step for j, step in (space.steps or {}).items()},
         "variables": list(labels.variables),
         "inequalities": list(labels.inequalities),
         "equalities": list(labels.equalities),
@@ -77,7 +80,11 @@ def brief_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm | No
     preset."""
     choices = {int(j): np.array(values) for j, values in stored["choices"].items()}
     space = Space(
-        np.array(stored["lower"]), np.array(stored["upper"]), np.array(stored["integers"], np.intp), choices
+        np.array(stored["lower"]),
+        np.array(stored["upper"]),
+        np.array(stored["integers"], np.intp),
+        choices,
+        {int(j): step for j, step in stored.get("steps", {}).items()} or None,
     )
     if algorithm is None:
         kind = PRESETS.get(stored["preset"], PRESETS[DEFAULT_PRESET])

@@ -1,12 +1,13 @@
 """YAML as plain text in lists and mappings. Nothing is guessed, so `no` stays a name and `1e-3` a number."""
 
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from vmch.errors import InputError
+from vmch.errors import InputError, suggest
 from vmch.text import LARGEST_YAML, read_yaml_text, yaml_complaint
 
 MOST_ITEMS = 100_000  # with aliases expanded
@@ -85,3 +86,22 @@ def _mapping(children: list[Any], lines: list[int]) -> dict[str, Any]:
             raise InputError(f"line {line}: the key {key!r} is given twice")
         mapping[key] = value
     return mapping
+
+
+def as_mapping(value: Any, known: Collection[str] | None = None) -> dict[str, Any]:
+    if not isinstance(value, dict):
+        raise InputError("expected lines of the form `name: value`")
+    for key in value:
+        if known is not None and key not in known:
+            raise InputError(f"unknown key {short(key)!r}{suggest(key, known)}; there are {', '.join(known)}")
+    return value
+
+
+def as_text(value: Any) -> str:
+    if not isinstance(value, str):
+        raise InputError("expected text or a number here, not a list or a mapping")
+    return value
+
+
+def short(text: str) -> str:
+    return text if len(text) <= 80 else f"{text[:77]}..."

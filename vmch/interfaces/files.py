@@ -10,22 +10,26 @@ from types import ModuleType
 
 from vmch.errors import InputError, about
 from vmch.interfaces.foreign import as_problem
+from vmch.interfaces.nomad import is_parameter_file, read_parameters
 from vmch.interfaces.stated import read_problem
 from vmch.problem import Problem
 from vmch.text import read_text
 
 
 def load_problem(file: str | os.PathLike[str]) -> Problem:
-    """Read a .yaml file, which is only data, or run a .py file that defines `problem`."""
+    """Read a .yaml file or a parameter file of NOMAD's, or run a .py file that defines `problem`."""
     return load_with_sources(Path(file))[0]
 
 
 def load_with_sources(file: Path) -> tuple[Problem, list[Path]]:
     """The problem, and the files that define it."""
-    if file.suffix.lower() in (".yaml", ".yml"):
-        return read_problem(file), [file]
     if file.suffix.lower() != ".py":
-        raise InputError(f"{file}: a problem file must end in .yaml or .py")
+        is_yaml = file.suffix.lower() in (".yaml", ".yml")
+        if not is_yaml and not (file.is_file() and is_parameter_file(file)):
+            kinds = "a problem file must end in .yaml or .py, or be a parameter file of NOMAD's"
+            raise InputError(f"{file}: {kinds if file.exists() else 'no such file; ' + kinds}")
+        problem = read_problem(file) if is_yaml else read_parameters(file)
+        return problem, [file, *getattr(problem.function, "sources", ())]
     module = _execute(file)
     if not hasattr(module, "problem"):
         raise InputError(f"{file}: must define `problem`, as vmch.Problem(...) or vmch.from_scipy(...)")

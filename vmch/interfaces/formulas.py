@@ -79,6 +79,10 @@ class Formula:
 Scope = Mapping[str, float | None]  # for each name its value, or None where that depends on the variables
 
 
+def tokens(text: str) -> list[str]:
+    return _TOKEN.findall(normal(text))
+
+
 def parse(text: str, scope: Scope) -> Formula:
     sides, signs = parse_comparison(text, scope)
     if signs:
@@ -90,7 +94,7 @@ def parse_comparison(text: str, scope: Scope) -> tuple[list[Formula], list[str]]
     """The sides of `a <= b <= c`, and the signs between them: "<=", ">=" or "="."""
     if len(text) > LONGEST:
         raise InputError(f"it has {len(text):,} characters; the limit is {LONGEST:,}")
-    parser = _Parser(_TOKEN.findall(normal(text)), scope)
+    parser = _Parser(tokens(text), scope)
     sides, signs = [parser.formula()], []
     while parser.next in _COMPARISONS:
         signs.append(_COMPARISONS[parser.take()])

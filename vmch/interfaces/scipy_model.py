@@ -137,6 +137,8 @@ class SciPyModel(StagedFunction):
 
 def _rows(name: str, returned: Any, n: int | None, size: int | None) -> FloatArray:
     """Shape (size, n). `n` is None for a call on one point, and `size` where any number will do."""
+    if isinstance(returned, Mapping):
+        raise InputError(f"{name} returned outputs by name; vmch.from_function makes a problem of those")
     values = real_array(name, returned).copy()  # the user's code may reuse its array
     if n is None:
         if size in (None, values.size):

@@ -4,23 +4,28 @@ import math
 import os
 import time
 from collections.abc import Callable
-from contextlib import closing
+from contextlib import ExitStack
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from numpy.typing import ArrayLike
 
 from vmch.engine.driver import Driver
-from vmch.engine.run import Limits, Run
+from vmch.engine.flight import FlightDriver
+from vmch.engine.run import FlightRun, Limits, Run
 from vmch.engine.search import Algorithm
-from vmch.errors import SettingError, require_flag, require_number
+from vmch.errors import SettingError, require_count, require_flag, require_number
 from vmch.evaluate.evaluator import Evaluator
 from vmch.evaluate.function import staged
+from vmch.evaluate.guarded import Guarded
 from vmch.evaluate.workers import Workers
 from vmch.interfaces.brief import Seed, brief_for, generator_for
 from vmch.interfaces.checkpoint import checkpointed
 from vmch.interfaces.foreign import as_problem
 from vmch.interfaces.presets import DEFAULT_PRESET
+from vmch.interfaces.stated_model import Stated
+from vmch.methods.flights import InFlight
 from vmch.problem import TOLERANCE, Problem
 from vmch.reduction import Reduction
 
@@ -45,6 +50,10 @@ def solve(
     checkpoint: str | os.PathLike[str] | None = None,
     verify: bool = True,
     noise: bool = False,
+    timeout: float | None = None,
+    retries: int | None = None,
+    in_flight: int | None = None,
+    progress: bool = False,
 ) -> "OptimizeResult":
     """Solve a vmch, pymoo or pygmo problem, and return the best point evaluated; on Ctrl-C too.
 
@@ -54,10 +63,16 @@ def solve(
         callback: gets the result so far after each batch. Returning True or raising StopIteration stops.
         time_limit: in seconds.
         target: stop after the batch in which a feasible point is at least this good.
-        workers: processes that evaluate (-1 for all cores), or a function like `map`.
+        workers: processes that evaluate (-1 for all cores), an executor, a Dask client, or a function
+            like `map`.
         on_error: "raise", or "skip" to count a point at which the function raises as failed.
         checkpoint: a file that logs every evaluation. If it exists, the run continues from it.
         verify: before continuing, evaluate one logged point again, to see that the model is the same.
+        timeout: seconds, after which an evaluation is cut off and counts as failed.
+        retries: how often a point that fails is tried again. Each try counts against the budget.
+        in_flight: keep so many points under way, and take results as they come. A seed then no longer
+            decides the result.
+        progress: show a line on the error stream.
     """
     if time_limit is not None:
         require_number("time_limit", time_limit, 0)
@@ -67,13 +82,28 @@ def solve(
         raise SettingError("callback", f"must be a function, not {callback!r}")
     deadline = time.monotonic() + (math.inf if time_limit is None else time_limit)
     require_flag("verify", verify)
-    problem, limits = as_problem(problem), Limits(deadline, target, callback)
-    brief = brief_for(problem, preset, vrs, max_evals, x0, tolerance, noise)
-    with closing(Evaluator(staged(problem), workers, on_error)) as evaluator:
-        if checkpoint is None:
-            return Run(Driver(brief, generator_for(seed)), evaluator, limits, None).finish()
-        with checkpointed(Path(checkpoint).expanduser(), brief, seed, evaluator, verify) as (
-            driver,
-            recorder,
-        ):
-            return Run(driver, evaluator, limits, recorder).finish()
+    require_flag("progress", progress)
+    if timeout is not None:
+        require_number("timeout", timeout, 1e-9, 1e9)
+    problem, limits = as_problem(problem), Limits(deadline, target, callback, progress)
+    function, file = staged(problem), None if checkpoint is None else Path(checkpoint).expanduser()
+    retries = function.retries if retries is None else retries
+    brief = brief_for(problem, preset, vrs, max_evals, x0, tolerance, noise, retries)
+    width = 1 if in_flight is None else require_count("in_flight", in_flight)
+    if width > 1:
+        brief = replace(brief, algorithm=InFlight(brief.algorithm, width))
+        workers = width if isinstance(workers, int) and workers == 1 else workers
+    own = function.for_run(file and file.with_name(f"{file.stem}.runs"), timeout or function.timeout)
+    own = Guarded(own, timeout) if timeout and not own.spawns else own
+    with ExitStack() as stack:
+        evaluator = Evaluator(own, workers, on_error, singly=bool(retries) or width > 1)
+        stack.callback(evaluator.close)
+        if file is None:
+            driver, recorder = (FlightDriver if width > 1 else Driver)(brief, generator_for(seed)), None
+        else:
+            driver, recorder = stack.enter_context(checkpointed(file, brief, seed, evaluator, verify))
+        parts = driver, evaluator, limits, recorder
+        result = (FlightRun(*parts, width) if isinstance(driver, FlightDriver) else Run(*parts)).finish()
+    if isinstance(problem.function, Stated) and math.isfinite(result.fun):
+        result.state(problem.function.statement(result.x, result.get("outputs")))
+    return result

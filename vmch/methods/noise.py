@@ -31,12 +31,16 @@ class Averaged:
         return _AveragedSearch(self.algorithm, task)
 
 
+def repeats_of(budget: int) -> int:
+    return min(max(min(budget // SHARE, MOST), FEWEST), budget // 2)
+
+
 class _AveragedSearch(Search):
     def __init__(self, algorithm: Algorithm, task: Task) -> None:
-        repeats = min(max(min(task.budget // SHARE, MOST), FEWEST), task.budget // 2)
-        self._task, self._allowance = replace(task, noise=True), task.budget - repeats
+        self._task, self._allowance = replace(task, noise=True), task.budget - repeats_of(task.budget)
         self._search = adopted(algorithm.start(replace(self._task, budget=self._allowance)))
         self._known, self._used, self._repeating = task.known and kept(task.known), 0, False
+        self._ends: list[Points] = []
 
     def ask(self) -> FloatArray | None:
         if not self._repeating:
@@ -45,11 +49,12 @@ class _AveragedSearch(Search):
             if asked is not None:  # it may overshoot by a batch, and is then told no more
                 self._cut = len(asked) > self._allowance - self._used
                 return asked[: self._allowance - self._used]
+            self._ends = self._search.ends()
             self.converged = self._used < self._allowance and self._search.converged
             # One evaluation stays, since the values of a run's very last batch go to no search.
             budget = min(self._task.budget - self._used - 1, self._task.budget - self._allowance)
             task = replace(self._task, budget=budget, known=self._known, precision=Precision(noisy=True))
-            self._search = LoopSearch(_confirm, task, replayable=True)
+            self._search = LoopSearch(confirm, task, replayable=True)
             self.phase, self._repeating = "repeats", True
         asked = self._search.ask()
         if asked is None and isinstance(self._search, LoopSearch):
@@ -68,6 +73,9 @@ class _AveragedSearch(Search):
 
     def held(self) -> Points | None:
         return self._known
+
+    def ends(self) -> list[Points]:
+        return self._ends
 
 
 @dataclass(frozen=True)
@@ -94,7 +102,7 @@ class _Sample:
         return float(np.maximum(np.r_[mean.g[0] + g, np.abs(mean.h[0]) - h - self.tolerance], 0).sum())
 
 
-def _confirm(task: Task, evaluate: Evaluate) -> tuple[Points, float] | None:
+def confirm(task: Task, evaluate: Evaluate) -> tuple[Points, float] | None:
     """The means at the chosen point, and the standard error of its f."""
     if not task.known or task.known.improving().f[0] == np.inf or task.budget < 2:
         return None
@@ -111,6 +119,8 @@ def _confirm(task: Task, evaluate: Evaluate) -> tuple[Points, float] | None:
         doubts = sum(sample.doubt() > 0 for sample in samples)
         if 0 < doubts < len(samples):
             x = _between(task, samples, error)
+        elif doubts and left < 2 * each and min(samples, key=_Sample.doubt).mean.feasible[0]:
+            break  # more repeats may settle it, which is safer than a last guess
         elif doubts or len(samples) == 1 or samples[-1].mean.f[0] < samples[-2].mean.f[0] - 2 * error[0]:
             x = _next_candidate(task, archive, samples, AIM * max(doubts, 1) * error)
         else:
@@ -150,7 +160,7 @@ def _next_candidate(task: Task, archive: Archive, samples: list[_Sample], margin
     """The optimum of smoothed models, inside the margin; or else the best other point that was seen there."""
     from vmch.methods.model.region import Region
 
-    box, centre = archive.box, samples[-1].mean
+    box, centre = archive.box, min(reversed(samples), key=_Sample.doubt).mean
     if not box.whole.all() and len(box) <= MOST_VARIABLES and archive.defined.any():
         with np.errstate(all="ignore"):
             region = partial(Region, task, _pooled(archive, task.tolerance), centre, REACH, ~box.whole)

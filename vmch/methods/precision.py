@@ -24,9 +24,7 @@ class Gauged(Search):
 
     def __init__(self, task: Task, start: Callable[[Task], Search]) -> None:
         self._task, self._start, self._points = task, start, list[Points]()
-        self._gauging = (
-            task.precision is None and len(free_variables(task)) > 0 and task.budget >= LEAST_BUDGET
-        )
+        self._gauging = needs_gauge(task)
         self._search = LoopSearch(gauge, replace(task, known=None), replayable=True, phase="precision")
         if not self._gauging:
             self._begin(task.precision or Precision(noisy=task.noise))
@@ -55,6 +53,12 @@ class Gauged(Search):
     def held(self) -> Points | None:
         return self._search.held()
 
+    def nearby(self) -> Points | None:
+        return self._search.nearby()
+
+    def ends(self) -> list[Points]:
+        return self._search.ends()
+
     def _begin(self, precision: Precision) -> None:
         task, own = self._task, self._points
         base = task.base or (own[0] if own and len(task.x0) and own[0].f[0] < np.inf else None)
@@ -63,6 +67,10 @@ class Gauged(Search):
         self.precision, self._gauging = precision, False
         task = replace(task, precision=precision, base=base, known=known, x0=x0, spent=sum(map(len, own)))
         self._search = self._start(task)  # type: ignore[assignment]
+
+
+def needs_gauge(task: Task) -> bool:
+    return task.precision is None and len(free_variables(task)) > 0 and task.budget >= LEAST_BUDGET
 
 
 def gauge(task: Task, evaluate: Evaluate) -> Precision:

@@ -1,16 +1,20 @@
 """The search that the driver sees: it passes points between the gate and the method whose turn it is."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.engine.coroutine import Coroutine
+from vmch.engine.grounds import MOST_ENDS, MOST_EXPLAINED
 from vmch.engine.search import Points, Search, adopted
+from vmch.methods import Margin, Polish
 from vmch.methods.model.archive import kept
 from vmch.plus.plan import Plan
 from vmch.plus.state import Outcome, Turn
 
+KEPT_BATCHES = 40
 KEPT_ENDS = 20  # for a new search that takes over from a saved solver
 
 
@@ -28,6 +32,8 @@ class Conductor(Search):
         )  # for models
         self._method: Search | None = None
         self._ends: list[Points] = []  # of the last turns
+        self._independent: list[Points] = []
+        self._polish: list[Points] = []  # its last batches, which show the slopes at the end
         self._best: Points | None = None  # of this turn
         self._used = self._allowance = 0
 
@@ -37,6 +43,7 @@ class Conductor(Search):
             asked = self._method.ask() if self._used < self._allowance else None
             if asked is not None:
                 return asked
+            self._note(self._method.ends())
             end, self._method = self._method.final or self._best, None
             self._ends = [*self._ends[-KEPT_ENDS:], end] if end else self._ends
             self._plan.reply(Outcome(end, self._best, self._used))
@@ -52,6 +59,8 @@ class Conductor(Search):
         self._used += len(points)
         if self._remembers:
             self._known = kept(Points.join([self._known, points]) if self._known else points.copy())
+        if self.phase in (Polish.phase, Margin.phase) and points.x.shape[1] <= MOST_EXPLAINED:
+            self._polish = [*self._polish[-KEPT_BATCHES:], points.copy()]
         self._method.tell(points)
 
     def trace(self) -> dict[str, float]:
@@ -60,7 +69,20 @@ class Conductor(Search):
     def held(self) -> Points | None:
         own = self._known or (self._method.held() if self._method else None)
         parts = [*self._ends, own] if own else self._ends
-        return magnified(Points.join(parts), 1 / (self._magnify or 1.0)) if parts else None
+        return self._restored(Points.join(parts)) if parts else None
+
+    def nearby(self) -> Points | None:
+        parts = [each for each in (self.held(), *map(self._restored, self._polish)) if each]
+        return Points.join(parts) if parts else None
+
+    def ends(self) -> list[Points]:
+        return list(map(self._restored, self._independent + (self._method.ends() if self._method else [])))
+
+    def _note(self, ends: Sequence[Points]) -> None:
+        self._independent += ends[: MOST_ENDS - len(self._independent)]
+
+    def _restored(self, points: Points) -> Points:
+        return magnified(points, 1 / (self._magnify or 1.0))
 
     def _begin_turn(self) -> bool:
         turn: Turn | None = self._plan.request()
@@ -68,10 +90,11 @@ class Conductor(Search):
             self.phase, self._allowance, self._used, self._best = turn.phase, turn.task.budget, 0, None
             self._method = adopted(turn.method.start(replace(turn.task, known=self._known)))
             self._prefer(turn.final)
+            self._note(turn.ends)
         return turn is not None
 
     def _prefer(self, final: Points | None) -> None:
-        self.final = final and magnified(final, 1 / (self._magnify or 1.0))
+        self.final = final and self._restored(final)
 
 
 def magnification(first_f: FloatArray) -> float:

@@ -44,6 +44,7 @@ class Plan:
         if not isinstance(end, Points) or not len(end):
             raise InputError(f"round {name} must return the evaluated point at which it ended, not {end!r}")
         end = self._with_integers_moved(end.improving())
+        run.ends += (end,) * round_.independent
         verdict = Verdict.on(end, run.leader)
         self.schedule.credit(name, run.budget.used - began, verdict)
         self.stopping.note(name, round_.reassurance(run), verdict)

@@ -1,6 +1,7 @@
 """The kinds of round. Each starts somewhere, lets methods work, and returns where they ended."""
 
 from dataclasses import dataclass, replace
+from typing import ClassVar
 
 import numpy as np
 
@@ -24,6 +25,7 @@ class Round:
 
     share: float = 1.0  # of the budget, relative to the other rounds'
     patience: float = 20.0  # the run of turns without an improvement that halves the share
+    independent: ClassVar[bool] = False  # of the leader, in where it starts
 
     def __post_init__(self) -> None:
         require_number("share", self.share, 1e-9)
@@ -56,6 +58,8 @@ class Round:
 @dataclass(frozen=True, kw_only=True)
 class Start(Round):
     """Once, a descent from the user's start point. With rounded or noisy outputs, the models start there."""
+
+    independent = True
 
     def run(self, run: Run) -> Points:
         assert run.leader is not None
@@ -104,6 +108,7 @@ class Models(Round):
 class Evolve(Round):
     """A voting search from a uniform random population, then a descent."""
 
+    independent = True
     patience: float = 1.5
     first_share: float = 0.2  # of the budget, for the first search
     first_most: int = 15_000  # evaluations at most
@@ -151,6 +156,7 @@ class Evolve(Round):
 class Fresh(Round):
     """A descent from a uniform random point."""
 
+    independent = True
     share: float = 0.5
 
     def run(self, run: Run) -> Points:
@@ -174,6 +180,7 @@ class Fresh(Round):
 class Hop(Fresh):
     """A descent from the leader, with all variables moved a little or a few drawn anew."""
 
+    independent = False
     share: float = 1.0
     patience: float = 60.0
     nudges: float = 0.7  # the share of hops that move all variables

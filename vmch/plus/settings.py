@@ -3,21 +3,27 @@
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
+from vmch.engine.flight import Flight
 from vmch.engine.search import Search, Task
 from vmch.errors import SettingError, require_flag, require_number
-from vmch.methods import Evolution
+from vmch.methods import Evolution, Model
 from vmch.methods.enumeration import Enumeration, is_enumerable
+from vmch.methods.flights import Escorted, InTurn, Stage, repeatedly
+from vmch.methods.model.search import moving_variables
 from vmch.methods.precision import Gauged
 from vmch.plus.conductor import Conductor, magnification, magnified
 from vmch.plus.plan import Plan
 from vmch.plus.rounds import Evolve, Models, Round, usual_rounds
 from vmch.plus.schedule import Schedule
-from vmch.plus.state import Parts, Run
+from vmch.plus.state import FEW_EVALUATIONS, MOST_MODELLED, Parts, Run
 from vmch.plus.stopping import Stopping
 from vmch.solver.settings import VotingSettings
 
+OWN_SHARE = 0.5  # of the budget in flight, since other points fill the gaps of its line searches
+MODELLED = 600  # evaluations in flight for each variable, of a large budget
 FIRST_POINTS = 100  # of an earlier search, which show the objective's size
 
 
@@ -59,6 +65,20 @@ class Plus(VotingSettings):
         if is_enumerable(task):
             return Enumeration(task)
         return Gauged(task, self._start)
+
+    def flight(self, task: Task, width: int) -> Flight:
+        """Whoever asks for `in_flight` has costly evaluations, so models come first whatever the budget."""
+        if is_enumerable(task):
+            return Escorted(Enumeration(task), None)
+        stages: list[Stage] = [partial(repeatedly, replace(self, models=False), OWN_SHARE)]
+        if (
+            self.models
+            and moving_variables(task) <= MOST_MODELLED
+            and Models in map(type, self.rounds.values())
+        ):
+            most = max(FEW_EVALUATIONS, min(task.budget // 2, MODELLED * (moving_variables(task) + 1)))
+            stages.insert(0, lambda left: Model().flight(replace(left, budget=min(left.budget, most)), width))
+        return InTurn(task, stages)
 
     def _start(self, task: Task) -> Search:
         models = self.models and any(isinstance(each, Models) for each in self.rounds.values())

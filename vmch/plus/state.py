@@ -45,6 +45,7 @@ class Turn:
     method: Algorithm
     task: Task
     final: Points | None  # the point to prefer if the budget ends in this turn
+    ends: tuple[Points, ...] = ()  # of independent rounds, since the last turn
 
 
 @dataclass(frozen=True)
@@ -83,6 +84,7 @@ class Run:
         self.leader = self.best = task.base
         self.x0 = task.x0
         self.final: Points | None = None
+        self.ends: tuple[Points, ...] = ()
         self.phase, self.turns, self.encore = "", 0, False
 
     def take_x0(self) -> FloatArray:
@@ -107,7 +109,8 @@ class Run:
     def perform(self, method: Algorithm, task: Task) -> Points:
         """Let any algorithm work on a subtask, until it ends or has used that one's budget. Returns its
         end."""
-        outcome: Outcome = pause(Turn(self.phase, method, task, self.final))
+        ends, self.ends = self.ends, ()
+        outcome: Outcome = pause(Turn(self.phase, method, task, self.final, ends))
         self.budget.used += outcome.evaluations
         if outcome.best:
             self.best = outcome.best.improving(self.best)

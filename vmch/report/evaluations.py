@@ -31,9 +31,7 @@ def show(file: Path, out: Path | None) -> None:
     if len(log):
         print(f"\n{_latest(log).plain()}\n\n{_phases(log).plain()}")
     for reason, count in Counter(log.reason[log.failed]).most_common(3):
-        print(
-            f"\n{count} failed with {''.join(c if c.isprintable() or c == chr(10) else ' ' for c in reason)}"
-        )
+        print(f"\n{count} failed: {''.join(c if c.isprintable() or c == chr(10) else ' ' for c in reason)}")
     if out is not None:
         print(f"\nWrote {out}")
 

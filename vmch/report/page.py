@@ -1,11 +1,12 @@
 """The report as one HTML page, which needs no other file and runs no script."""
 
 import base64
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 from jinja2 import Environment, PackageLoader
 
+from vmch.engine.summary import headline, tables
 from vmch.report.canvas import Plot
 from vmch.report.compact import Comparison
 from vmch.report.sections import Section
@@ -36,7 +37,9 @@ class Page:
         }
         problems = [self._problem(name) for name in self.by_problem]
         environment = Environment(loader=PackageLoader("vmch.report", "."), autoescape=True)
-        return environment.get_template("page.html").render(vars(self), sources=sources, problems=problems)
+        return environment.get_template("page.html").render(
+            vars(self), sources=sources, problems=problems, designs=list(self._designs())
+        )
 
     def _problem(self, name: str) -> dict[str, object]:
         table = self.results.table
@@ -48,3 +51,18 @@ class Page:
             "table": replace(table, header=table.header[1:], rows=rows, labels=1),
             "plots": self.by_problem[name],
         }
+
+    def _designs(self) -> Iterator[dict[str, object]]:
+        """The best of each of a user's own problems."""
+        for name in self.study.problems:
+            samples = [
+                (each.samples[name], each.label) for each in self.study.configurations if name in each.samples
+            ]
+            if designs := [(design, label) for sample, label in samples if (design := sample.design())]:
+                best, label = min(designs, key=lambda pair: pair[0].key)
+                source = f"{headline(best.answer)}, from {label}, trial {best.trial}."
+                yield {
+                    "name": name,
+                    "source": source.replace("., from", ", from"),
+                    "tables": tables(best.answer),
+                }

@@ -11,9 +11,10 @@ from typing import TextIO
 
 from tqdm import tqdm
 
+from vmch.engine.summary import design
 from vmch.study.config.job import Job
 from vmch.study.config.secrets import without_password
-from vmch.study.summary import STATISTICS, c_text
+from vmch.study.summary import STATISTICS, Design, c_text
 from vmch.study.tracking.store import Store, resolve_uri
 from vmch.study.tracking.views import link
 from vmch.tables import Table
@@ -28,6 +29,8 @@ class Outcome:
     statistics: dict[str, float]
     error: str | None
     infeasibility: str | None
+    problem: object = None  # equal for one problem
+    design: Design | None = None
 
 
 class Progress:
@@ -82,6 +85,10 @@ def print_outcomes(outcomes: Sequence[Outcome], stores: Sequence[Store]) -> None
     print(f"\n{table.plain()}\n")
     if flaws := [f"{each.name}: {each.infeasibility}" for each in outcomes if each.infeasibility]:
         print(*flaws, "", sep="\n")
+    for problem in dict.fromkeys(each.problem for each in outcomes if each.design):
+        designs = [(each.design, each.name) for each in outcomes if each.design and each.problem == problem]
+        best, name = min(designs, key=lambda pair: pair[0].key)
+        print(f"From {name}, trial {best.trial}:\n{design(best.answer)}\n")
     for store in stores:
         uri = "" if store.uri == resolve_uri() else f" --uri {shlex.quote(without_password(store.uri))}"
         served = store.uri.startswith("http")

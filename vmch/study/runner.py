@@ -81,7 +81,11 @@ class _Runner:
                 digest([self.job.uri, self.job.study, ledger.key]),
                 type(error).__name__ if error else None,
             )
-            self.outcomes.append(Outcome(ledger.name, work, statistics, kind, ledger.sample.infeasibility()))
+            sample = ledger.sample
+            design = sample.facts.fingerprint, sample.design()
+            self.outcomes.append(
+                Outcome(ledger.name, work, statistics, kind, sample.infeasibility(), *design)
+            )
             self.progress.finished(self.outcomes[-1])
 
 

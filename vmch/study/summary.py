@@ -10,6 +10,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.engine.gate import CHECKPOINTS, hundredths, log_steps
 from vmch.engine.result import Labels
+from vmch.engine.summary import BARE
 from vmch.problem import best_first, constraint_violations, median_row
 from vmch.study.timeline import SAME, SOLVED, Timeline, size_of
 from vmch.study.trial import Trial
@@ -30,6 +31,13 @@ class Facts:
     best_known: float | None
 
 
+@dataclass(frozen=True)
+class Design:
+    key: tuple[float, float]  # lower is better
+    trial: int
+    answer: Mapping[str, Any]
+
+
 class Sample:
     """Finished trials as arrays, in the order of their numbers. It keeps little, since a study has many."""
 
@@ -42,6 +50,7 @@ class Sample:
         self._log_curves: dict[int, FloatArray] = {}
         self._worst: dict[str, list[float]] = {}  # how far each constraint was off where it was the worst
         self._phases: dict[int, dict[str, dict[str, int]]] = {}
+        self._leader: tuple[tuple[float, float, int], Trial] | None = None  # of a user's own problem
         self.versions = Counter[tuple[tuple[str, str], ...]]()  # trials for each set of library versions
 
     def add(self, trial: Trial) -> None:
@@ -55,6 +64,9 @@ class Sample:
             self._log_curves[trial.trial] = _curves(trial, trial.log_history, len(self._log_steps))
         if trial.violation > 0:
             self._worst.setdefault(_worst_name(trial, missed), []).append(missed.max(initial=0.0))
+        key = trial.violation, self.sign * trial.f, trial.trial
+        if self.facts.fingerprint and (self._leader is None or key < self._leader[0]):
+            self._leader = key, trial
         if trial.phases:
             self._phases[trial.trial] = trial.phases
         self.versions[tuple(sorted(trial.versions.items()))] += 1
@@ -70,6 +82,7 @@ class Sample:
         part._curves = {k: self._curves[k] for k in numbers}
         part._log_curves = {k: self._log_curves[k] for k in numbers if k in self._log_curves}
         part._phases = {k: self._phases[k] for k in numbers if k in self._phases}
+        part._leader = self._leader
         return part
 
     def __len__(self) -> int:
@@ -109,6 +122,14 @@ class Sample:
         return {
             name: {key: n / len(self._phases) for key, n in total.items()} for name, total in totals.items()
         }
+
+    def design(self) -> "Design | None":
+        """The best trial's, on a user's own problem."""
+        if self._leader is None or self._leader[1].violation == np.inf:
+            return None
+        key, trial = self._leader
+        known = {"fun": trial.f, "success": trial.feasible, "variables": trial.variables}
+        return Design(key[:2], trial.trial, trial.answer or BARE | known | {"maximize": self.facts.maximize})
 
     def infeasibility(self) -> str | None:
         """Which constraints were the worst in the trials that ended infeasible."""

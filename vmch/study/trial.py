@@ -48,6 +48,7 @@ class Trial:
     failures: int = 0
     precision: float | None = None
     f_error: float | None = None  # with noise
+    answer: dict[str, Any] | None = None  # for a user's own problem
 
     def to_json(self) -> bytes:
         """Strict JSON, a key to a line: a value that is not finite is the text "inf", "-inf" or "nan"."""
@@ -155,6 +156,7 @@ class Plan:
             failures=result.nfail,
             precision=result.precision,
             f_error=result.fun_error,
+            answer=result.answer() if self.problem.file else None,
         )
         write_atomically(self.spool / f"{trial}.json", record.to_json())
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.engine.coroutine import mark
+from vmch.engine.grounds import MOST_ENDS
 from vmch.engine.loop import Evaluate, LoopSearch
 from vmch.engine.search import Points, Task
 from vmch.methods.model import starts
@@ -47,6 +48,7 @@ class ModelRun:
         self.leader: Points | None = None
         self.tried = frozenset[bytes]()  # values of the integers
         self.to_poll: Points | None = None  # before the next descent
+        self.ends: tuple[Points, ...] = ()  # of descents from independent starts
         self.was_bold = False
         self.hope = 1.0  # the chance of a try to win a refused point over
         self.luck = 1.0  # the share of the last starts that did not fail
@@ -61,12 +63,12 @@ class ModelRun:
         paid = partial(self._paid, evaluate)
         if not len(self.boxes[0]):
             return self.task.base or evaluate(self.task.sample(1))
-        while not self._settled():
+        while not self.settled:
             mark(self)
             self.idle += 1
             with np.errstate(all="ignore"):
                 if self.descent is None:
-                    self.descent = self._next(paid) if self.leader else self._first(paid)
+                    self.descent = self.next_start(paid) if self.leader else self._first(paid)
                     continue
                 assert self.archive is not None
                 try:
@@ -74,14 +76,17 @@ class ModelRun:
                 except np.linalg.LinAlgError:  # values beyond all measure
                     self.descent.done = True
             if self.descent.done:
-                self._credit(self.descent.end)
+                self.credit(self.descent)
+                self.descent = None
         return self.leader
 
     def _paid(self, evaluate: Evaluate, x: FloatArray) -> Points:
-        points = evaluate(x)
+        self.learn(points := evaluate(x))
+        return points
+
+    def learn(self, points: Points) -> None:
         self.archive = self.archive.plus(points) if self.archive else Archive.of(self.boxes[0], points)
         self.spent, self.idle = self.spent + len(points), 0
-        return points
 
     def _first(self, paid: Callable[[FloatArray], Points]) -> TrustRegion | None:
         """From the given point if there is one, and else from the best of a sample."""
@@ -90,17 +95,20 @@ class ModelRun:
             paid(task.x0)
         known, given = self.archive.distinct() if self.archive else 0, task.base or len(task.x0)
         if self.archive and self.archive.defined.any() and given and known <= len(box):
-            paid(starts.star(box, self.archive.points[self.archive.defined].improving(), NEAR))
+            paid(starts.star(box, self.archive.points[self.archive.defined].improving().x, NEAR))
         elif known < len(box) + 2 or not (self.archive and self.archive.defined.any()):
             paid(starts.hypercube(box, max(len(box) + 2 - known, 2), task.rng))
         assert self.archive is not None
         if not self.archive.defined.any():
             return None
         return TrustRegion(
-            self.archive.points[self.archive.defined].improving(), NEAR if given else WIDE, None
+            self.archive.points[self.archive.defined].improving(),
+            NEAR if given else WIDE,
+            None,
+            independent=not task.known or len(task.known) < 10,
         )
 
-    def _next(self, paid: Callable[[FloatArray], Points]) -> TrustRegion | None:
+    def next_start(self, paid: Callable[[FloatArray], Points]) -> TrustRegion | None:
         assert self.archive is not None and self.leader is not None
         task, rng, leader = self.task, self.task.rng, self.leader
         box = self.boxes[int(rng.random() < PLAIN)]
@@ -126,7 +134,7 @@ class ModelRun:
             return TrustRegion(leader, 10 ** rng.uniform(-3, -0.5), None, fine=FINEST)
         x, radius = self._elsewhere()
         start = self._started(x, paid)
-        return TrustRegion(start, max(radius, NEAR), leader) if start else None
+        return TrustRegion(start, max(radius, NEAR), leader, independent=radius == FAR) if start else None
 
     def _elsewhere(self) -> tuple[FloatArray, float]:
         """With a radius. The more starts have failed, the likelier it is near the leader, which did not."""
@@ -178,10 +186,10 @@ class ModelRun:
                     break
         return best
 
-    def _credit(self, end: Points) -> None:
-        assert self.descent is not None
+    def credit(self, descent: TrustRegion) -> None:
         assert self.archive is not None
-        leader, rival, descent, self.descent = self.leader, self.descent.rival, self.descent, None
+        leader, rival, end = self.leader, descent.rival, descent.end
+        self.ends += (end,) * (descent.independent and len(self.ends) < MOST_ENDS)
         if descent.bold:
             self.was_bold, self.hope = True, 1.0
             same = (self.archive.points.x == end.x).all(axis=1)
@@ -196,7 +204,8 @@ class ModelRun:
         self.leader = self.archive.points.improving(end.improving(leader))
         self.tried |= {self.task.space.snap(end.x)[0, self.task.integers].tobytes()}
 
-    def _settled(self) -> bool:
+    @property
+    def settled(self) -> bool:
         quiet = self.spent - self.led_at > max(QUIET * len(self.boxes[0]), 2 * self.led_at)
         return self.idle > MOST_IDLE or (
             self.patience is not None and self.returns >= self.patience and quiet
@@ -210,3 +219,6 @@ class ModelSearch(LoopSearch):
     def held(self) -> Points | None:
         archive = self.state.archive
         return archive.points if archive else None
+
+    def ends(self) -> list[Points]:
+        return list(self.state.ends)

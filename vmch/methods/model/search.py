@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import partial
 
+from vmch.engine.flight import Flight
 from vmch.engine.reduced import ReducedSearch
 from vmch.engine.search import Search, Task
 from vmch.errors import InputError, require_number
@@ -26,9 +27,14 @@ class Model:
             require_number("patience", self.patience, 1, whole=True)
 
     def start(self, task: Task) -> Search:
-        if moving_variables(task) > MOST_VARIABLES:
-            raise InputError(f"the model search takes at most {MOST_VARIABLES} variables; use plus")
+        _require_few_variables(task)
         return Gauged(task, self._start)
+
+    def flight(self, task: Task, width: int) -> Flight:
+        from vmch.methods.model.flight import ModelFlight
+
+        _require_few_variables(task)
+        return ModelFlight(task, width, self.patience)
 
     def _start(self, task: Task) -> Search:
         from vmch.methods.model.run import ModelSearch  # SciPy's solvers are slow to import
@@ -39,3 +45,8 @@ class Model:
 
 def moving_variables(task: Task) -> int:
     return int((task.space.smallest < task.space.largest).sum())
+
+
+def _require_few_variables(task: Task) -> None:
+    if moving_variables(task) > MOST_VARIABLES:
+        raise InputError(f"the model search takes at most {MOST_VARIABLES} variables; use plus")

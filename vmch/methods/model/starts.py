@@ -25,9 +25,9 @@ def hypercube(box: UnitBox, n: int, rng: np.random.Generator) -> FloatArray:
     return box.space.snap(x)
 
 
-def star(box: UnitBox, centre: Points, radius: float) -> FloatArray:
+def star(box: UnitBox, centre: FloatArray, radius: float) -> FloatArray:
     """A step along each variable, towards the middle of the box."""
-    u = box.position(centre.x[0])
+    u = box.position(centre[0])
     return box.point(u + np.diag(np.maximum(radius, box.strides(u)) * np.where(u > 0.5, -1, 1)))
 
 

@@ -34,6 +34,7 @@ class TrustRegion:
     holds_integers: bool = False
     fine: float = FINE
     bold: bool = False  # it overlooks constraints that say yes or no
+    independent: bool = False  # of the earlier descents, in where it starts
     done: bool = False
     best: Points | None = None
     blind: FloatArray | None = None  # a direction to sample before the next step
@@ -52,8 +53,10 @@ class TrustRegion:
     def fenced(self) -> bool:
         return self.failures > 3
 
-    def advance(self, task: Task, archive: Archive, evaluate: Callable[[FloatArray], Points]) -> None:
-        """Evaluates one point at most."""
+    def advance(
+        self, task: Task, archive: Archive, evaluate: Callable[[FloatArray], Points]
+    ) -> Region | None:
+        """Evaluates one point at most. Returns the models that chose it, if it was a step or a look."""
         if self.bold:
             strict, lenient = evaluate, partial(archive.lenient, tolerance=task.tolerance)
             archive, evaluate = (
@@ -72,19 +75,19 @@ class TrustRegion:
         free = self._free(archive)
         if not free.any():
             self.done = True
-            return
+            return None
         region = Region(task, archive, self.centre, self.radius, free, self.margin)
         if self.blind is not None:
             self._look(region, self.blind, evaluate)
-            return
+            return region
         step = region.step()
         if archive.allowed.any() and not archive.allows(self.centre)[0]:
             self._cross(region, step, evaluate)
-            return
+            return None
         gain, target = self._gain(region, step), archive.box.point(region.u + step.offset)
         if archive.has(target) or not gain > self._least_gain(region):
             self._idle(region)
-            return
+            return None
         point = evaluate(target)
         self.best = point.improving(self.best)
         if archive.allows(point)[0] or (archive.defines(point)[0] and not archive.allows(self.centre)[0]):
@@ -93,8 +96,9 @@ class TrustRegion:
         else:
             self.radius *= FENCED ** (1 / (free.sum() + 2))
             self.failures, self.refusals = self.failures + 1, self.refusals + 1
-        self._judge(int(free.sum()))
+        self.judge(int(free.sum()))
         self.done |= self.refusals >= MOST_REFUSALS and self.fine >= FINE
+        return region
 
     def _free(self, archive: Archive) -> BoolArray:
         box = archive.box
@@ -176,9 +180,9 @@ class TrustRegion:
             objective, violation = region.measure(point)
             if violation <= region.violation and objective < self.price * (region.violation - violation):
                 self.centre = point
-        self._judge(int(region.free.sum()))
+        self.judge(int(region.free.sum()))
 
-    def _judge(self, free: int) -> None:
+    def judge(self, free: int) -> None:
         """Give up when a stretch of steps has brought too little. Digits come slowly along a fence, so
         they are left to a later descent."""
         stretch, fine = 2 * free + 8, ALONG_A_FENCE if self.fenced and self.fine >= FINE else 10 * self.fine

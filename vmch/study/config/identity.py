@@ -38,7 +38,8 @@ class Fingerprint:
     @classmethod
     def of(cls, files: Iterable[Path]) -> "Fingerprint":
         """Neither a file's place nor its line ends matter."""
-        files = list(files)
+        inside = (sorted(each.rglob("*")) if each.is_dir() else [each] for each in files)
+        files = [file for each in inside for file in each if file.is_file()]
         contents = [hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest() for file in files]
         return cls(digest(contents), digest([_meaning(file) for file in files]))
 

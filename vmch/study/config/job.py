@@ -55,7 +55,7 @@ class Job:
     seed: int
     max_evals: int | None
     tolerance: float
-    options: dict[str, Any]  # of `solve`: on_error, time_limit, target and noise
+    options: dict[str, Any]  # of `solve`, such as on_error and time_limit
     checkpoints: Path | None  # their folder
     trials: int
     workers: int
@@ -154,7 +154,9 @@ def _options(config: dict[str, Any]) -> dict[str, Any]:
     options: dict[str, Any] = {key: config.get(key, default) for key, default in OPTIONAL.items()}
     require_choice("on_error", options["on_error"], ("raise", "skip"))
     require_flag("noise", options["noise"])
-    for key, low in (("time_limit", 0), ("target", -math.inf)):
+    if options["retries"] is not None:
+        require_count("retries", options["retries"], 0)
+    for key, low in (("time_limit", 0), ("target", -math.inf), ("timeout", 1e-9)):
         if options[key] is not None:
             require_number(key, options[key], low)
             options[key] = int(options[key]) if float(options[key]).is_integer() else options[key]

@@ -14,7 +14,14 @@ from vmch.study.config.parts import SHORTHANDS
 Settings = dict[str, Any]
 
 # Among a job's settings only where they differ from these, so that stored studies keep their keys.
-OPTIONAL = {"on_error": "raise", "time_limit": None, "target": None, "noise": False}
+OPTIONAL = {
+    "on_error": "raise",
+    "time_limit": None,
+    "target": None,
+    "noise": False,
+    "timeout": None,
+    "retries": None,
+}
 _CHOICES = ("algorithm", "experts", "strategies", "rounds", "voting")  # their values speak for themselves
 _SYMBOLS = {f"{path}.{setting}": symbol for symbol, (path, setting, _) in SHORTHANDS.items()}
 _DEFAULTS = {

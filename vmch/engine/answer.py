@@ -1,0 +1,89 @@
+"""A result that can explain itself."""
+
+import copy
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from itertools import compress
+from typing import Any
+
+import numpy as np
+from scipy.optimize import OptimizeResult
+
+from vmch.engine.grounds import Grounds
+from vmch.engine.summary import BARE, summary
+
+
+@dataclass(frozen=True)
+class Statement:
+    """What a problem's formulas add to its result."""
+
+    objective: str = "f"
+    units: Mapping[str, str] = field(default_factory=dict)
+    definitions: Mapping[str, float] = field(default_factory=dict)
+    sides: Mapping[str, tuple[float, str, float]] = field(default_factory=dict)  # of each constraint
+
+
+class Result(OptimizeResult):
+    def rest_on(self, grounds: Grounds) -> None:
+        vars(self)["_grounds"] = grounds  # not among the fields
+
+    def state(self, statement: Statement) -> None:
+        vars(self)["_statement"] = statement
+
+    def summary(self) -> str:
+        """The design, its constraints with what they cost, and how far to trust it."""
+        return summary(self.answer())
+
+    def answer(self) -> dict[str, Any]:
+        """The same as plain data, as `vmch solve --json` prints it. What is unknown or infinite is None."""
+        grounds, statement = vars(self)["_grounds"], vars(self).get("_statement", Statement())
+        plain = ("fun", "fun_error", "success", "stop", "message", "nfev", "nfail", "precision", "variables")
+        answer = {key: self.get(key) for key in (*plain, "outputs", "folder") if key in self} | {
+            "objective": statement.objective,
+            "maximize": grounds.maximize,
+            "units": statement.units,
+            "definitions": statement.definitions,
+        }
+        answer |= {key: copy.copy(value) for key, value in BARE.items() if key not in answer}
+        if grounds.best:
+            with np.errstate(all="ignore"):
+                answer |= self._appraised(grounds, statement)
+        return _plain(answer)
+
+    def _appraised(self, grounds: Grounds, statement: Statement) -> dict[str, Any]:
+        precision = self.get("precision") or float(np.finfo(float).eps)
+        appraisal, constraints, conflict = grounds.appraisal(precision), {}, []
+        for k, value in enumerate([*self.g, *self.h]):
+            name, equality = grounds.labels.constraint(k, len(self.g)), k >= len(self.g)
+            left, sign, right = statement.sides.get(name, (value, "=" if equality else "<=", 0.0))
+            violated = abs(value) > grounds.tolerance if equality else value > 0
+            active, price = bool(appraisal.active[k]) and not violated, appraisal.prices[k]
+            turn = (-1 if sign == ">=" else 1) * (-1 if grounds.maximize else 1)
+            name += f" ({k})" * (name in constraints)
+            constraints[name] = {
+                "left": left,
+                "sign": sign,
+                "right": right,
+                "slack": (-abs(value) if equality else -value) + 0.0,
+                "active": active,
+                "violated": violated,
+                "sensitivity": turn * price + 0.0 if self.success else None,
+            }
+            conflict += [name] * bool(not self.success and (violated or (active and price != 0)))
+        held = compress(grounds.labels.variables, appraisal.holding)
+        sides = zip(grounds.labels.variables, grounds.on_bounds(), strict=True)
+        return {
+            "on_bounds": {name: "lower" if side < 0 else "upper" for name, side in sides if side},
+            "constraints": constraints,
+            "conflict": conflict + [f"the bound of {name}" for name in held if not self.success],
+            "beside_failures": grounds.beside_failures(),
+            "starts": grounds.agreement(precision) if grounds.ends else None,
+        }
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return {key: _plain(each) for key, each in value.items()}
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,53 @@
+"""A run's progress on the error stream: one line that changes on a terminal, and else a new one now and
+then."""
+
+import shutil
+import sys
+import time
+
+from vmch.engine.driver import Driver
+from vmch.evaluate.evaluator import Call
+
+ON_A_TERMINAL, IN_A_FILE = 0.2, 30.0  # seconds between lines
+
+
+class ProgressLine:
+    def __init__(self, driver: Driver) -> None:
+        self._driver, self._terminal = driver, sys.stderr.isatty()
+        self._earlier, self._spent, self._failed = driver.nfev, 0, driver.failures
+        self._began = time.monotonic()
+        self._due = self._began + (ON_A_TERMINAL if self._terminal else IN_A_FILE / 10)
+        if driver.nfev:
+            print(f"Going on from {driver.nfev:,} logged evaluations.", file=sys.stderr)
+
+    def note(self, call: Call) -> None:
+        self._spent, self._failed = self._spent + len(call.x), self._failed + call.failed * len(call.x)
+        if (now := time.monotonic()) >= self._due:
+            self._due = now + (ON_A_TERMINAL if self._terminal else IN_A_FILE)
+            left = (
+                (self._driver.brief.budget - self._earlier - self._spent) * (now - self._began) / self._spent
+            )
+            self._show(f"at most {_duration(left)} left", "")
+
+    def close(self) -> None:
+        if self._spent:
+            self._show(f"took {_duration(time.monotonic() - self._began)}", "\n")
+
+    def _show(self, time_text: str, end: str) -> None:
+        best, brief = self._driver.best, self._driver.brief
+        standing = "no value yet"
+        if best and best.violation < float("inf"):
+            f = -best.f if brief.maximize else best.f
+            standing = f"least violation {best.violation:.3g}" if best.violation else f"best {f:.7g}"
+        spent = f"{self._earlier + self._spent:,}/{brief.budget:,} evaluations"
+        line = f"{spent}, {self._failed:,} failed, {standing}, {time_text}"
+        width = shutil.get_terminal_size().columns - 1
+        sys.stderr.write(f"\r{line[:width].ljust(width)}{end}" if self._terminal else f"{line}\n")
+        sys.stderr.flush()
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:.0f} {unit}"
+    return f"{seconds:.0f} s"

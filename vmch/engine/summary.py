@@ -1,0 +1,108 @@
+"""An answer as text."""
+
+import textwrap
+from collections.abc import Mapping
+from typing import Any
+
+from vmch.tables import Cell, Table
+
+DIGITS = 7
+WIDTH = 100
+# An answer's entries where nothing more is known than its point and its value.
+BARE: dict[str, Any] = {
+    **{key: {} for key in ("units", "definitions", "outputs", "on_bounds", "constraints")},
+    **dict.fromkeys(("fun_error", "folder", "starts")),
+    **{"objective": "f", "conflict": [], "beside_failures": False},
+}
+
+
+def summary(answer: Mapping[str, Any]) -> str:
+    lines = (
+        textwrap.fill(each, WIDTH, break_long_words=False, break_on_hyphens=False) for each in remarks(answer)
+    )
+    return design(answer) + "\n\n" + _printable("\n".join(lines))
+
+
+def design(answer: Mapping[str, Any]) -> str:
+    parts = [table.plain() for table in tables(answer)] if answer["fun"] is not None else []
+    return _printable("\n\n".join([headline(answer), *parts]))
+
+
+def _printable(text: str) -> str:
+    return "".join(c if c.isprintable() or c == "\n" else " " for c in text)
+
+
+def headline(answer: Mapping[str, Any]) -> str:
+    if answer["fun"] is None:
+        return "No design: no point had finite values."
+    error = f" ± {answer['fun_error']:.2g}" if answer["fun_error"] is not None else ""
+    value = f"{answer['objective']} = {answer['fun']:.{DIGITS}g}{error}"
+    if not answer["success"]:
+        return f"No feasible design was found. The nearest has {value}."
+    return f"Best feasible design: {value} ({'maximised' if answer['maximize'] else 'minimised'})"
+
+
+def tables(answer: Mapping[str, Any]) -> list[Table]:
+    variables = Table(["variable", "value", "unit", "note"], digits=DIGITS, left={"unit", "note"})
+    for name, value in answer["variables"].items():
+        bound = answer["on_bounds"].get(name)
+        variables.rows.append(
+            [name, value, answer["units"].get(name, ""), f"on its {bound} bound" * bool(bound)]
+        )
+    found = [variables]
+    for key, title in (("outputs", "output"), ("definitions", "definition")):
+        found.append(Table([title, "value"], [[name, _cell(v)] for name, v in answer[key].items()], DIGITS))
+    header = ["constraint", "left", "", "right", "slack", "state", "loosening by 1 gains"]
+    constraints = Table(header, digits=DIGITS, rough={"slack", header[-1]}, left={"state"})
+    for name, each in answer["constraints"].items():
+        state = "VIOLATED" if each["violated"] else "active" * each["active"]
+        sides = _cell(each["left"]), each["sign"], _cell(each["right"]), _cell(each["slack"])
+        constraints.rows.append([name, *sides, state, _gain(each, answer)])
+    return [_without_empty_columns(table) for table in (*found, constraints) if table.rows]
+
+
+def remarks(answer: Mapping[str, Any]) -> list[str]:
+    failed = f", of which {answer['nfail']:,} failed" * bool(answer["nfail"])
+    sentences = [
+        each
+        for each in answer["message"].removesuffix(".").split(". ")
+        if not each.startswith(
+            ("The best point", "No feasible", "The function raised", "The program failed", "No point had")
+        )
+    ]
+    found = [f"{answer['nfev']:,} evaluations{failed}. {'. '.join(sentences)}."]
+    if answer["conflict"]:
+        found.insert(0, f"In conflict at that point: {'; '.join(answer['conflict'])}.")
+    if answer["beside_failures"]:
+        found.append("Evaluations fail right beside this point. If you know why, state it as a constraint.")
+    if answer["fun"] is not None:
+        found.append(_trust(answer["starts"]))
+    return found + [f"The program's folders are in {answer['folder']}"] * bool(answer["folder"])
+
+
+def _trust(starts: Mapping[str, int] | None) -> str:
+    if not starts:
+        return "No independent start was followed to its end, so a better design may lie elsewhere."
+    same, others = starts["same_point"], starts["same_value"] - starts["same_point"]
+    text = f"{same} of {starts['total']} independent start{'s' * (starts['total'] > 1)} came to this point"
+    text += f", and {others} more to its value elsewhere" * bool(others)
+    return text + (", so a better design may lie elsewhere." if starts["same_value"] < 2 else ".")
+
+
+def _gain(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> Cell:
+    if not (constraint["active"] and answer["success"]):
+        return ""
+    if (change := constraint["sensitivity"]) is None:
+        return "unknown"
+    gain = change if answer["maximize"] else -change
+    if constraint["sign"] == "=":
+        return f"{abs(gain):.3g} ({'raise' if gain > 0 else 'lower'} it)"
+    return max(gain if constraint["sign"] == "<=" else -gain, 0.0) + 0.0
+
+
+def _cell(value: float | None) -> Cell:
+    return "?" if value is None else value
+
+
+def _without_empty_columns(table: Table) -> Table:
+    return table.without([name for k, name in enumerate(table.header) if all(r[k] == "" for r in table.rows)])

@@ -1,0 +1,85 @@
+"""The processes of one run's evaluations. None outlives its evaluation, its run or this process."""
+
+import os
+import secrets
+import signal
+import subprocess
+import sys
+import threading
+from contextlib import suppress
+from functools import cache
+from itertools import count
+from typing import Any
+
+from vmch.evaluate import keeper
+
+_APART: dict[str, Any] = (  # from the terminal's Ctrl-C, too
+    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+    if sys.platform == "win32"
+    else {"start_new_session": True}
+)
+_numbers, _starting = count(), threading.Lock()
+
+
+@cache
+def _keeper(pid: int) -> tuple[str, "subprocess.Popen[bytes]"]:
+    """One for each process, with the start of its marks."""
+    prefix = secrets.token_hex(8)
+    command = [sys.executable, "-P", keeper.__file__, prefix, str(pid)]
+    nowhere = subprocess.DEVNULL
+    return prefix, subprocess.Popen(command, 0, None, subprocess.PIPE, nowhere, nowhere, **_APART)
+
+
+def _tell_keeper(number: int) -> None:
+    stream = _keeper(os.getpid())[1].stdin
+    with suppress(OSError):
+        assert stream is not None
+        stream.write(b"%d\n" % number)
+
+
+class Family:
+    def __init__(self) -> None:
+        self._marks: dict[subprocess.Popen[bytes], str] = {}
+        self._number, self._used, self._closed = next(_numbers), False, False
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Family, ()  # a copy in a worker has processes of its own
+
+    def start(
+        self, command: list[str], environment: dict[str, str], **options: Any
+    ) -> "subprocess.Popen[bytes]":
+        with _starting:
+            if self._closed:
+                raise InterruptedError("the run has ended")
+            mark = f"{_keeper(os.getpid())[0]}.{self._number}.{next(_numbers)}."
+            environment = {**os.environ, **environment, keeper.MARK: mark}
+            process = subprocess.Popen(command, env=environment, **options, **_APART)
+            self._marks[process], self._used = mark, True
+            _tell_keeper(process.pid)
+        return process
+
+    def end(self, process: "subprocess.Popen[bytes]", thorough: bool = False) -> None:
+        """With its group. To find those that have left the group takes a look at every process, so that is
+        done for one that is cut off, and when the run ends."""
+        if (mark := self._marks.pop(process, None)) is None:
+            return
+        if thorough or process.poll() is None:
+            keeper.end_marked(mark)
+        keeper.end_group(process.pid)
+        process.kill()
+        process.wait()
+        _tell_keeper(-process.pid)
+
+    def close(self) -> None:
+        with _starting:
+            self._closed = True
+        for process in list(self._marks):
+            self.end(process)
+        if self._used:
+            keeper.end_marked(f"{_keeper(os.getpid())[0]}.{self._number}.")
+
+
+def how_it_ended(status: int) -> str:
+    with suppress(ValueError):
+        return f"was ended by {signal.Signals(-status).name}"
+    return f"ended with status {status}"

@@ -1,0 +1,182 @@
+"""A problem as formulas, of its variables and perhaps of the outputs of a program or a function."""
+
+import copy
+import shutil
+import tempfile
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.errors import InputError, suggest
+from vmch.evaluate.family import Family
+from vmch.evaluate.function import ProgramFailed, Reading, StagedFunction
+from vmch.evaluate.program import Program
+from vmch.evaluate.template import Value
+from vmch.interfaces.formulas import Formula, normal
+from vmch.problem import Values, real_array
+
+if TYPE_CHECKING:
+    from vmch.engine.answer import Statement
+
+LARGEST_TRACED = 5000  # steps of an equality, definitions written out, that variable reduction reads
+
+
+class Stated:
+    def statement(self, x: FloatArray, outputs: Mapping[str, float] | None) -> "Statement":
+        raise NotImplementedError
+
+
+@dataclass
+class Model(Stated):
+    variables: list[str] = field(default_factory=list)
+    definitions: dict[str, Formula] = field(default_factory=dict)
+    objective: Formula = field(init=False)
+    g: dict[str, Formula] = field(default_factory=dict)
+    h: dict[str, Formula] = field(default_factory=dict)
+    sides: dict[str, tuple[Formula, str, Formula]] = field(default_factory=dict)
+    title: str = "f"  # of the objective
+    units: dict[str, str] = field(default_factory=dict)
+    whole: set[str] = field(default_factory=set)  # variables that a program gets without a decimal point
+
+    def __call__(self, x: FloatArray, outputs: Mapping[str, Any] | None = None) -> Values:
+        values = self.values(x, outputs)
+        formulas = [self.objective, *self.g.values(), *self.h.values()]
+        rows = np.empty((len(formulas), len(x)))
+        with np.errstate(all="ignore"):  # an undefined point ranks last
+            for row, formula in zip(rows, formulas, strict=True):
+                row[:] = formula(values)
+        return rows[0], rows[1 : 1 + len(self.g)].T, rows[1 + len(self.g) :].T
+
+    def values(self, x: FloatArray, outputs: Mapping[str, Any] | None = None) -> dict[str, Any]:
+        """Of every name that has one without further outputs."""
+        values = {**(outputs or {}), **dict(zip(self.variables, np.ascontiguousarray(x.T), strict=True))}
+        with np.errstate(all="ignore"):
+            for name, formula in self.definitions.items():
+                with suppress(KeyError):
+                    values[name] = formula(values)
+        return values
+
+    def inputs(self, x: FloatArray) -> dict[str, Value]:
+        """At one point, as a program or a function gets them."""
+        values = {name: float(np.ravel(value)[0]) for name, value in self.values(x).items()}
+        return {name: int(value) if name in self.whole else value for name, value in values.items()}
+
+    def statement(self, x: FloatArray, outputs: Mapping[str, float] | None) -> "Statement":
+        from vmch.engine.answer import Statement
+
+        values, sides = self.values(x[None], outputs), {}
+        for name, (left, sign, right) in self.sides.items():
+            with suppress(KeyError), np.errstate(all="ignore"):
+                sides[name] = np.ravel(left(values))[0], sign, np.ravel(right(values))[0]
+        known = {name: np.ravel(values[name])[0] for name in self.definitions if name in values}
+        return Statement(self.title, self.units, known, sides)
+
+    def equality_formulas(self, x: Any) -> dict[Any, Any]:
+        """Without those that need real numbers, as min and floor do, or outputs; and the very large."""
+        values: dict[Any, Any] = dict(zip(self.variables, x.T, strict=True))
+        sizes: dict[Any, int] = {}
+        for key, formula in [*self.definitions.items(), *enumerate(self.h.values())]:
+            sizes[key] = len(formula.steps) + sum(sizes.get(name, 0) for name in formula.names)
+            with suppress(TypeError, KeyError, AttributeError):
+                if sizes[key] <= LARGEST_TRACED:
+                    values[key] = formula(values)
+        return {row: values[row] for row in range(len(self.h)) if row in values}
+
+
+class _Fed(StagedFunction, Stated):
+    """One call for a point gives the outputs that all formulas use."""
+
+    def __init__(self, model: Model) -> None:
+        self.model = model
+
+    def gather(self, x: FloatArray, returned: Sequence[Reading]) -> Values:
+        names = set.intersection(*(set(each.outputs) for each in returned))
+        return self.model(x, {name: np.array([each.outputs[name] for each in returned]) for name in names})
+
+    def statement(self, x: FloatArray, outputs: Mapping[str, float] | None) -> "Statement":
+        return self.model.statement(x, outputs)
+
+
+class FedByFunction(_Fed):
+    def __init__(self, model: Model, function: Callable[..., Any], needed: Iterable[str]) -> None:
+        super().__init__(model)
+        self._function, self._needed = function, list(needed)
+
+    def call(self, x: FloatArray) -> Reading:
+        inputs = self.model.inputs(x)
+        returned = self._function(**{name: inputs[name] for name in self.model.variables})
+        returned = returned._asdict() if hasattr(returned, "_asdict") else returned
+        given = returned if isinstance(returned, Mapping) else getattr(returned, "__dict__", None)
+        if given is None:
+            raise InputError(f"the function must return its outputs by name, as in a dict, not {returned!r}")
+        given = {normal(str(name)): value for name, value in given.items()}
+        for name in self._needed:
+            if name not in given:
+                hint = suggest(name, [*given, *inputs]) or f"; it returned {', '.join(given) or 'nothing'}"
+                raise InputError(f"{name!r} is neither a variable nor an output of the function{hint}")
+            if real_array(name, given[name]).size != 1:
+                raise InputError(f"the output {name} must be one number, not shape {np.shape(given[name])}")
+        numbers = (
+            name for name, value in given.items() if name in self._needed or isinstance(value, int | float)
+        )
+        return Reading({name: real_array(name, given[name]).item() for name in numbers})
+
+
+class FedByProgram(_Fed):
+    spawns = True
+
+    def __init__(
+        self, model: Model, program: Program, constants: Mapping[str, Value], file: Path, sources: list[Path]
+    ) -> None:
+        """`sources` are the files besides `file` that decide the program's outputs."""
+        super().__init__(model)
+        self.program, self.sources, self._constants, self._file = program, sources, constants, file.absolute()
+        self._family = Family()
+
+    def for_run(self, folder: Path | None, timeout: float | None) -> "FedByProgram":
+        own = copy.copy(self)
+        own.timeout, own._family = timeout, Family()
+        own.fingerprint = content_of([self._file, *self.sources])
+        own.folder = folder.absolute() if folder else self._new_folder()
+        return own
+
+    def call(self, x: FloatArray) -> Reading:
+        running = self.folder and self.folder / "running"
+        if running:
+            running.mkdir(parents=True, exist_ok=True)
+        folder = Path(tempfile.mkdtemp(prefix="vmch-", dir=running))
+        try:
+            inputs = {**self._constants, **self.model.inputs(x)}
+            return Reading(self.program.run(inputs, folder, self.timeout, self._family), running and folder)
+        except ProgramFailed:
+            raise
+        except OSError as error:  # the fault is not the point's
+            raise InputError(f"the program's folder cannot be written ({error})") from None
+        finally:
+            if not running:  # no run looks after it
+                shutil.rmtree(folder, ignore_errors=True)
+
+    def close(self) -> None:
+        self._family.close()
+
+    def _new_folder(self) -> Path:
+        """Beside the problem, where a cluster's workers see it too."""
+        with suppress(OSError):
+            (home := self._file.with_name(f"{self._file.stem}.runs")).mkdir(exist_ok=True)
+            return Path(tempfile.mkdtemp(prefix="run-", dir=home))
+        return Path(tempfile.mkdtemp(prefix="vmch-"))
+
+
+def content_of(sources: Iterable[Path]) -> str:
+    import hashlib
+
+    whole = hashlib.sha256()
+    for file in (f for each in sources for f in (sorted(each.rglob("*")) if each.is_dir() else [each])):
+        with suppress(OSError), file.open("rb") as stream:
+            whole.update(hashlib.file_digest(stream, "sha256").digest())
+    return whole.hexdigest()[:16]
