@@ -26,10 +26,10 @@ class Statement:
 
 class Result(OptimizeResult):
     def rest_on(self, grounds: Grounds) -> None:
-        vars(self)["_grounds"] = grounds  # not among the fields
+        object.__setattr__(self, "_grounds", grounds)  # not among the fields
 
     def state(self, statement: Statement) -> None:
-        vars(self)["_statement"] = statement
+        object.__setattr__(self, "_statement", statement)
 
     def summary(self) -> str:
         """The design, its constraints with what they cost, and how far to trust it."""

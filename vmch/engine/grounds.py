@@ -100,9 +100,8 @@ class Grounds:
         violated = ~active & np.r_[own[:p] > 0, np.ones(len(own) - p, bool)]
         goal = nearby.f - best.f if best.feasible[0] else changes @ (np.sign(own) * violated)
         # The nearest points may all lie on a constraint, and then say nothing of its scale.
-        slopes = np.maximum(
-            slopes, np.max(np.abs(changes) / np.maximum(distance, 1e-3)[:, None], 0, initial=0.0) / 100
-        )
+        if len(distance):
+            slopes = np.maximum(slopes, np.quantile(np.abs(changes) / distance[:, None], 0.9, axis=0) / 100)
         fitted = active & (slopes > 0)
         bounded = (self.on_bounds() != 0) & offsets.any(axis=0)
         columns, holding = np.c_[changes[:, fitted] / slopes[fitted], offsets[:, bounded]], bounded & False
@@ -142,7 +141,7 @@ class Grounds:
         assert self.best is not None
         if not self.nearby or len(self.nearby) < 6 or len(self.space.integers):
             return np.zeros(self.best.g.shape[1], bool)
-        return np.isin(self.nearby.g[self.nearby.f < 1e19], (0.0, 1.0)).all(axis=0)
+        return np.asarray(np.isin(self.nearby.g[self.nearby.f < 1e19], (0.0, 1.0)).all(axis=0))
 
 
 def _coefficients(columns: FloatArray, goal: FloatArray, distance: FloatArray, blur: float) -> FloatArray:
@@ -152,6 +151,7 @@ def _coefficients(columns: FloatArray, goal: FloatArray, distance: FloatArray, b
     if not slope:
         return np.zeros(columns.shape[1])
     errors = blur / slope + distance * (distance + 1e-3)  # rounding, curvature, and not quite an optimum
+    errors += distance * np.maximum(np.abs(columns).sum(axis=1), np.abs(goal) / slope)  # where they are steep
     a, b = columns / errors[:, None], goal / slope / errors
     left, sizes, right = np.linalg.svd(a, full_matrices=False)
     inverse = sizes / (sizes**2 + 1e-8)

@@ -28,7 +28,7 @@ class Keepsakes:
         best = driver.best
         self._key = (best.violation, best.f) if best else (float("inf"), float("inf"))
         self._failures: list[ProgramFailed] | None = None if driver.nfev > driver.failures else []
-        self._shown: bytes | None = best and best.x.tobytes()  # whose folder is "best"
+        self._shown = best.x.tobytes() if best else None  # whose folder is "best"
 
     @property
     def hopeless(self) -> bool:

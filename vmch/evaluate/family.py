@@ -6,18 +6,18 @@ import signal
 import subprocess
 import sys
 import threading
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import count
 from typing import Any
 
 from vmch.evaluate import keeper
 
-_APART: dict[str, Any] = (  # from the terminal's Ctrl-C, too
-    {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
-    if sys.platform == "win32"
-    else {"start_new_session": True}
-)
+if sys.platform == "win32":
+    _APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
+else:
+    _APART: dict[str, Any] = {"start_new_session": True}  # from the terminal's Ctrl-C, too
 _numbers, _starting = count(), threading.Lock()
 
 
@@ -69,6 +69,22 @@ class Family:
         process.kill()
         process.wait()
         _tell_keeper(-process.pid)
+
+    @contextmanager
+    def limited(self, process: "subprocess.Popen[bytes]", seconds: float | None) -> Iterator[threading.Event]:
+        """Ends it if the block takes longer, and then sets the event. A wait with a time-out would poll."""
+
+        def cut_off() -> None:
+            late.set()
+            self.end(process)
+
+        late, timer = threading.Event(), threading.Timer(min(seconds or 1e9, threading.TIMEOUT_MAX), cut_off)
+        timer.start()
+        try:
+            yield late
+        finally:
+            timer.cancel()
+            timer.join()
 
     def close(self) -> None:
         with _starting:

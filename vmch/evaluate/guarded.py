@@ -4,7 +4,6 @@ import os
 import pickle
 import subprocess
 import sys
-import threading
 from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
@@ -30,12 +29,10 @@ class Guarded(StagedFunction):
         return vars(self) | {"_idle": [], "_function": None, "_home": None}
 
     def call(self, x: FloatArray) -> Any:
-        child, late = self._child(), threading.Event()
-        assert self.timeout is not None
-        timer = threading.Timer(self.timeout, lambda: (late.set(), self._family.end(child)))
-        timer.start()
+        child = self._child()
         try:
-            returned = _exchange(child, x)
+            with self._family.limited(child, self.timeout) as late:
+                returned = _exchange(child, x)
         except (EOFError, OSError, pickle.UnpicklingError):
             self._end(child)
             if late.is_set():
@@ -44,9 +41,6 @@ class Guarded(StagedFunction):
         except BaseException:
             self._end(child)
             raise
-        finally:
-            timer.cancel()
-            timer.join()
         # No word of the run's end reaches a copy in a worker, so that one keeps no process.
         self._idle.append(child) if self._home and not late.is_set() else self._end(child)
         if isinstance(returned, Failure):

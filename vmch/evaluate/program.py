@@ -72,19 +72,17 @@ class Program:
                 raise InputError(f"{command[0]} cannot be started ({error.strerror}){hint}") from None
             except OSError as error:
                 raise InputError(f"{command[0]} cannot be started ({error})") from None
-        printed, errors, late = _Ends(), _Ends(), threading.Event()
+        printed, errors = _Ends(), _Ends()
         readers = [
             threading.Thread(target=ends.drain, args=(stream,), daemon=True)
             for ends, stream in ((printed, process.stdout), (errors, process.stderr))
         ]
-        # A wait with a time-out would poll, and add milliseconds to every run.
-        timer = threading.Timer(timeout or threading.TIMEOUT_MAX, lambda: (late.set(), family.end(process)))
         try:
-            for thread in (*readers, timer):
-                thread.start()
-            status = process.wait()
+            with family.limited(process, timeout) as late:
+                for reader in readers:
+                    reader.start()
+                status = process.wait()
         finally:
-            timer.cancel()
             family.end(process)
         for reader in readers:
             reader.join(1.0)  # one of its children may have left the group with the stream

@@ -45,7 +45,9 @@ def read_program(
             (template, encoding), name = _template(file), re.sub(r"\.(template|tmpl|tpl)$", "", file.name)
             if not require_known_places(template, known):
                 raise InputError(f"{file.name} has no place for a value, such as {{{variables[0]}}}")
-    names = {key: _plain_name(key, section[key]) for key in ("input", "output") if key in section}
+    names: dict[str, str] = {
+        key: _plain_name(key, section[key]) for key in ("input", "output") if key in section
+    }
     names = {"input": name or "input.txt"} | names
     with about("files"):
         given = section.get("files") or []

@@ -84,7 +84,7 @@ class ModelFlight(Flight):
 
     def _measure(self) -> Proposal | None:
         """The precision is found meanwhile."""
-        proposal = self._gauge and self._gauge.propose()
+        proposal = self._gauge.propose() if self._gauge else None
         if self._gauge and self._gauge.finished:
             assert isinstance(self._gauge.search, LoopSearch)
             self.precision, self._gauge = self._gauge.search.returned, None
