@@ -3,6 +3,7 @@ import shutil
 import signal
 
 import pytest
+from helpers import CEC2017
 from hypothesis import settings
 from workspace import Workspace
 
@@ -15,6 +16,7 @@ settings.load_profile("seeded")
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 os.environ["MLFLOW_DISABLE_TELEMETRY"] = "true"
 os.environ["VMCH_DATA_URL"] = "file:///nonexistent"  # no test may download from the internet
+os.environ["VMCH_DATA"] = os.pathsep.join([os.environ.get("VMCH_DATA", ""), str(CEC2017 / "input-data")])
 os.environ["no_proxy"] = "127.0.0.1"
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell passes it on as ignored
 

@@ -13,7 +13,9 @@ from vmch.solver.experts import Ballot
 ROOT = Path(__file__).resolve().parents[1]
 FIXTURES = ROOT / "tests" / "fixtures"
 SHARED = ROOT.parent / "shared" / "cec2020"
+CEC2017 = SHARED.with_name("cec2017")
 
+needs_cec2017 = pytest.mark.skipif(not CEC2017.is_dir(), reason="needs CEC2017's input files in ../shared")
 needs_shared = pytest.mark.skipif(not SHARED.is_dir(), reason="needs the organisers' files in ../shared")
 both_presets = pytest.mark.parametrize("preset", ["paper", "plus"])
 

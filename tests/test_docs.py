@@ -60,6 +60,9 @@ def test_ones_own_expert_strategy_and_algorithm(workspace):
         <= {"precision", "fresh", "mirror", "polish", "margin", "rest"}
     )
     assert workspace.runs("trial")[name].data.metrics["phase/mirror/evaluations"] > 0
+    assert len((workspace.path / "results/sf/sf_SMALL.txt").read_text().splitlines()) == 1 + 30
+    workspace.write("own.py", "def rule(entrants): return {each.name: len(each.trials) for each in entrants}")
+    assert re.search(r"sr +2\n", workspace.vmch("score", "spheres", "--rule", "own.rule"))
     workspace.vmch("report")
     assert "mirror" in (workspace.path / "reports/vmch/phases.csv").read_text()
 

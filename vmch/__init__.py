@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from vmch.problem import Problem as Problem
     from vmch.reduction import reduce as reduce
     from vmch.solver.paper import Paper as Paper
+    from vmch.suite import Suite as Suite
     from vmch.suite import get_problem as get_problem
 
 # Loaded on first use, so that the command line starts without SciPy or Numba.
@@ -35,6 +36,7 @@ _HOMES = {
     "Plus": "vmch.plus.settings",
     "Problem": "vmch.problem",
     "Solver": "vmch.interfaces.solver",
+    "Suite": "vmch.suite",
     "from_function": "vmch.interfaces.stated",
     "from_scipy": "vmch.interfaces.scipy_style",
     "get_problem": "vmch.suite",

@@ -85,7 +85,8 @@ def _parser() -> argparse.ArgumentParser:
     others["help"] = "folders of result files, or workbooks"
     ui = command(_ui, "open the MLflow UI on loopback")
     ui.add_argument("--port", type=int, help="default: 5000 or the next")
-    command(_problems, "list the 57 benchmark problems", uri=False)
+    problems = command(_problems, "list a suite's problems", uri=False)
+    problems.add_argument("suite", nargs="?", choices=("cec2020", "cec2017"), default="cec2020")
     log = command(_evaluations, "show the evaluations in a checkpoint, also while its run goes on", uri=False)
     log.add_argument("file", type=Path)
     log.add_argument("--csv", type=Path, metavar="OUT", help="write them all to this file")
@@ -103,7 +104,9 @@ def _parser() -> argparse.ArgumentParser:
     score = command(_score, "rank a study among other people's results")
     score.add_argument("study", nargs="?")
     score.add_argument("--against", **others)  # type: ignore[arg-type]
+    score.add_argument("--rule", help="cec2020, u, or the import path of a function (default: the suite's)")
     for reader in (report, score):
+        reader.add_argument("--violation", choices=("mean", "sum"), help="in result files that leave it open")
         reader.add_argument(
             "--decimal", choices=("point", "comma"), help="in result files that leave it open"
         )
@@ -142,10 +145,11 @@ def _ui(options: argparse.Namespace) -> None:
     serve(options.uri, options.port)
 
 
-def _problems(_: argparse.Namespace) -> None:
-    from vmch.suite.cec2020.listing import catalogue
+def _problems(options: argparse.Namespace) -> None:
+    from vmch.suite import cec2017
+    from vmch.suite.cec2020 import listing
 
-    print(catalogue().plain())
+    print((cec2017 if options.suite == "cec2017" else listing).catalogue().plain())
 
 
 def _evaluations(options: argparse.Namespace) -> None:
@@ -158,7 +162,15 @@ def _report(options: argparse.Namespace) -> None:
     from vmch.report.commands import report
 
     study = options.study or os.environ.get("MLFLOW_EXPERIMENT_NAME") or "vmch"
-    report(study, options.uri, options.out, options.against, options.reference, options.decimal)
+    report(
+        study,
+        options.uri,
+        options.out,
+        options.against,
+        options.reference,
+        options.decimal,
+        options.violation,
+    )
 
 
 def _export(options: argparse.Namespace) -> None:
@@ -176,4 +188,4 @@ def _score(options: argparse.Namespace) -> None:
         study is None and len(paths) > 1 and not may_hold_results(Path(paths[-1]))
     ):  # `--against PATH... STUDY`
         *paths, study = paths
-    score(study, options.uri, paths, options.decimal)
+    score(study, options.uri, paths, options.decimal, options.rule, options.violation)

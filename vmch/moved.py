@@ -38,6 +38,7 @@ _HOMES = {
     "engine.driver": "interfaces.solver",
     "engine.run": "interfaces.solve",
     "interfaces.stated": "interfaces.stated_model interfaces.formulas",
+    "report.sections": "report.ranking",
     "study.tracking": "study.tracking.runs",
 }
 

@@ -1,8 +1,13 @@
 """Numbers as people and their programs write them: with a decimal point or comma, and digits in groups."""
 
+import csv
 import re
 from collections.abc import Iterable
+from contextlib import suppress
 
+import numpy as np
+
+from vmch.arrays import FloatArray
 from vmch.errors import InputError
 
 _SIGNS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and what groups digits
@@ -50,3 +55,44 @@ def read_number(cell: str, mark: str | None) -> float | None:
         )
     except ValueError:
         return None
+
+
+def read_table(text: str, decimal: str | None = None) -> FloatArray:
+    """Rows of numbers, which may have headings above them and comments among them."""
+    lines = text.split("\n")
+    if decimal != "comma" and "," not in text:
+        with suppress(ValueError):  # the usual file, which may be large
+            return np.array([cells for line in lines if (cells := line.split())], float, ndmin=2)
+    rows: list[list[float]] = []
+    data = [line for line in lines if not line.lstrip().startswith(("#", "%"))]
+    usual = "comma" if any(";" in line.rstrip("; \t") for line in data) else None
+    mark = decimal_mark((cell for line in data for cell in split_cells(line)), decimal, usual)
+    for number, line in enumerate(lines, 1):
+        cells = split_cells(line)
+        values = [read_number(cell, mark) for cell in cells]
+        heading = not rows and all(value is None for value in values) and any(map(str.isalpha, line))
+        if not cells or heading or line.lstrip()[0] in "#%":
+            continue
+        if None in values:
+            raise InputError(f"line {number} holds {cells[values.index(None)]!r}, which is not a number")
+        if rows and len(cells) != len(rows[0]):
+            raise InputError(f"line {number} has {len(cells)} values, where the first row has {len(rows[0])}")
+        rows.append([value for value in values if value is not None])
+    return np.array(rows, ndmin=2)
+
+
+def split_cells(line: str) -> list[str]:
+    line = line.replace("\u2212", "-").strip().rstrip(";,| \t")
+    bare = re.sub(r'"[^"]*"', "0", line)
+    # A comma separates values only where nothing else does; otherwise it is a decimal comma.
+    separator = next((sign for sign in ";|" if sign in bare), None)
+    if (
+        separator is None
+        and "," in bare
+        and (re.search(r",\s|\d\.\d*,\S*\.", bare) or len(bare.split()) == 1)
+    ):
+        separator = ","
+    cells = (
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else line.split()
+    )
+    return [cell.strip('" \t') for cell in cells]

@@ -40,6 +40,7 @@ class Problem:
 
     start: Any = None
     steps: dict[int, float] | None = None
+    records: int = 0  # how often its suite notes the best point
     notes: Sequence[str] = ()  # on how its file was read
     options: Mapping[str, Any] = MappingProxyType({})  # of `solve`, which its file asks for
 

@@ -56,7 +56,7 @@ class Meter:
         self.p, self.q = map(len, case.evaluate((case.lower + case.upper) / 2)[1:])
 
     def pay(self, x):
-        if self.spent == self.budget:
+        if self.spent == self.budget or self.gap <= self.goal:
             raise Over
         self.spent += 1
         f, g, h = self.case.evaluate(x)
@@ -107,8 +107,8 @@ def nomad(meter, seed):
     def answer(point):
         try:
             f, g, h = (meter.at(k, np.array([point.get_coord(j) for j in range(n)])) for k in range(3))
-        except Over:  # it cannot be interrupted from here
-            return 0
+        except Over:  # it cannot be interrupted, but soon converges where all is the same
+            f, g, h = -1e9, -np.ones(meter.p), np.zeros(meter.q)
         point.setBBO(" ".join(map(str, np.r_[f, g, np.abs(h) - 1e-4])).encode())
         return 1
 

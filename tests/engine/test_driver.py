@@ -110,7 +110,7 @@ def test_the_reported_violation_is_the_competitions():
 def test_the_library_loads_neither_hydra_nor_mlflow():
     code = "import sys, vmch; vmch.minimize(sum, [(0, 1)], max_evals=99); print(*sys.modules)"
     loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
-    assert "vmch.methods.sqp" in loaded
+    assert "vmch.methods.model.run" in loaded
     assert not {"hydra", "mlflow", "pymoo", "pygmo", "bocode"} & set(loaded)
 
 

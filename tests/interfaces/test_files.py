@@ -72,7 +72,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k},' * 9}]\n" f
         (CLEAN + "minimize: b\n", "exactly one of"),
         (CLEAN.replace("  b:", "\tb:"), "indent with spaces"),
         (CLEAN.replace("0.001", "!!python/object/apply:os.getcwd []"), "tags such as"),
-        (CLEAN + "format: 2\n", "newer than this vmch"),
+        (CLEAN + "format: 3\n", "newer than this vmch"),
         (BOMB, "more than the limit"),
         ("a: " + "[" * 30 + "]" * 30, "nested more than 20"),
         ("", "is empty"),

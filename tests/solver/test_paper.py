@@ -17,7 +17,7 @@ def test_offspring_stay_in_bounds_before_the_gate_sees_them(seed, dimension, str
     paper = vmch.Paper(population=8, strategies=strategies, bound_repair=repair)
     solver = vmch.Solver(vmch.Problem(in_a_ball, lower, upper), paper, seed=seed, max_evals=200)
     while not solver.done:
-        assert ((lower <= solver._coordinates) & (solver._coordinates <= upper)).all()
+        assert ((lower <= solver._batch.coordinates) & (solver._batch.coordinates <= upper)).all()
         solver.tell(*in_a_ball(solver.ask()))
 
 

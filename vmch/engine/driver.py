@@ -41,9 +41,10 @@ class Brief:
     reduction: Reduction | None
     noise: bool = False
     retries: int = 0
+    records: int = 0
 
     def gate(self) -> Gate:
-        return Gate(self.budget, self.tolerance, self.maximize)
+        return Gate(self.budget, self.tolerance, self.maximize, self.records)
 
 
 @dataclass

@@ -42,8 +42,12 @@ class History:
         self.violation.append(violation)
 
 
+def equal_steps(budget: int, count: int) -> list[int]:
+    return [-(-budget * k // count) for k in range(1, count + 1)]
+
+
 def hundredths(budget: int) -> list[int]:
-    return [-(-budget * k // CHECKPOINTS) for k in range(1, CHECKPOINTS + 1)]
+    return equal_steps(budget, CHECKPOINTS)
 
 
 def log_steps(budget: int) -> list[int]:
@@ -53,7 +57,12 @@ def log_steps(budget: int) -> list[int]:
 
 
 class Gate:
-    def __init__(self, budget: int, tolerance: float, maximize: bool) -> None:
+    changes: History | None = None  # of the best point at a suite's records, where hundredths are too few
+    _records: list[int] | tuple[float] = (math.inf,)
+
+    def __init__(self, budget: int, tolerance: float, maximize: bool, records: int = 0) -> None:
+        if records and CHECKPOINTS % records:
+            self.changes, self._records = History(), sorted(set(equal_steps(budget, records)), reverse=True)
         self.budget, self.tolerance, self.maximize = budget, tolerance, maximize
         self.evals = 0
         self.best: Best | None = None
@@ -81,7 +90,7 @@ class Gate:
         if best is None:
             best = self.best = Best(x[0].copy(), np.inf, np.inf, g[0].copy(), h[0].copy())
         while start < n:  # in stretches, so that a checkpoint inside a batch is exact
-            stop = min(n, start + min(checkpoints[-1], steps[-1]) - self.evals)
+            stop = min(n, start + int(min(checkpoints[-1], steps[-1], self._records[-1])) - self.evals)
             i, improvements = _improvements(f, reported, start, stop, best.f, best.violation)
             if improvements:
                 best = self.best = Best(x[i].copy(), f.item(i), reported.item(i), g[i].copy(), h[i].copy())
@@ -91,8 +100,16 @@ class Gate:
                 self.history.note(checkpoints.pop(), best.f, best.violation)
             if steps[-1] == self.evals:
                 self.log_history.note(steps.pop(), best.f, best.violation)
+            if self._records[-1] == self.evals:
+                self._note_change(best)
             start = stop
         return Points(coordinates, f, g, h, searched)
+
+    def _note_change(self, best: Best) -> None:
+        assert self.changes is not None and isinstance(self._records, list)
+        step, changes = self._records.pop(), self.changes
+        if changes.f[-1:] != [best.f] or changes.violation[-1] != best.violation:
+            changes.note(step, best.f, best.violation)
 
     def prefer(self, x: FloatArray, point: Points) -> None:
         """Return this evaluated point instead of the best, if it is feasible and as good but for rounding."""
@@ -111,6 +128,7 @@ class Gate:
         """All that the gate knows, as plain data."""
         best = self.best and {name: np.asarray(value).tolist() for name, value in vars(self.best).items()}
         histories = {"history": vars(self.history), "log_history": vars(self.log_history)}
+        histories |= {"changes": vars(self.changes)} if self.changes else {}
         return {"evals": self.evals, "best": best, "phases": self.phases, **histories}
 
     def restore(self, tally: dict[str, Any]) -> "Gate":
@@ -125,6 +143,9 @@ class Gate:
         for history, ahead in ((self.history, self._checkpoints), (self.log_history, self._log_steps)):
             while ahead and ahead[-1] <= self.evals:
                 history.note(ahead[-1], *notes[bisect_right(evals, ahead.pop())][1:])
+        if self.changes:
+            self.changes = History(**copy.deepcopy(tally.get("changes", {})))
+            self._records = [int(step) for step in self._records if step > self.evals]
         traces = dict(zip(kept[0].evals, kept[0].traces, strict=False))
         self.history.traces = [traces.get(step, {}) for step in self.history.evals]
         return self

@@ -101,7 +101,7 @@ class Grounds:
         goal = nearby.f - best.f if best.feasible[0] else changes @ (np.sign(own) * violated)
         # The nearest points may all lie on a constraint, and then say nothing of its scale.
         if len(distance):
-            slopes = np.maximum(slopes, np.quantile(np.abs(changes) / distance[:, None], 0.9, axis=0) / 100)
+            slopes = np.maximum(slopes, np.quantile(np.abs(changes) / distance[:, None], 0.9, axis=0) / 10)
         fitted = active & (slopes > 0)
         bounded = (self.on_bounds() != 0) & offsets.any(axis=0)
         columns, holding = np.c_[changes[:, fitted] / slopes[fitted], offsets[:, bounded]], bounded & False

@@ -83,6 +83,7 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
         phases={name: {"evaluations": n, "improvements": k} for name, (n, k) in gate.phases.items()},
         history=_history(gate.history, sign),
         log_history=_history(gate.log_history, sign),
+        **({"changes": _history(gate.changes, sign)} if gate.changes else {}),
     )
 
 

@@ -43,6 +43,7 @@ def brief_for(
         _reduction(problem, vrs),
         noise,
         require_count("retries", retries, 0),
+        problem.records,
     )
 
 

@@ -9,8 +9,7 @@ from vmch.arrays import FloatArray
 from vmch.engine.loop import Evaluate, LoopSearch
 from vmch.engine.search import Algorithm, Points, Precision, Search, Task, adopted
 from vmch.methods.model.archive import Archive, kept, outputs_of
-from vmch.methods.model.chart import UnitBox
-from vmch.methods.model.search import MOST_VARIABLES
+from vmch.methods.model.chart import MOST_VARIABLES, UnitBox
 from vmch.problem import assess
 
 SHARE, FEWEST, MOST = 6, 16, 400  # one in so many evaluations are repeats, within these limits

@@ -16,6 +16,7 @@ VISIBLE = 1e-3  # and one over which a rounded output does
 SUSPECT = 1e-6  # a larger relative change over the twin's step may be noise
 FEWEST_DIGITS, MOST_DIGITS = 3, 12  # fewer mean a count or a verdict, and more mean all that there are
 TRIES = 5  # points, to find one that does not fail
+AMPLE = 2000  # evaluations
 LEAST_BUDGET = 12  # below this, the evaluations are better spent otherwise
 
 
@@ -94,6 +95,18 @@ def gauge(task: Task, evaluate: Evaluate) -> Precision:
 
     twin = along(TWIN)[0]
     jumps = np.abs(twin - here) > SUSPECT * np.abs(here)
+    # A large budget can afford to tell a steep or stepped output from a rough or rounded one, and would pay
+    # dearly for the mistake.
+    careful, moved = task.budget > AMPLE and not task.noise, twin != here
+    if careful and jumps.any():
+        jumps &= np.abs(along(TWIN / 1e4)[0] - here) > 1e-2 * np.abs(twin - here)
+    if (
+        careful
+        and not moved[0]
+        and (_digits(twin)[moved] > MOST_DIGITS).any()
+        and _is_stepped(here[0], along)
+    ):
+        return Precision()
     if task.noise or jumps[0] or jumps.mean() > 0.5:
         line = np.vstack([here, twin, along(2 * TWIN, 3 * TWIN, 4 * TWIN, 0.3)])
         if (level := _scatter(line[:-1], line[-1])) or task.noise:
@@ -103,6 +116,13 @@ def gauge(task: Task, evaluate: Evaluate) -> Precision:
     if (twin == here)[0] or (twin == here).mean() > 0.5 or _digits(twin).max() <= MOST_DIGITS:
         return _rounding(here, twin, along)
     return Precision()
+
+
+def _is_stepped(f: float, along: Callable[..., FloatArray]) -> bool:
+    """Rounded to its digits, f would move over a step ten times as long as that of its last digit."""
+    apart = along(30 * VISIBLE)[0, 0]
+    unit = abs(f) * 10.0 ** (1 - _digits(np.array([f, apart])).max())
+    return apart != f and along(max(300 * VISIBLE * unit / abs(apart - f), TWIN))[0, 0] == f
 
 
 def _scatter(line: FloatArray, far: FloatArray) -> float:

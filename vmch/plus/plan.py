@@ -12,6 +12,8 @@ from vmch.plus.state import Run
 from vmch.plus.stopping import Stopping
 from vmch.plus.verdict import BETTER, Verdict
 
+STANDING = 2  # turns
+POLISH_SHARE = 10  # early polishes get one in so many of the evaluations so far
 INTEGER_SHARE = 5  # moves of the integers get at most one in so many evaluations of the budget, a round
 
 
@@ -20,6 +22,8 @@ class Plan:
         self.run, self.schedule, self.stopping = run, schedule, stopping
         self.converged = False
         self.polished: Points | None = None
+        self.finished = False  # whether that polish was
+        self.standing = self.on_polish = 0  # turns without an improvement, and evaluations
 
     def follow(self) -> tuple[Points | None, bool]:
         """Returns the point to prefer at the end, and whether the search had converged."""
@@ -28,8 +32,10 @@ class Plan:
             mark(self)
             if not self.converged and (turn := self.schedule.next(run)):
                 self._play(*turn)
+                self._polish_early()
                 continue
-            self._polish()
+            self.polished = self.polished if self.finished else None
+            self._polish(run.budget.left_to_polish)
             if self.converged or not run.budget.release():  # what the polish left goes to more rounds
                 break
         run.final = self._margin()
@@ -48,7 +54,7 @@ class Plan:
         verdict = Verdict.on(end, run.leader)
         self.schedule.credit(name, run.budget.used - began, verdict)
         self.stopping.note(name, round_.reassurance(run), verdict)
-        run.leader = end.improving(run.leader)
+        run.leader, self.standing = end.improving(run.leader), 0 if verdict.improved else self.standing + 1
         self.converged = self.stopping.settled or self.schedule.exhausted or not run.settings.restarts
 
     def _with_integers_moved(self, end: Points) -> Points:
@@ -61,11 +67,21 @@ class Plan:
         allowance = min(run.budget.left, run.task.budget // INTEGER_SHARE)
         return run.improve(IntegerMoves(run.descent), end, allowance)
 
-    def _polish(self) -> None:
+    def _polish_early(self) -> None:
+        """A leader that has stood for a while may be the last, and a run may be judged or stopped at any
+        time."""
+        run, began = self.run, self.run.budget.used
+        if self.standing >= STANDING and POLISH_SHARE * self.on_polish <= began and not run.budget.spent:
+            self._polish(min(run.budget.left, began // POLISH_SHARE))
+            self.on_polish += run.budget.used - began
+
+    def _polish(self, allowance: int) -> None:
         run, leader = self.run, self.run.leader
         if run.polishes and leader and (self.polished is None or leader.improves_on(self.polished, BETTER)):
             run.phase, self.polished = Polish.phase, leader
-            run.improve(Polish(run.settings.repair, run.settings.refine), leader, run.budget.left_to_polish)
+            began = run.budget.used
+            run.improve(Polish(run.settings.repair, run.settings.refine), leader, allowance)
+            self.finished = run.budget.used - began < allowance
 
     def _margin(self) -> Points | None:
         run = self.run

@@ -59,7 +59,7 @@ class Plus(VotingSettings):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """One that an earlier release pickled lacks the later settings."""
-        vars(self).update({"rounds": usual_rounds()} | state)
+        vars(self).update({"rounds": usual_rounds(), "models": True} | state)
 
     def start(self, task: Task) -> Search:
         if is_enumerable(task):

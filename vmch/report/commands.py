@@ -1,16 +1,18 @@
 """`vmch report`, `vmch export` and `vmch score`."""
 
+import re
 import sys
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
-from vmch.engine.gate import CHECKPOINTS
 from vmch.errors import InputError
 from vmch.files import file_name, write_atomically
-from vmch.report import sections
+from vmch.report import ranking, sections
+from vmch.report.record_files import as_text, load_records, may_hold_records
 from vmch.report.result_files import ROWS, load_entrants
 from vmch.report.score import Entrant
 from vmch.report.study import Study, load_study, off_protocol
+from vmch.study.summary import Sample
 
 
 def report(
@@ -20,6 +22,7 @@ def report(
     against: Sequence[str],
     reference: str | None = None,
     decimal: str | None = None,
+    violation: str | None = None,
 ) -> None:
     from vmch.report.canvas import write_all
     from vmch.report.compact import comparison
@@ -29,13 +32,13 @@ def report(
     from vmch.report.problem_plots import problem_plots, spread_over_problems
     from vmch.report.study_plots import ensemble_plots, overall_plots
 
-    others, study = _entrants(against, decimal), _study(name, uri)
+    others, study = _entrants(against, decimal, violation), _study(name, uri)
     folder, everyone = folder or Path("reports", file_name(name)), study.configurations
-    results, ranking = sections.results(study), sections.score(everyone, others)
+    results, scores = sections.results(study), ranking.score(everyone, others)
     parts = [
         sections.overview(study),
         *sections.comparisons(study),
-        ranking,
+        scores,
         sections.phases(study),
         sections.settings(study),
     ]
@@ -85,28 +88,50 @@ def export(name: str, uri: str | None, folder: Path, author: str | None) -> None
     prefixes = _distinct([f"{author}-{label}" if author and several else author or label for label in labels])
     for configuration, prefix in zip(study.configurations, prefixes, strict=True):
         target = folder / prefix if several else folder
-        for problem, sample in configuration.samples.items():
-            tenths = sample.curves()[:, :, CHECKPOINTS // ROWS - 1 :: CHECKPOINTS // ROWS]
-            for kind, rows in zip(("F", "CV"), tenths.transpose(1, 2, 0), strict=True):
-                text = "".join(" ".join(f"{value:.16e}" for value in row) + "\n" for row in rows)
-                write_atomically(target / f"{prefix}_{file_name(problem).upper()}_{kind}.txt", text.encode())
-        print(f"Wrote {2 * len(configuration.samples)} files for {configuration.label} to {target}")
+        texts = {name: text for each in configuration.samples.items() for name, text in _result_files(*each)}
+        for ending, text in texts.items():
+            write_atomically(target / f"{prefix}_{ending}.txt", text.encode())
+        print(f"Wrote {len(texts)} files for {configuration.label} to {target}")
 
 
-def score(name: str | None, uri: str | None, against: Sequence[str], decimal: str | None = None) -> None:
-    others = _entrants(against, decimal)
+def _result_files(problem: str, sample: Sample) -> Iterator[tuple[str, str]]:
+    """In the form of the competition whose rule the problem's suite has."""
+    (steps, curves), stem = sample.records(), file_name(problem).upper()
+    if sample.facts.rule == "u":
+        yield re.sub(r"^C0?(\d+)-D", r"F\1_D", stem), as_text(steps, curves)
+        return
+    every = 1 if sample.facts.rule else (len(steps) - 1) // ROWS
+    for kind, rows in zip(("F", "CV"), curves[:, :, every::every].transpose(1, 2, 0), strict=True):
+        yield f"{stem}_{kind}", "".join(" ".join(f"{value:.16e}" for value in row) + "\n" for row in rows)
+
+
+def score(
+    name: str | None,
+    uri: str | None,
+    against: Sequence[str],
+    decimal: str | None = None,
+    rule: str | None = None,
+    violation: str | None = None,
+) -> None:
+    others = _entrants(against, decimal, violation)
     try:
         configurations = [] if name is None else _study(name, uri).configurations
     except InputError as error:
         raise InputError(f"{name!r} is no file or folder of results, and as a study: {error}") from None
-    ranking = sections.score(configurations, others)
-    if not ranking.table.rows:
-        raise InputError(ranking.notes[0])
-    print(ranking.table.plain(), "", *ranking.notes, sep="\n")
+    scores = ranking.score(configurations, others, rule)
+    if not scores.table.rows:
+        raise InputError(scores.notes[0])
+    print(scores.table.plain(), "", *scores.notes, sep="\n")
 
 
-def _entrants(paths: Sequence[str], decimal: str | None) -> list[Entrant]:
-    return [entrant for path in paths for entrant in load_entrants(Path(path), decimal)]
+def _entrants(paths: Sequence[str], decimal: str | None, violation: str | None) -> list[Entrant]:
+    """Single files of one entrant, as a shell's * gives them, belong together."""
+    loose = [path for path in map(Path, paths) if path.is_file() and may_hold_records(path)]
+    entrants = load_records(loose, decimal, violation)
+    if loose and not entrants:
+        raise InputError(f"{loose[0]}: holds no result files such as NAME_F5_D30.txt")
+    rest = (path for path in map(Path, paths) if path not in loose)
+    return entrants + [entrant for path in rest for entrant in load_entrants(path, decimal, violation)]
 
 
 def _study(name: str, uri: str | None) -> Study:

@@ -11,7 +11,7 @@ from vmch.report.canvas import Plot
 from vmch.report.compact import Comparison
 from vmch.report.sections import Section
 from vmch.report.study import Study
-from vmch.suite import CASES
+from vmch.suite import title
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Page:
         sample = next(each.samples[name] for each in self.study.configurations if name in each.samples)
         return {
             "name": name,
-            "title": CASES[name].title if name in CASES else "maximised" * sample.facts.maximize,
+            "title": title(name) or "maximised" * sample.facts.maximize,
             "table": replace(table, header=table.header[1:], rows=rows, labels=1),
             "plots": self.by_problem[name],
         }

@@ -1,6 +1,5 @@
 """Read other people's results: the competition's text files, and the organisers' workbooks."""
 
-import csv
 import re
 from collections import defaultdict
 from pathlib import Path
@@ -9,8 +8,9 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about
-from vmch.numerals import decimal_mark, read_number
+from vmch.numerals import decimal_mark, read_number, read_table
 from vmch.problem import best_first
+from vmch.report.record_files import load_records, may_hold_records
 from vmch.report.score import Entrant
 from vmch.suite import CASES
 from vmch.text import read_text
@@ -20,12 +20,13 @@ _KINDS = {"f": "F", "fitness": "F", "obj": "F", "cv": "CV", "violation": "CV"}
 _SUFFIXES = (".txt", ".csv", ".tsv", ".dat", "")
 
 
-def load_entrants(path: Path, decimal: str | None = None) -> list[Entrant]:
+def load_entrants(path: Path, decimal: str | None = None, violation: str | None = None) -> list[Entrant]:
     """Every entrant in a workbook, in a folder, or in its subfolders. `decimal` is "point" or "comma"."""
     if not path.exists():
         raise InputError(f"{path}: no such file or folder")
     files = [path] if path.is_file() else _contents(path)
     entrants = [_read_workbook(file, decimal) for file in files if file.suffix.lower() == ".xlsx"]
+    entrants += load_records([f for f in files if not _parse_name(f)], decimal, violation)
     groups: dict[tuple[Path, str], dict[tuple[str, str], Path]] = defaultdict(dict)
     for file in files if path.is_dir() else []:
         if parsed := _parse_name(file):
@@ -36,14 +37,17 @@ def load_entrants(path: Path, decimal: str | None = None) -> list[Entrant]:
     entrants += [_read_group(group, decimal) for group in groups.values()]
     if not entrants:
         raise InputError(
-            f"{path}: no workbooks (.xlsx) and no folder of result files such as NAME_RC05_F.txt"
+            f"{path}: no workbooks (.xlsx) and no folder of result files such as NAME_RC05_F.txt "
+            "or NAME_F5_D30.txt"
         )
     return entrants
 
 
 def may_hold_results(path: Path) -> bool:
     """By the files' names alone, so that a damaged result is still reported as such."""
-    return path.is_file() or any(f.suffix.lower() == ".xlsx" or _parse_name(f) for f in _contents(path))
+    return path.is_file() or any(
+        f.suffix.lower() == ".xlsx" or _parse_name(f) or may_hold_records(f) for f in _contents(path)
+    )
 
 
 def _contents(folder: Path) -> list[Path]:
@@ -60,7 +64,8 @@ def _is_content(file: Path, root: Path) -> bool:
 def _parse_name(file: Path) -> tuple[str, str, str] | None:
     """The author, the problem and the kind, whatever their order, case and separators."""
     kinds = list(re.finditer(rf"(?<![a-z])({'|'.join(_KINDS)})(?![a-z])", file.stem, re.IGNORECASE))
-    if file.suffix.lower() not in _SUFFIXES or not kinds:
+    kinds *= not re.search(r"CSOP_F\d+$", file.stem)  # of the later competitions, as is NAME_F5_D30
+    if file.suffix.lower() not in _SUFFIXES or not kinds or re.search(r"F\d+_D\d+", file.stem):
         return None
     rest = f"{file.stem[: kinds[-1].start()]} {file.stem[kinds[-1].end() :]}"
     numbers = list(re.finditer(r"rc[ _-]?(\d+)", rest, re.IGNORECASE)) or list(
@@ -91,48 +96,12 @@ def _read_group(files: dict[tuple[str, str], Path], decimal: str | None) -> Entr
 
 
 def _final_row(file: Path, decimal: str | None) -> FloatArray:
-    rows: list[list[float]] = []
-    lines = read_text(file, 1 << 24, only_ascii_matters=True).split("\n")
-    data = [line for line in lines if not line.lstrip().startswith(("#", "%"))]
+    text = read_text(file, 1 << 24, only_ascii_matters=True)
     with about(str(file)):
-        usual = "comma" if any(";" in line.rstrip("; \t") for line in data) else None
-        mark = decimal_mark((cell for line in data for cell in _cells(line)), decimal, usual)
-    for number, line in enumerate(lines, 1):
-        cells = _cells(line)
-        values = [read_number(cell, mark) for cell in cells]
-        heading = not rows and all(value is None for value in values) and any(map(str.isalpha, line))
-        if not cells or heading or line.lstrip()[0] in "#%":
-            continue
-        if None in values:
-            raise InputError(
-                f"{file}: line {number} holds {cells[values.index(None)]!r}, which is not a number"
-            )
-        if rows and len(cells) != len(rows[0]):
-            raise InputError(
-                f"{file}: line {number} has {len(cells)} values, where the first row has {len(rows[0])}"
-            )
-        rows.append([value for value in values if value is not None])
-    table = np.array(rows, ndmin=2)
-    if len(rows) != ROWS and table.shape != (25, ROWS):
-        raise InputError(f"{file}: has {len(rows)} rows; expected {ROWS}, one for each tenth of the budget")
-    return table[-1] if len(rows) == ROWS else table[:, -1]
-
-
-def _cells(line: str) -> list[str]:
-    line = line.replace("\u2212", "-").strip().rstrip(";,| \t")
-    bare = re.sub(r'"[^"]*"', "0", line)
-    # A comma separates values only where nothing else does; otherwise it is a decimal comma.
-    separator = next((sign for sign in ";|" if sign in bare), None)
-    if (
-        separator is None
-        and "," in bare
-        and (re.search(r",\s|\d\.\d*,\S*\.", bare) or len(bare.split()) == 1)
-    ):
-        separator = ","
-    cells = (
-        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) if separator else line.split()
-    )
-    return [cell.strip('" \t') for cell in cells]
+        table = read_table(text, decimal)
+    if (rows := len(table) * bool(table.size)) != ROWS and table.shape != (25, ROWS):
+        raise InputError(f"{file}: has {rows} rows; expected {ROWS}, one for each tenth of the budget")
+    return table[-1] if rows == ROWS else table[:, -1]
 
 
 def _read_workbook(file: Path, decimal: str | None) -> Entrant:

@@ -1,12 +1,12 @@
 """The CEC2020 competition's score: lower is better."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.problem import default_budget, median_row
+from vmch.problem import best_first, default_budget, median_row
 from vmch.suite import CASES
 
 CAVEAT = (
@@ -23,6 +23,19 @@ class Entrant:
 
     name: str
     trials: dict[str, FloatArray]
+    curves: Mapping[str, FloatArray] = field(default_factory=dict)  # the same at each record: (trials, 2, n)
+    notes: tuple[str, ...] = ()  # on how its files were read
+
+    @classmethod
+    def from_curves(cls, name: str, curves: dict[str, FloatArray], notes: tuple[str, ...] = ()) -> "Entrant":
+        finals = {problem: each[:, :, -1] for problem, each in curves.items()}
+        return cls(
+            name, {problem: rows[best_first(*rows.T)] for problem, rows in finals.items()}, curves, notes
+        )
+
+    def on(self, problems: Sequence[str]) -> "Entrant":
+        curves = {problem: self.curves[problem] for problem in problems if problem in self.curves}
+        return Entrant(self.name, {problem: self.trials[problem] for problem in problems}, curves)
 
 
 @dataclass(frozen=True)
@@ -47,12 +60,12 @@ def problem_scores(entrants: Sequence[Entrant], problem: str) -> FloatArray:
 
 
 def weight(problem: str) -> int:
-    return _BUDGET_CLASSES.index(default_budget(CASES[problem].dimension)) + 1
+    return _BUDGET_CLASSES.index(default_budget(CASES[problem].dimension)) + 1 if problem in CASES else 1
 
 
-def rank(entrants: Sequence[Entrant]) -> list[Score]:
-    """Scores over the common problems, best first."""
-    problems = common_problems(entrants)
+def rank(entrants: Sequence[Entrant], problems: Sequence[str] | None = None) -> list[Score]:
+    """Scores over these problems, or else over those of CEC2020 that all ran; best first."""
+    problems = problems or common_problems(entrants)
     if not problems:
         return []
     parts = np.average(

@@ -1,16 +1,16 @@
 """The tables of a report."""
 
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field
 from itertools import combinations
 
+from vmch.moved import moved_names
 from vmch.report import statistics
-from vmch.report.score import CAVEAT, Entrant, common_problems, rank
-from vmch.report.study import Configuration, Study, listed, off_protocol
+from vmch.report.study import Study
 from vmch.study.summary import STATISTICS, c_text
-from vmch.suite import CASES
 from vmch.tables import Cell, Table
+
+__getattr__ = moved_names(__name__)
 
 
 @dataclass
@@ -107,35 +107,6 @@ def comparisons(study: Study) -> list[Section]:
             "tests", "The test on each problem", details, [note] * (not several), True, len(details.rows) > 1
         ),
     ] * (len(labels) > 1)
-
-
-def score(configurations: Sequence[Configuration], others: Sequence[Entrant]) -> Section:
-    """Its table is empty where there is nothing to rank."""
-    entrants, seen = [], Counter[str]()
-    for entrant in (*others, *(each.entrant() for each in configurations)):
-        seen[entrant.name] += 1
-        suffix = f" ({seen[entrant.name]})" if seen[entrant.name] > 1 else ""
-        entrants.append(Entrant(entrant.name + suffix, entrant.trials))
-    problems = common_problems(entrants)
-    table = Table(["name", "total", "best", "mean", "median"], decimals=4)
-    if len(entrants) < 2 or not problems:
-        why = "two entrants; add --against PATH" if len(entrants) < 2 else "a suite problem that all have run"
-        return Section("score", "Competition score", table, [f"A score needs {why}."], telling=bool(others))
-    table.rows = [[s.name, s.total, s.best, s.mean, s.median] for s in rank(entrants)]
-    notes = [
-        f"Over {len(problems)} of the {len(CASES)} problems; lower is better, and relative to this field."
-    ]
-    anyones = [problem for problem in CASES if any(problem in entrant.trials for entrant in entrants)]
-    for entrant in entrants:
-        if absent := [problem.upper() for problem in anyones if problem not in entrant.trials]:
-            notes.append(f"{entrant.name} has no results for {listed(absent)}, which are left out for all.")
-    if others:
-        notes += [*off_protocol(list(configurations)), CAVEAT]
-    notes.append(
-        "It scales each problem from its best result to its worst, even where they differ by chance."
-    )
-    # Among a study's own configurations on one problem, the best gets 0 and the worst 1 whatever they did.
-    return Section("score", "Competition score", table, notes, telling=len(problems) > 1 or bool(others))
 
 
 def phases(study: Study) -> Section:

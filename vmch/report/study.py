@@ -8,7 +8,7 @@ from typing import Any
 
 from vmch.arrays import FloatArray
 from vmch.errors import InputError
-from vmch.problem import TOLERANCE, default_budget
+from vmch.problem import TOLERANCE
 from vmch.report.score import Entrant
 from vmch.study.config.identity import digest
 from vmch.study.config.naming import Settings, contrast
@@ -16,7 +16,7 @@ from vmch.study.summary import Facts, Sample
 from vmch.study.tracking.runs import finished_trials, read_trial
 from vmch.study.tracking.store import LostArtifact, Store, resolve_uri
 from vmch.study.trial import require_readable
-from vmch.suite import CASES
+from vmch.suite import title
 
 
 @dataclass
@@ -30,9 +30,10 @@ class Configuration:
         return {name: sample.finals()[:, :2] * [sample.sign, 1] for name, sample in self.samples.items()}
 
     def entrant(self) -> Entrant:
-        return Entrant(
-            self.label, {problem: sample.finals()[:, :2] for problem, sample in self.samples.items()}
-        )
+        curves = {
+            name: each.records()[1][:, :, 1:] * [[each.sign], [1]] for name, each in self.samples.items()
+        }
+        return Entrant(self.label, self.minimised(), curves)
 
 
 @dataclass
@@ -110,7 +111,7 @@ def _read_parents(store: Store) -> tuple[list[_Parent], list[str]]:
             if children:  # or else it was cut off as it began
                 losses.append(f"study.json of run {run.info.run_name!r} is missing or damaged")
             return None
-        sample = Sample(Facts(**record["problem"]))
+        sample = Sample(Facts.stored(record["problem"]))
         for number in sorted(children):
             try:
                 sample.add(read_trial(store, children[number], run))
@@ -125,7 +126,7 @@ def _read_parents(store: Store) -> tuple[list[_Parent], list[str]]:
 def _problem_names(problems: list[Facts]) -> dict[Facts, str]:
     """Two versions of a user's file are two problems, and neither is one of the suite's."""
     versions = Counter(name for name, _ in {(facts.name, facts.fingerprint) for facts in problems})
-    clashes = {name for name, count in versions.items() if count > 1} | CASES.keys()
+    clashes = {name for name, count in versions.items() if count > 1 or title(name)}
     return {
         facts: f"{facts.name} ({facts.fingerprint[:6]})"
         if facts.fingerprint and facts.name in clashes
@@ -158,16 +159,16 @@ def _inequalities(configurations: list[Configuration], problems: list[str]) -> l
 def off_protocol(configurations: list[Configuration]) -> list[str]:
     """Where a comparison with the competition's results is not like for like."""
     rules = {
-        "another budget than the competition's": lambda p, s: (
-            s.facts.budget != default_budget(CASES[p].dimension)
-        ),
-        "another tolerance than the competition's": lambda p, s: s.facts.tolerance != TOLERANCE,
-        "other than the competition's 25 trials": lambda p, s: len(s) != 25,
+        "another budget than the competition's": lambda s: s.facts.budget != s.facts.protocol_budget,
+        "another tolerance than the competition's": lambda s: s.facts.tolerance != TOLERANCE,
+        "other than the competition's {} trials": lambda s: len(s) != s.facts.protocol_trials,
     }
     notes = []
     for what, breaks in rules.items():
-        off = [c for c in configurations if any(p in CASES and breaks(p, s) for p, s in c.samples.items())]
-        notes += [f"{listed([each.label for each in off])} ran with {what}."] * bool(off)
+        off = {c.label: s for c in configurations for s in c.samples.values() if s.facts.rule and breaks(s)}
+        if off:
+            trials = next(iter(off.values())).facts.protocol_trials
+            notes.append(f"{listed(list(off))} ran with {what.format(trials)}.")
     return notes
 
 

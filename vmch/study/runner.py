@@ -60,7 +60,9 @@ class _Runner:
 
     def _wait_for(self, most: int) -> None:
         while len(self.running) > most:
-            for future in wait(self.running, return_when=FIRST_COMPLETED).done:
+            for future in wait(
+                self.running, 1.0, FIRST_COMPLETED
+            ).done:  # Ctrl-C may have woken another thread
                 ledger, trial = self.running.pop(future)
                 if (error := future.exception()) is None:
                     ledger.collect(trial)

@@ -2,18 +2,19 @@
 
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.engine.gate import CHECKPOINTS, hundredths, log_steps
+from vmch.engine.gate import CHECKPOINTS, equal_steps, hundredths, log_steps
 from vmch.engine.result import Labels
 from vmch.engine.summary import BARE
-from vmch.problem import best_first, constraint_violations, median_row
+from vmch.problem import best_first, constraint_violations, default_budget, median_row
 from vmch.study.timeline import SAME, SOLVED, Timeline, size_of
 from vmch.study.trial import Trial
+from vmch.suite import CASES, CEC2020, Suite
 
 STATISTICS = ("best", "median", "mean", "worst", "std")
 _UNDEFINED = "none (no point had finite values)"
@@ -29,6 +30,23 @@ class Facts:
     tolerance: float
     maximize: bool
     best_known: float | None
+    # Of its suite, if it has one:
+    rule: str = ""
+    records: int = 0
+    protocol_budget: int = 0
+    protocol_trials: int = 0
+
+    def in_suite(self, suite: Suite, budget: int) -> "Facts":
+        rules = {"protocol_budget": budget, "protocol_trials": int(suite.trials)}
+        return replace(self, rule=suite.rule, records=int(suite.records), **rules)  # type: ignore[arg-type]
+
+    @classmethod
+    def stored(cls, given: Mapping[str, Any]) -> "Facts":
+        """A study from before there were several suites does not name its own."""
+        facts = cls(**given)
+        if facts.rule or facts.fingerprint or facts.name not in CASES:
+            return facts
+        return facts.in_suite(CEC2020, default_budget(CASES[facts.name].dimension))
 
 
 @dataclass(frozen=True)
@@ -45,6 +63,7 @@ class Sample:
         self.facts = facts
         self._finals: dict[int, tuple[float, ...]] = {}
         self._curves: dict[int, FloatArray] = {}
+        self._changes: dict[int, FloatArray] = {}  # rows of evaluations, f and violation
         self._traces: dict[str, FloatArray] = {}
         self._log_steps = np.array(log_steps(facts.budget))
         self._log_curves: dict[int, FloatArray] = {}
@@ -62,10 +81,12 @@ class Sample:
         self._curves[trial.trial] = _curves(trial, trial.history, CHECKPOINTS)
         if trial.log_history:
             self._log_curves[trial.trial] = _curves(trial, trial.log_history, len(self._log_steps))
+        if self.facts.rule:
+            self._changes[trial.trial] = _changes(trial)
         if trial.violation > 0:
             self._worst.setdefault(_worst_name(trial, missed), []).append(missed.max(initial=0.0))
         key = trial.violation, self.sign * trial.f, trial.trial
-        if self.facts.fingerprint and (self._leader is None or key < self._leader[0]):
+        if not self.facts.rule and (self._leader is None or key < self._leader[0]):
             self._leader = key, trial
         if trial.phases:
             self._phases[trial.trial] = trial.phases
@@ -103,6 +124,15 @@ class Sample:
     def curves(self) -> FloatArray:
         """Shape (trials, 2, 100): f and violation of the best point at each hundredth of the budget."""
         return np.array([self._curves[k] for k in sorted(self._curves)])
+
+    def records(self) -> tuple[list[int], FloatArray]:
+        """The first evaluation and its suite's records; and f and the violation there, of shape (trials,
+        2, n)."""
+        steps = [1, *equal_steps(self.facts.budget, self.facts.records or CHECKPOINTS)]
+        if not self._changes:
+            return steps, self.curves()[:, :, [0, *range(CHECKPOINTS)]]
+        changes = (self._changes[k] for k in sorted(self._changes))
+        return steps, np.array([rows[1:, np.searchsorted(rows[0], steps, "right") - 1] for rows in changes])
 
     def timeline(self) -> Timeline:
         """At the hundredths of the budget, and at logarithmic steps too if every trial has them."""
@@ -193,6 +223,14 @@ def _curves(trial: Trial, history: dict[str, list[float]], length: int) -> Float
     reached = min(len(history["f"]), length - 1)
     curves[:, :reached] = history["f"][:reached], history["violation"][:reached]
     return curves
+
+
+def _changes(trial: Trial) -> FloatArray:
+    columns = [np.array([[0], [np.inf], [np.inf]])]
+    histories = trial.log_history, trial.changes or trial.history
+    for history, rows in zip(histories, (slice(1), slice(None)), strict=True):
+        columns.append(np.array([history.get(key, [])[rows] for key in ("evals", "f", "violation")]))
+    return np.hstack([*columns, [[trial.evals], [trial.f], [trial.violation]]])
 
 
 def _worst_name(trial: Trial, missed: FloatArray) -> str:

@@ -48,6 +48,7 @@ class Trial:
     failures: int = 0
     precision: float | None = None
     f_error: float | None = None  # with noise
+    changes: dict[str, list[float]] = field(default_factory=dict)  # for a suite with many records
     answer: dict[str, Any] | None = None  # for a user's own problem
 
     def to_json(self) -> bytes:
@@ -63,7 +64,17 @@ class Trial:
         stored = json.loads(content)
         require_readable(stored["layout"])
         values = {each.name: stored[each.name] for each in fields(cls) if each.name in stored}
-        for key in values.keys() & {"x", "f", "violation", "variables", "g", "h", "history", "log_history"}:
+        for key in values.keys() & {
+            "x",
+            "f",
+            "violation",
+            "variables",
+            "g",
+            "h",
+            "history",
+            "log_history",
+            "changes",
+        }:
             values[key] = _numbers(values[key])
         return cls(**values)
 
@@ -150,6 +161,7 @@ class Plan:
             h=result.h.tolist(),
             history={name: column.tolist() for name, column in result.history.items()},
             log_history={name: column.tolist() for name, column in result.log_history.items()},
+            changes={name: column.tolist() for name, column in result.get("changes", {}).items()},
             worst_constraint=result.worst_constraint,
             versions=versions(),
             phases=result.phases,

@@ -5,6 +5,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.engine.search import Task
 
+MOST_VARIABLES = 250  # a step of the models takes the cube of their number in time
 WIDE = 8.0  # the ratio of a positive variable's bounds from which its logarithm may serve better
 
 

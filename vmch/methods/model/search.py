@@ -7,9 +7,8 @@ from vmch.engine.flight import Flight
 from vmch.engine.reduced import ReducedSearch
 from vmch.engine.search import Search, Task
 from vmch.errors import InputError, require_number
+from vmch.methods.model.chart import MOST_VARIABLES
 from vmch.methods.precision import Gauged
-
-MOST_VARIABLES = 250  # a step takes the cube of their number in time
 
 
 @dataclass(frozen=True)

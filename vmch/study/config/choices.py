@@ -1,5 +1,6 @@
 """A choice from a config group as people write it, turned into the name that Hydra knows."""
 
+import re
 from pathlib import Path
 from typing import Any
 
@@ -40,8 +41,8 @@ def _name(group: str, written: Any, config_dir: str) -> str:
     if name in known or name.startswith(FROM_PATH):
         return name
     plain = _FLAGS.get(name.lower(), name.lower()) if group == "vrs" else name.strip().lower()
-    if group == "problem" and plain[:2] == "rc" and plain[2:].isdecimal():
-        plain = f"rc{int(plain[2:]):02}"
+    if group == "problem" and (parts := re.fullmatch(r"(r?c)(\d+)", plain)):
+        plain = f"{parts[1]}{int(parts[2]):02}"
     if len(same := [each for each in known if each.lower() == plain]) == 1:
         return same[0]
     file = Path(name).expanduser()

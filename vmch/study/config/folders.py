@@ -48,5 +48,9 @@ def choices(group: str, config_dir: str = "") -> list[str]:
 
 
 def choices_text(group: str, names: list[str] | None = None) -> str:
-    suite = ", ".join(f"rc{k:02}" for k in range(1, 58))
-    return ", ".join(choices(group) if names is None else names).replace(suite, "rc01 to rc57")
+    text = ", ".join(choices(group) if names is None else names)
+    for prefix, last in (("rc", 57), ("c", 28)):
+        text = text.replace(
+            ", ".join(f"{prefix}{k + 1:02}" for k in range(last)), f"{prefix}01 to {prefix}{last}"
+        )
+    return text

@@ -26,7 +26,7 @@ from vmch.study.config.idle import idle_settings
 from vmch.study.config.interpolations import require_modest
 from vmch.study.config.naming import OPTIONAL, Settings, describe, file_values, flatten
 from vmch.study.config.parts import SHORTHANDS, build_algorithm
-from vmch.study.config.problems import ProblemSource, problem_sources
+from vmch.study.config.problems import ProblemSource, sources_of
 from vmch.study.tracking.store import resolve_uri
 
 _SECTIONS = ("algorithm", "experts", "strategies", "rounds", "voting", "vrs", "problem", "tracking")
@@ -92,7 +92,7 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
     config: Any = OmegaConf.to_container(task, resolve=True)
     _require_known("", config, _KEYS)
     _require_known("tracking.", config.get("tracking"), ("uri", "patience"))
-    _require_known("problem.", config.get("problem"), ("name", "file"))
+    _require_section("problem.", config.get("problem"))
     _require_parts_to_drop(config, hydra.runtime.choices)
     given = copy.deepcopy(config)
     algorithm, nodes = build_algorithm(config)
@@ -114,7 +114,7 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
     settings["code"] = code_version(algorithm, own.content)
     return Job(
         algorithm=algorithm,
-        problems=problem_sources(config["problem"].get("name"), config["problem"].get("file")),
+        problems=sources_of(config["problem"]),
         vrs=config["vrs"],
         **protocol,
         options=options,
@@ -142,9 +142,13 @@ def _require_parts_to_drop(config: dict[str, Any], choices: Any) -> None:
             raise InputError(f"without={key} needs algorithm=plus; {name} has no such part")
 
 
-def _require_known(prefix: str, section: object, known: tuple[str, ...]) -> None:
+def _require_section(prefix: str, section: object) -> None:
     if not isinstance(section, dict):
         raise SettingError(prefix.rstrip("."), f"must be chosen from its group, not set to {section!r}")
+
+
+def _require_known(prefix: str, section: Any, known: tuple[str, ...]) -> None:
+    _require_section(prefix, section)
     for key in section.keys() - set(known):
         complaint = f"is not a setting{suggest(str(key), known)}; there are {', '.join(known)}"
         raise SettingError(f"{prefix}{key}", complaint)

@@ -44,12 +44,12 @@ def build_algorithm(config: dict[str, Any]) -> tuple[Any, dict[str, dict[str, An
         else:  # another job of the sweep may use it, so it is no error
             _construct(path, checker, {setting: config[symbol]}, symbols)
 
-    built = {path: _build(path, node, symbols) for path, node in nodes.items() if path != "algorithm"}
+    built = {path: build(path, node, symbols) for path, node in nodes.items() if path != "algorithm"}
     parts: dict[str, Any] = {"voting": built.pop("voting")} if "voting" in built else {}
     for path, part in built.items():
         section, _, name = path.partition(".")
         parts.setdefault(section, {})[name] = part
-    algorithm = _build("algorithm", {**nodes["algorithm"], **parts}, symbols)
+    algorithm = build("algorithm", {**nodes["algorithm"], **parts}, symbols)
     if not hasattr(algorithm, "start"):
         raise SettingError("algorithm", "must subclass vmch.LoopAlgorithm or have a method start")
     return algorithm, nodes
@@ -61,10 +61,10 @@ def _class_of(path: str, node: object) -> Any:
     return find_class(node["_target_"])
 
 
-def _build(path: str, node: dict[str, Any], symbols: dict[str, str]) -> Any:
+def build(path: str, node: dict[str, Any], symbols: dict[str, str]) -> Any:
     _class_of(path, node)
     arguments = {
-        key: _build(f"{path}.{key}", value, symbols)
+        key: build(f"{path}.{key}", value, symbols)
         if isinstance(value, dict) and "_target_" in value
         else value
         for key, value in node.items()

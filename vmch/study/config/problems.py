@@ -1,15 +1,21 @@
 """The problems that a job names, in a form that a worker can load again."""
 
+import json
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache
 from pathlib import Path
+from typing import Any
 
-from vmch.errors import InputError, SettingError
+from vmch.errors import InputError, SettingError, about, suggest
 from vmch.interfaces.files import load_with_sources
 from vmch.problem import Problem
 from vmch.study.config.folders import BUNDLED
-from vmch.study.config.identity import Fingerprint
-from vmch.suite import SETS, get_problem
+from vmch.study.config.identity import Fingerprint, digest, own_classes
+from vmch.study.config.parts import build
+from vmch.suite import Suite, get_problem, located, members
+
+_KEYS = ("name", "file", "dimension")
 
 
 @dataclass(frozen=True)
@@ -17,12 +23,19 @@ class ProblemSource:
     name: str
     file: Path | None = None
     fingerprint: Fingerprint | None = None  # of a user's file and the modules beside it that it imports
+    node: str | None = None  # the config of a user's suite, as JSON
 
     @property
     def content(self) -> str:
         return self.fingerprint.content if self.fingerprint else ""
 
+    @property
+    def suite(self) -> Suite | None:
+        return None if self.file else _own_suite(self.node) if self.node else located(self.name)[0]
+
     def load(self) -> Problem:
+        if self.node:
+            return _from_own_suite(self.node, self.name)
         if self.file is None or self.fingerprint is None:
             return _from_suite(self.name)
         problem, fingerprint = _from_file(self.file)
@@ -31,22 +44,44 @@ class ProblemSource:
         return problem
 
 
-def problem_sources(name: object, file: object) -> list[ProblemSource]:
+def problem_sources(name: object, file: object, dimension: Any = None) -> list[ProblemSource]:
     """Loads each problem, so that a fault or a missing input file shows now."""
-    members = name if isinstance(name, list) and name else [name]
-    if file is not None and "custom" not in members:
+    given = name if isinstance(name, list) and name else [name]
+    if file is not None and "custom" not in given:
         raise SettingError("problem.file", "goes with problem=custom")
     sources = []
-    for member in members:
+    for member in given:
         if isinstance(member, dict):  # a choice with a file of its own, in a list of choices
-            sources += problem_sources(member.get("name"), member.get("file"))
+            sources += sources_of(member)
         elif member == "custom":
             sources.append(_own(file))
         else:
-            sources += [
-                ProblemSource(_from_suite(str(each)).name) for each in SETS.get(str(member), [member])
-            ]
+            for each in members(str(member)):
+                free = not each.strip().lower().startswith("rc")
+                sources.append(ProblemSource(located(each, dimension if free else None)[2]))
+                sources[-1].load()
+    if dimension is not None and not any("-d" in source.name for source in sources):
+        raise SettingError("problem.dimension", "goes with the problems of CEC2017")
     return list(dict.fromkeys(sources))
+
+
+def sources_of(section: Mapping[str, Any]) -> list[ProblemSource]:
+    """Of the config's section `problem`. With `_target_` that makes a suite, of which `name` may choose
+    some."""
+    if "_target_" not in section:
+        for key in section.keys() - set(_KEYS):
+            raise SettingError(
+                f"problem.{key}", f"is not a setting{suggest(key, _KEYS)}; there are {', '.join(_KEYS)}"
+            )
+        return problem_sources(*map(section.get, _KEYS))
+    node = json.dumps({key: value for key, value in section.items() if key != "name"}, sort_keys=True)
+    suite, own, chosen = _own_suite(node), own_classes({"problem": section}), section.get("name")
+    fingerprint = Fingerprint(digest([own.content, node]), digest([own.meaning, node]))
+    names = suite.problems if chosen is None else map(str, chosen if isinstance(chosen, list) else [chosen])
+    sources = [ProblemSource(name, None, fingerprint, node) for name in dict.fromkeys(names)]
+    for source in sources:
+        source.load()
+    return sources
 
 
 def _own(file: object) -> ProblemSource:
@@ -60,6 +95,19 @@ def _own(file: object) -> ProblemSource:
 
 
 _from_suite = cache(get_problem)
+
+
+@cache
+def _own_suite(node: str) -> Suite:
+    if not isinstance(suite := build("problem", json.loads(node), {}), Suite):
+        raise SettingError("problem._target_", f"must return a vmch.Suite, not {suite!r}")
+    return suite
+
+
+@cache
+def _from_own_suite(node: str, name: str) -> Problem:
+    with about(f"problem {name}"):
+        return _own_suite(node).problem(name)
 
 
 @cache

@@ -53,6 +53,8 @@ class ProjectSource(ConfigSource):
             raise InputError(f"{file}: must hold lines of the form `key: value`")
         if "_target_" in config:
             _add_defaults(config, file)
+            if group == "problem":
+                config.setdefault("name", None)
         if group == "experiment":
             with about(str(file)):
                 _choose_groups(config, self.path)
@@ -80,7 +82,7 @@ class ProjectSource(ConfigSource):
             if (file := self._file(f"problem/{name}")) is None:
                 raise unknown_choice("problem", name, choices("problem", self.path))
             member, _ = self._read(file)
-            if member.get("file"):
+            if member.get("file") or "_target_" in member:
                 config["name"].append(member)
             else:
                 config |= member | {"name": config["name"] + _as_list(member.get("name"))}

@@ -39,10 +39,11 @@ class Ledger:
     def __init__(self, store: Store, job: Job, source: ProblemSource) -> None:
         self.store, self.job, self.source = store, job, source
         self.name, self.key, problem = job.run_name(source), job.key(source), source.load()
-        budget = job.max_evals or problem.budget
-        self.sample = Sample(
-            Facts(source.name, source.content, budget, job.tolerance, problem.maximize, problem.best_known)
+        budget, suite = job.max_evals or problem.budget, source.suite
+        facts = Facts(
+            source.name, source.content, budget, job.tolerance, problem.maximize, problem.best_known
         )
+        self.sample = Sample(facts.in_suite(suite, problem.budget) if suite else facts)
         self._lost: dict[int, str] = {}  # trials whose record is gone, with their runs
         self._lock = _lock(store, self.key)
         self._complete = False

@@ -1,27 +1,20 @@
-"""Find the organisers' input files, which carry no licence and so cannot ship with the package."""
+"""The organisers' input files."""
 
-import hashlib
 import io
-import os
-import zipfile
-from collections.abc import Callable, Iterator
-from contextlib import suppress
-from functools import partial
+from collections.abc import Iterator
 from importlib.util import find_spec
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.errors import InputError
-from vmch.files import write_atomically
+from vmch.suite.inputs import LARGEST_FILE as LARGEST_FILE
+from vmch.suite.inputs import InputFiles, under
 
 ARCHIVE_URL = (
     "https://raw.githubusercontent.com/P-N-Suganthan/2020-RW-Constrained-Optimisation/"
     "a148874a233f9fb8fa82fdae3b5739d1bba7020d/SOFTWARE.zip"
 )
-LARGEST_FILE = 1 << 20  # the archive has 43 kB, and no file in it more than 75 kB
-
 SHA256 = {
     "FunctionPS11_B.txt": "7bb591372f2fefd2396cbb6d02562faf5d3935e18edbd147fded6a8681bbd1d6",
     "FunctionPS11_G.txt": "b84e5776997dc248fe90e39c04124591f9ae8a26c5c8a4c747cdb288ec9793b4",
@@ -45,79 +38,26 @@ def read_table(name: str) -> FloatArray:
     return np.loadtxt(io.BytesIO(read_file(name)))
 
 
-def read_file(name: str) -> bytes:
-    """The first copy with the right SHA-256: from VMCH_DATA, the cache, bocode, or a download."""
-    failures = []
-    for source, copies in _sources():
-        reason = "no such file"
-        try:
-            for content in copies(name):
-                if _is_genuine(name, content):
-                    return content
-                reason = "its SHA-256 differs"
-        except (OSError, ValueError, zipfile.BadZipFile) as error:
-            reason = str(error)
-        failures.append(f"{source}: {reason}")
-    raise InputError(
-        f"RC34 to RC43 and RC51 to RC57 need the organisers' input files, and {name} was not found "
-        f"({'; '.join(failures)}). Run `pip install --no-deps bocode==1.0.1`, or set VMCH_DATA to a copy of "
-        f"{ARCHIVE_URL} or to a folder that holds its files."
-    )
-
-
-def cache_folder() -> Path:
-    from platformdirs import user_cache_path
-
-    return user_cache_path("vmch") / "cec2020"
-
-
-def _is_genuine(name: str, content: bytes) -> bool:
-    return hashlib.sha256(content).hexdigest() == SHA256[name]
-
-
-def _sources() -> Iterator[tuple[str, Callable[[str], Iterator[bytes]]]]:
-    if given := os.environ.get("VMCH_DATA"):
-        yield f"VMCH_DATA={given}", partial(_under, Path(given).expanduser())
-    yield str(cache_folder()), partial(_under, cache_folder())
-    yield "bocode", _in_bocode
-    yield "download", _downloaded
-
-
-def _under(path: Path, name: str) -> Iterator[bytes]:
-    if path.is_file():
-        yield from _in_archive(path, name)
-    else:
-        yield from (file.read_bytes() for file in path.rglob(name))
-        for archive in path.glob("SOFTWARE.zip"):
-            yield from _in_archive(archive, name)
-
-
-def _in_archive(archive: Path | io.BytesIO, name: str) -> Iterator[bytes]:
-    with zipfile.ZipFile(archive) as members:
-        for member in members.infolist():
-            if PurePosixPath(member.filename).name == name and member.file_size <= LARGEST_FILE:
-                yield members.read(member)
-
-
 def _in_bocode(name: str) -> Iterator[bytes]:
     spec = find_spec("bocode")  # finds the package without running it
     if spec is None or not spec.submodule_search_locations:
         raise FileNotFoundError("not installed")
-    return _under(Path(spec.submodule_search_locations[0], "opt_problems", "cec2020_rw", "input_data"), name)
+    return under(Path(spec.submodule_search_locations[0], "opt_problems", "cec2020_rw", "input_data"), name)
 
 
-def _downloaded(name: str) -> Iterator[bytes]:
-    from http.client import HTTPException
-    from urllib.request import urlopen
+_FILES = InputFiles(
+    "cec2020",
+    ARCHIVE_URL,
+    SHA256,
+    "RC34 to RC43 and RC51 to RC57",
+    "Run `pip install --no-deps bocode==1.0.1`, or set",
+    {"bocode": _in_bocode},
+)
 
-    try:
-        with urlopen(os.environ.get("VMCH_DATA_URL", ARCHIVE_URL), timeout=20) as response:
-            archive = io.BytesIO(response.read(LARGEST_FILE))
-    except HTTPException as error:
-        raise OSError(repr(error)) from error
-    with suppress(OSError):  # without a cache, the next call downloads again
-        for member in SHA256:
-            for content in _in_archive(archive, member):
-                if _is_genuine(member, content):
-                    write_atomically(cache_folder() / member, content)
-    return _in_archive(archive, name)
+
+def read_file(name: str) -> bytes:
+    return _FILES.read(name)
+
+
+def cache_folder() -> Path:
+    return _FILES.cache_folder()

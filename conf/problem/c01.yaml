@@ -1,0 +1,2 @@
+name: c01
+dimension: 30

@@ -1,0 +1,2 @@
+name: c02
+dimension: 30

@@ -1,0 +1,2 @@
+name: c03
+dimension: 30

@@ -1,0 +1,2 @@
+name: c04
+dimension: 30

@@ -1,0 +1,2 @@
+name: c05
+dimension: 30

@@ -1,0 +1,2 @@
+name: c06
+dimension: 30

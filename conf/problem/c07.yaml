@@ -1,0 +1,2 @@
+name: c07
+dimension: 30

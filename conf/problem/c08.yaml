@@ -1,0 +1,2 @@
+name: c08
+dimension: 30

@@ -1,0 +1,2 @@
+name: c09
+dimension: 30

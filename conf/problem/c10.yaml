@@ -1,0 +1,2 @@
+name: c10
+dimension: 30

@@ -1,0 +1,2 @@
+name: c11
+dimension: 30

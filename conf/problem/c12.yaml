@@ -1,0 +1,2 @@
+name: c12
+dimension: 30

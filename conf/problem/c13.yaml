@@ -1,0 +1,2 @@
+name: c13
+dimension: 30

@@ -1,0 +1,2 @@
+name: c14
+dimension: 30

@@ -1,0 +1,2 @@
+name: c15
+dimension: 30

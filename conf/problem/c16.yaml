@@ -1,0 +1,2 @@
+name: c16
+dimension: 30

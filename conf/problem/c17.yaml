@@ -1,0 +1,2 @@
+name: c17
+dimension: 30

@@ -1,0 +1,2 @@
+name: c18
+dimension: 30

@@ -1,0 +1,2 @@
+name: c19
+dimension: 30

@@ -1,0 +1,2 @@
+name: c20
+dimension: 30

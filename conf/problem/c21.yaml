@@ -1,0 +1,2 @@
+name: c21
+dimension: 30

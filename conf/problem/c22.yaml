@@ -1,0 +1,2 @@
+name: c22
+dimension: 30

@@ -1,0 +1,2 @@
+name: c23
+dimension: 30

@@ -1,0 +1,2 @@
+name: c24
+dimension: 30

@@ -1,0 +1,2 @@
+name: c25
+dimension: 30

@@ -1,0 +1,2 @@
+name: c26
+dimension: 30

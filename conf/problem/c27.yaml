@@ -1,0 +1,2 @@
+name: c27
+dimension: 30

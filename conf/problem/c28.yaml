@@ -1,0 +1,2 @@
+name: c28
+dimension: 30

@@ -1,0 +1,2 @@
+name: cec2017
+dimension: 30

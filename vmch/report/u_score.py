@@ -1,0 +1,43 @@
+"""The U-score of the CEC 2024 to 2026 competitions: trials meet in pairs, for accuracy and for speed."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+
+ZERO = 1e-8  # a smaller f counts as 0
+
+
+def points(curves: Sequence[FloatArray], digits: int | None = None) -> FloatArray:
+    """Of shape (2, entrants, entrants): the points for accuracy and for speed that each takes from each.
+
+    An entrant's curves have shape (trials, 2, records): f to minimise, and the violation.
+    """
+    f, violation = np.concatenate(curves).transpose(1, 0, 2)
+    f = np.where(violation == 0, np.where(np.abs(f) < ZERO, 0.0, f), np.inf)
+    f, violation = (
+        np.fmin.accumulate(np.nan_to_num(each, nan=np.inf, posinf=np.inf), 1) for each in (f, violation)
+    )
+    f, violation = (f, violation) if digits is None else (rounded(f, digits), rounded(violation, digits))
+    feasible = violation[:, -1] == 0
+    both = feasible & feasible[:, None]
+    finals = np.where(both, f[:, -1:], violation[:, -1:])  # of the row's trial, as the pair compares them
+    goals = np.maximum(finals, finals.T)
+    times = np.array(
+        [
+            np.where(both[k], np.searchsorted(-f[k], -goal), np.searchsorted(-violation[k], -goal))
+            for k, goal in enumerate(goals)
+        ]
+    )
+    won = np.array([(each < each.T) + 0.5 * (each == each.T) for each in (finals, times)])
+    won *= 1 - np.eye(len(f))
+    owners = np.repeat(np.eye(len(curves)), list(map(len, curves)), axis=0)
+    return owners.T @ won @ owners
+
+
+def rounded(values: FloatArray, digits: int) -> FloatArray:
+    distinct, places = np.unique(values, return_inverse=True)
+    return np.array([float(f"{value:.{digits}g}") for value in distinct.tolist()])[places].reshape(
+        values.shape
+    )

@@ -1,0 +1,109 @@
+"""The 28 constrained problems of CEC2017, by Wu, Mallipeddi and Suganthan, with the rules of 2024 to 2026."""
+
+import json
+from dataclasses import dataclass
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.errors import SettingError
+from vmch.problem import Problem, Values
+from vmch.suite.cec2017 import functions
+from vmch.suite.inputs import InputFiles
+from vmch.suite.suite import Suite
+from vmch.tables import Cell, Table
+
+DIMENSIONS, USUAL_DIMENSION = (10, 30, 50, 100), 30
+BUDGET, RECORDS = 20_000, 2000  # evaluations for each variable
+FILES = InputFiles(
+    "cec2017",
+    "https://raw.githubusercontent.com/P-N-Suganthan/CEC2017/a8426383a5afd171ca0474d02c9eb030518e0344/"
+    "CEC2017-Constr-C%2B%2BSept%202024.zip",
+    json.loads(Path(__file__).with_name("sha256.json").read_bytes()),
+    "C01 to C28",
+)
+
+
+@dataclass(frozen=True)
+class Case:
+    title: str
+    bound: float  # of every variable, either way
+    inequalities: int
+    equalities: int
+
+
+_UNTURNED = [
+    Case("Schwefel 1.2, within ripples", 100, 1, 0),
+    Case("Schwefel 1.2, within turned ripples", 100, 1, 0),
+    Case("Schwefel 1.2, on a wavy surface", 100, 1, 1),
+    Case("Rastrigin, between two waves", 10, 2, 0),
+    Case("Rosenbrock, within turned ripples", 10, 2, 0),
+    Case("Rastrigin, on five wavy surfaces", 20, 0, 6),
+    Case("Sines, on a wavy surface", 50, 0, 2),
+    Case("The largest variable, with two sums of squares", 100, 0, 2),
+    Case("The largest variable, with a product and a valley", 10, 1, 1),
+    Case("The largest variable, with running sums and steps", 100, 0, 2),
+    Case("The sum, with a product and steps", 100, 1, 1),
+    Case("Rastrigin, between a diamond and a ball", 100, 2, 0),
+    Case("Rosenbrock, within Rastrigin", 100, 3, 0),
+    Case("Ackley, on a sphere", 100, 1, 1),
+    Case("The largest size, on nested cubes", 100, 1, 1),
+    Case("The sum of sizes, on nested diamonds", 100, 1, 1),
+    Case("Griewank, with no feasible point", 100, 1, 1),
+    Case("Stepped Rastrigin, in a valley", 100, 2, 1),
+    Case("Kursawe, with no feasible point", 50, 2, 0),
+    Case("Schaffer, within bands", 100, 2, 0),
+]
+_TURNED = [Case(f"C{k}, turned", *list(vars(_UNTURNED[k - 1]).values())[1:]) for k in range(12, 20)]
+CASES = {f"c{k:02}": case for k, case in enumerate(_UNTURNED + _TURNED, 1)}
+
+
+def cec2017(dimension: int = USUAL_DIMENSION) -> Suite:
+    if isinstance(dimension, bool | str) or dimension not in DIMENSIONS:
+        raise SettingError("dimension", f"must be 10, 30, 50 or 100 for CEC2017, not {dimension!r}")
+    problems = {name: partial(_problem, name, int(dimension)) for name in CASES}
+    return Suite("cec2017", problems, BUDGET * int(dimension), RECORDS, "u")
+
+
+def catalogue() -> Table:
+    rows: list[list[Cell]] = [
+        [name, case.title, f"±{case.bound}", case.inequalities, case.equalities]
+        for name, case in CASES.items()
+    ]
+    return Table(["name", "title", "bounds", "g", "h"], rows, labels=2)
+
+
+def _problem(name: str, dimension: int) -> Problem:
+    number, case = int(name[1:]), CASES[name]
+    names = {2: ["M"], 5: ["M1", "M2"]}.get(number, ["M"] * (number > 20))
+    matrices = [
+        _numbers(f"{each}_{number}_D{dimension}.txt").reshape(dimension, -1).T.copy() for each in names
+    ]
+    model = _Model(number, case, _numbers(f"shift_data_{number}.txt")[:dimension], matrices)
+    bounds, variables = np.full(dimension, float(case.bound)), [f"x{j + 1}" for j in range(dimension)]
+    return Problem(model, -bounds, bounds, variables=variables, formulas=False)
+
+
+@cache
+def _numbers(file: str) -> FloatArray:
+    return np.array(FILES.read(file).split(), float)
+
+
+@dataclass(frozen=True)
+class _Model:
+    number: int
+    case: Case
+    shift: FloatArray
+    transposed: list[FloatArray]
+
+    def __call__(self, x: FloatArray) -> Values:
+        z, p = x - self.shift, 1 + self.case.inequalities
+        out, turned = (
+            np.empty((len(x), p + self.case.equalities)),
+            [functions.turned(z, m) for m in self.transposed],
+        )
+        number, points = (self.number - 9, turned) if self.number > 20 else (self.number, [z, *turned])
+        getattr(functions, f"c{number:02}")(*points, out)
+        return out[:, 0], out[:, 1:p], out[:, p:]

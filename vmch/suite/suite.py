@@ -1,0 +1,55 @@
+"""What makes problems a benchmark."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from vmch.errors import InputError, SettingError, require_count, suggest
+from vmch.problem import Problem
+
+MOST_RECORDS = 10_000
+
+
+@dataclass(frozen=True)
+class Suite:
+    """Problems, and the rules by which solvers are compared on them.
+
+    Args:
+        problems: for each name a `Problem`, or a function that makes it when it is needed.
+        budget: evaluations for a trial; by default each problem's own.
+        records: how often in a trial the best point is noted, at equal intervals.
+        rule: of the score: "cec2020" for the final values, "u" for speed and accuracy, or the import path
+            of a function that takes the entrants and returns their scores by name.
+    """
+
+    name: str
+    problems: Mapping[str, Problem | Callable[[], Problem]]
+    budget: int | None = None
+    records: int = 10
+    rule: str = "cec2020"
+    trials: int = 25
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.problems, Mapping) or not self.problems:
+            raise SettingError("problems", f"must map at least one name to a problem, not {self.problems!r}")
+        if self.budget is not None:
+            require_count("budget", self.budget)
+        require_count("trials", self.trials)
+        if require_count("records", self.records) > MOST_RECORDS:
+            raise SettingError("records", f"must be at most {MOST_RECORDS:,}")
+        if not isinstance(self.rule, str) or not (self.rule in ("cec2020", "u") or "." in self.rule):
+            raise SettingError(
+                "rule", f"must be cec2020, u or the import path of a function, not {self.rule!r}"
+            )
+
+    def problem(self, name: str) -> Problem:
+        from copy import copy
+
+        from vmch.interfaces.foreign import as_problem
+
+        if name not in self.problems:
+            raise InputError(f"the suite {self.name} has no problem {name!r}{suggest(name, self.problems)}")
+        given = self.problems[name]
+        problem = copy(as_problem(given() if callable(given) and not hasattr(given, "evaluate") else given))
+        problem.name, problem.budget = name, int(self.budget or problem.budget)
+        problem.records = int(self.records)
+        return problem
