@@ -33,7 +33,9 @@ def follow(page, workspace):
     return ui or names
 
 
-@pytest.mark.parametrize("page", ["README.md", "docs/python.md", "docs/checkpoints.md", "docs/model.md"])
+@pytest.mark.parametrize(
+    "page", ["README.md", "docs/python.md", "docs/checkpoints.md", "docs/model.md", "docs/scipy.md"]
+)
 def test_the_python_examples(page, workspace):
     assert follow(page, workspace)["result"].success
 

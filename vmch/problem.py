@@ -1,6 +1,7 @@
 """A constrained problem, the violation of a point, and the order of solutions."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
@@ -36,10 +37,24 @@ class Problem:
         eliminate: substitutions to make first, as `{variable: equality}` by index or name.
         start: a point to start from, or several, where a call gives no `x0`.
         steps: for the index of a real variable, a fine step of which it takes only multiples.
+        categories: for an index, the names of unordered choices. The function gets a position among them, so
+            the variable's bounds are 0 and their number less one.
+        logarithmic: indices of real variables to search by orders of magnitude.
+        window: narrower bounds, in which the search begins, and which it widens as it needs to.
     """
 
     start: Any = None
     steps: dict[int, float] | None = None
+    categories: Mapping[int, Sequence[Any]] = MappingProxyType({})
+    logarithmic: Sequence[int] = ()
+    window: tuple[FloatArray, FloatArray] | None = None
+    tolerance: FloatArray | None = None  # of each equality, for a call that leaves it at the default
+    linear: Any = None  # an engine.linear.Linear: constraints that cost nothing
+    anchor: FloatArray | None = None  # a point well inside those
+    gradient: Any = (
+        None  # a function from a point to the derivatives of f, g and h; NaN for one that is unknown
+    )
+    sources: Sequence[Path] = ()  # files that define it, besides its own
     records: int = 0  # how often its suite notes the best point
     notes: Sequence[str] = ()  # on how its file was read
     options: Mapping[str, Any] = MappingProxyType({})  # of `solve`, which its file asks for
@@ -63,6 +78,9 @@ class Problem:
         eliminate: Mapping[Any, Any] | None = None,
         start: ArrayLike | None = None,
         steps: Mapping[int, float] | None = None,
+        categories: Mapping[int, Sequence[Any]] | None = None,
+        logarithmic: Iterable[int] = (),
+        window: tuple[ArrayLike, ArrayLike] | None = None,
     ) -> None:
         if not callable(evaluate):
             raise InputError(f"evaluate must be a function, not {evaluate!r}")
@@ -72,7 +90,12 @@ class Problem:
         self.variables = tuple(variables or (f"x[{j}]" for j in range(self.dimension)))
         if len(self.variables) != self.dimension:
             raise InputError(f"{len(self.variables)} variable names for {self.dimension} variables")
-        self.integers = self._indices("integers", integers)
+        self.categories = {j: list(names) for j, names in (categories or {}).items()}
+        self.integers = np.union1d(
+            self._indices("integers", integers), self._indices("categories", self.categories)
+        )
+        self.logarithmic = self._indices("logarithmic", logarithmic).tolist()
+        self.window = window and _bound_arrays(*window)
         self.choices = {j: np.unique(np.array(v, float)) for j, v in (choices or {}).items()}
         self._indices("choices", self.choices)
         self._check_bounds()
@@ -126,6 +149,10 @@ class Problem:
                 raise InputError(f"{bounds} are reversed: the lower bound comes first")
             if j in whole and np.ceil(low) > np.floor(high):
                 raise InputError(f"{bounds} hold no whole number")
+            if j in self.categories and (low, high) != (0, len(self.categories[j]) - 1):
+                raise InputError(f"{bounds} must be 0 and {len(self.categories[j]) - 1}, for its categories")
+            if j in self.logarithmic and (j in whole or j in self.choices):
+                raise InputError(f"{self.variables[j]} must be a real variable to be logarithmic")
             values = self.choices.get(j)
             if values is not None and not (values.size and low <= values[0] and values[-1] <= high):
                 raise InputError(f"{bounds} must hold its choices, and it needs at least one")
@@ -212,7 +239,9 @@ def assess(f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float) -> Val
     return objective, searched, reported
 
 
-def constraint_violations(g: FloatArray, h: FloatArray, tolerance: float = TOLERANCE) -> FloatArray:
+def constraint_violations(
+    g: FloatArray, h: FloatArray, tolerance: float | FloatArray = TOLERANCE
+) -> FloatArray:
     """Each constraint's violation by the competition's rule, inequalities first."""
     size = np.abs(h)
     return np.concatenate([np.maximum(g, 0.0), np.where(size <= tolerance, 0.0, size)], axis=-1)

@@ -11,7 +11,6 @@ import sys
 import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from few_evaluations import Meter, Over, cases
@@ -20,7 +19,6 @@ import vmch
 from vmch.engine.flight import FlightDriver
 from vmch.evaluate.pool import new_pool
 from vmch.interfaces.brief import brief_for
-from vmch.methods.flights import InFlight
 
 WIDTH, BUDGET = 8, 2000
 UNIT = 0.03  # seconds, on real time
@@ -29,10 +27,8 @@ ON_REAL_TIME = ("rc15", "rc17", "rc19", "rc21", "rc23", "rc32", "steep", "on_two
 
 def simulate(problem, preset, width, budget, seed):
     """Yields the time, the time that the workers have spent, and the driver, after each result."""
-    brief = brief_for(problem, preset, None, budget, None, 1e-4, False)
-    driver = FlightDriver(
-        replace(brief, algorithm=InFlight(brief.algorithm, width)), np.random.default_rng(seed)
-    )
+    brief = brief_for(problem, preset, None, budget, None, 1e-4, False, width=width)
+    driver = FlightDriver(brief, np.random.default_rng(seed))
     lengths, flying, now, busy = np.random.default_rng([1, seed]), [], 0.0, 0.0
     while not driver.done:
         while len(flying) < width and (chosen := driver.propose()):

@@ -28,7 +28,7 @@ def test_a_pymoo_problem_with_mixed_variables():
         def _evaluate(self, x, out, *_, **__):
             out["F"] = {"tin": 2, "iron": 1}[x["metal"]] + (x["n"] - 4) ** 2 + x["t"]
 
-    assert vmch.solve(Mixed(), seed=0, max_evals=1500).variables == {"metal": 1, "n": 4, "t": 0}
+    assert vmch.solve(Mixed(), seed=0, max_evals=1500).variables == {"metal": "iron", "n": 4, "t": 0}
 
 
 def test_a_pygmo_problem_with_both_kinds_of_constraint():

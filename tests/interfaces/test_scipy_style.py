@@ -108,22 +108,22 @@ def test_older_callbacks_get_the_point():
     assert [np.shape(each) for each in seen] == [(3,), (3,)]
 
 
-def test_an_open_bound_that_limits_the_answer_warns():
+def test_an_open_bound_that_holds_no_minimum_is_reported():
     with pytest.warns(UserWarning, match="open bound"):
-        vmch.minimize(lambda x: -x[0], [1.0], bounds=[(0, None)], seed=0, max_evals=300)
+        result = vmch.minimize(lambda x: -x[0], [1.0], bounds=[(0, None)], seed=0, max_evals=300)
+    assert (result.success, result.status, result.stop) == (False, 3, "unbounded")
 
 
 @pytest.mark.parametrize(
     ("bounds", "options", "message"),
     [
         ([(1, 0)], {}, r"x\[0\], \(1, 0\), are reversed"),
-        ([(0, 1), (0, INF)], {}, r"x\[1\], \(0, inf\), must be finite"),
         ([(np.nan, 1)], {}, "must be finite"),
         ([(0, 1, 2)], {}, r"a \(low, high\) pair"),
         ([(0.2, 0.8)], {"integrality": [1]}, "hold no whole number"),
         ([(0, 1)], {"integrality": [1, 0]}, "integrality must be 1 values"),
         ([(0, 1)], {"max_evals": 0}, "max_evals must be a whole number of at least 1"),
-        ([(0, 1)], {"x0": [0, 0]}, "x0 must be 1 finite numbers"),
+        ([(0, 1)] * 3, {"x0": [0, 0]}, "x0 must be 3 finite numbers"),
         ([(0, 1)], {"constraints": {"type": "<=", "fun": sum}}, "'eq' or 'ineq'"),
         ([(0, 1)], {"constraints": [NonlinearConstraint(sum, 1, 0)]}, r"constraints\[0\]: no value lies"),
         ([(0, 1)], {"constraints": LinearConstraint([1, 1], 0, 1)}, r"shape \(rows, 1\)"),

@@ -3,12 +3,14 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import ballot
+from helpers import ballot, box, in_a_ball
 from hypothesis import given
 from hypothesis import strategies as st
 
+import vmch
 from vmch import InputError
-from vmch.solver.experts import paper_experts
+from vmch.solver.experts import SuperiorityOfFeasible, paper_experts
+from vmch.solver.learned import Learned
 from vmch.solver.voting import Majority, Panel, Weighted, tally
 
 point = st.tuples(st.floats(-1e6, 1e6), st.just(0.0) | st.floats(0, 10))
@@ -78,3 +80,24 @@ def test_an_undefined_point_loses_and_no_expert_sees_it():
 def test_an_expert_of_the_wrong_shape_is_named():
     with pytest.raises(InputError, match=r"expert mine must return shape \(3,\), not \(1,\)"):
         Panel({"mine": Fixed([1])}, Majority()).vote(level(3))
+
+
+def test_a_learned_vote_drops_an_expert_whose_advice_leads_nowhere():
+    class Contrary:
+        def prefers_offspring(self, ballot):
+            return ~ballot.f_no_worse
+
+    experts = {"contrary": Contrary(), "other": Contrary(), "sf": SuperiorityOfFeasible()}
+    paper = vmch.Paper(experts=experts, voting=Learned(scaled=False))
+    result = vmch.solve(box(in_a_ball, 5), paper, seed=0, max_evals=30_000)
+    assert result.history["share/sf"][50] > 0.9
+    assert result.fun == pytest.approx(-(5**0.5), abs=0.01)
+
+
+@pytest.mark.parametrize("kind", [vmch.Paper, vmch.Plus])
+def test_a_learned_vote_copes_with_undefined_points_and_a_shrinking_population(kind):
+    problem = box(
+        lambda x: (np.where(x[:, 0] > 1, np.nan, x.sum(axis=1)), 1e9 * in_a_ball(x)[1], x[:, 1] + 0.5), 3
+    )
+    result = vmch.solve(problem, kind(voting=Learned()), seed=0, max_evals=40_000, target=-1.72)
+    assert result.stop == "target"

@@ -57,7 +57,9 @@ class Result(OptimizeResult):
         for k, value in enumerate([*self.g, *self.h]):
             name, equality = grounds.labels.constraint(k, len(self.g)), k >= len(self.g)
             left, sign, right = statement.sides.get(name, (value, "=" if equality else "<=", 0.0))
-            violated = abs(value) > grounds.tolerance if equality else value > 0
+            violated = (
+                abs(value) * grounds.scales[k - len(self.g)] > grounds.tolerance if equality else value > 0
+            )
             active, price = bool(appraisal.active[k]) and not violated, appraisal.prices[k]
             turn = (-1 if sign == ">=" else 1) * (-1 if grounds.maximize else 1)
             name += f" ({k})" * (name in constraints)
@@ -71,10 +73,15 @@ class Result(OptimizeResult):
                 "sensitivity": turn * price + 0.0 if self.success else None,
             }
             conflict += [name] * bool(not self.success and (violated or (active and price != 0)))
+        unordered = {grounds.labels.variables[j] for j in grounds.space.unordered}
         held = compress(grounds.labels.variables, appraisal.holding)
         sides = zip(grounds.labels.variables, grounds.on_bounds(), strict=True)
         return {
-            "on_bounds": {name: "lower" if side < 0 else "upper" for name, side in sides if side},
+            "on_bounds": {
+                name: "lower" if side < 0 else "upper"
+                for name, side in sides
+                if side and name not in unordered
+            },
             "constraints": constraints,
             "conflict": conflict + [f"the bound of {name}" for name in held if not self.success],
             "beside_failures": grounds.beside_failures(),
@@ -86,4 +93,6 @@ def _plain(value: Any) -> Any:
     if isinstance(value, Mapping):
         return {key: _plain(each) for key, each in value.items()}
     value = value.item() if isinstance(value, np.generic) else value
+    if not isinstance(value, int | float | str | list | None):  # a choice of pymoo's may be any object
+        return str(value)
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,7 +1,7 @@
 """Ask and tell: one run of any algorithm, with the evaluations left to the caller."""
 
 import copy
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +12,7 @@ from vmch.arrays import FloatArray, IntArray
 from vmch.engine.batch import Batch
 from vmch.engine.gate import Best, Gate
 from vmch.engine.grounds import Grounds
+from vmch.engine.linear import Linear
 from vmch.engine.past import MOST_STARTS, Past, Recall, building_on, stacked
 from vmch.engine.result import Labels, Stop, make_result, with_precision
 from vmch.engine.search import Algorithm, Points, Search, Task, adopted
@@ -42,9 +43,23 @@ class Brief:
     noise: bool = False
     retries: int = 0
     records: int = 0
+    tolerances: FloatArray | None = None  # of each equality, if they differ; `tolerance` is then the largest
+    linear: Linear | None = None
+    anchor: FloatArray | None = None
+    gradient: Callable[[FloatArray], FloatArray | None] | None = None  # of the problem, at a point
+
+    def slopes_at(self, coordinates: FloatArray) -> FloatArray | None:
+        """As a search sees them."""
+        x = self.space.decode(coordinates[None])[0]
+        if self.gradient is None or (rows := self.gradient(x)) is None:
+            return None
+        if self.tolerances is not None and len(self.tolerances):
+            rows[-len(self.tolerances) :] *= (self.tolerance / self.tolerances)[:, None]
+        rows[0] *= -1 if self.maximize else 1
+        return rows * self.space.rates(x)
 
     def gate(self) -> Gate:
-        return Gate(self.budget, self.tolerance, self.maximize, self.records)
+        return Gate(self.budget, self.tolerance, self.maximize, self.records, self.tolerances)
 
 
 @dataclass
@@ -206,7 +221,7 @@ class Driver:
             values.append((sign * np.array([gate.best.f]), gate.best.g[None], gate.best.h[None]))
         if held := self._search and self._search.held():
             x.append(space.decode(held.x))
-            values.append((sign * held.f, held.g, held.h))
+            values.append((sign * held.f, held.g, gate.unscaled(held.h)))
         elif self._recall and self._search is None:  # no new search has taken them over yet
             x.append(self._recall.past.x[-MOST_STARTS:])
             values.append(tuple(each[-MOST_STARTS:] for each in self._recall.past.values))  # type: ignore[arg-type]
@@ -222,6 +237,9 @@ class Driver:
         brief, gate = self.brief, self._gate
         x0 = brief.x0 if self._recall or not gate.evals else brief.x0[:0]
         task = Task(brief.space, gate.remaining, brief.tolerance, self._rng, x0, brief.reduction)
+        task = replace(
+            task, linear=brief.linear, anchor=brief.anchor, gradient=brief.gradient and brief.slopes_at
+        )
         if self._recall:
             past = self._recall.past
             task = building_on(gate.assessed(brief.space.encode(past.x), past.values), task)
@@ -336,6 +354,8 @@ class Driver:
                         *self._widths, *widths
                     )
                 )
+            if (tolerances := self.brief.tolerances) is not None and len(tolerances) != widths[1]:
+                raise InputError(f"tolerance has {len(tolerances)} values for {widths[1]} equalities")
             self._widths = widths
         return values
 

@@ -58,9 +58,18 @@ def log_steps(budget: int) -> list[int]:
 
 class Gate:
     changes: History | None = None  # of the best point at a suite's records, where hundredths are too few
+    _scales: FloatArray | None = None  # a search sees each equality times this, so that one tolerance serves
     _records: list[int] | tuple[float] = (math.inf,)
 
-    def __init__(self, budget: int, tolerance: float, maximize: bool, records: int = 0) -> None:
+    def __init__(
+        self,
+        budget: int,
+        tolerance: float,
+        maximize: bool,
+        records: int = 0,
+        tolerances: FloatArray | None = None,
+    ) -> None:
+        self._scales = None if tolerances is None else tolerance / tolerances
         if records and CHECKPOINTS % records:
             self.changes, self._records = History(), sorted(set(equal_steps(budget, records)), reverse=True)
         self.budget, self.tolerance, self.maximize = budget, tolerance, maximize
@@ -74,16 +83,25 @@ class Gate:
     def remaining(self) -> int:
         return self.budget - self.evals
 
+    def scaled(self, h: FloatArray) -> FloatArray:
+        return h if self._scales is None or not h.shape[-1] else h * self._scales
+
+    def unscaled(self, h: FloatArray) -> FloatArray:
+        return h if self._scales is None or not h.shape[-1] else h / self._scales
+
+    def tolerances(self, equalities: int) -> FloatArray:
+        return self.unscaled(np.full(equalities, self.tolerance))
+
     def assessed(self, coordinates: FloatArray, values: Values) -> Points:
         """As a search sees them, without counting them."""
         f, g, h = values
-        f, violation, _ = assess(-f if self.maximize else f, g, h, self.tolerance)
+        f, violation, _ = assess(-f if self.maximize else f, g, h := self.scaled(h), self.tolerance)
         return Points(coordinates, f, g, h, violation)
 
     def record(self, coordinates: FloatArray, x: FloatArray, values: Values, phase: str) -> Points:
         """Count the points `x`, which the search knows by `coordinates`, and return them assessed."""
         f, g, h = values
-        f, searched, reported = assess(-f if self.maximize else f, g, h, self.tolerance)
+        f, searched, reported = assess(-f if self.maximize else f, g, seen := self.scaled(h), self.tolerance)
         start, n, checkpoints, steps, best = 0, len(f), self._checkpoints, self._log_steps, self.best
         tally = self.phases.get(phase) or self.phases.setdefault(phase, [0, 0])
         tally[0] += n
@@ -103,7 +121,7 @@ class Gate:
             if self._records[-1] == self.evals:
                 self._note_change(best)
             start = stop
-        return Points(coordinates, f, g, h, searched)
+        return Points(coordinates, f, g, seen, searched)
 
     def _note_change(self, best: Best) -> None:
         assert self.changes is not None and isinstance(self._records, list)
@@ -115,13 +133,13 @@ class Gate:
         """Return this evaluated point instead of the best, if it is feasible and as good but for rounding."""
         best, f = self.best, float(point.f[0])
         if best and point.feasible[0] and f <= best.f + 1e-9 * abs(best.f):
-            self.best = Best(x, f, 0.0, point.g[0], point.h[0])
+            self.best = Best(x, f, 0.0, point.g[0], self.unscaled(point.h[0]))
 
     def reporting(self, x: FloatArray, means: Points) -> "Gate":
         """A copy with these values as its best: with noise, the best that was seen is only a lucky draw."""
         twin = copy.copy(self)
         f, _, violation = assess(means.f, means.g, means.h, self.tolerance)
-        twin.best = Best(x, f.item(0), violation.item(0), means.g[0], means.h[0])
+        twin.best = Best(x, f.item(0), violation.item(0), means.g[0], self.unscaled(means.h[0]))
         return twin
 
     def tally(self) -> dict[str, Any]:

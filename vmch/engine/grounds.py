@@ -39,6 +39,7 @@ class Grounds:
     best: Points | None  # in coordinates, as the others
     nearby: Points | None
     ends: list[Points]
+    scales: FloatArray  # of the equalities, as the search saw them
 
     @classmethod
     def of(
@@ -46,13 +47,22 @@ class Grounds:
     ) -> "Grounds":
         best, point = gate.best, None
         if best and best.violation < np.inf:
-            values = np.array([best.f]), best.g[None], best.h[None], np.array([best.violation])
+            values = np.array([best.f]), best.g[None], gate.scaled(best.h[None]), np.array([best.violation])
             point = Points(space.encode(best.x[None]), *values)
         if nearby and point and point.x.shape[1] <= MOST_EXPLAINED:
             nearby = nearby[np.argsort(np.abs(nearby.x - point.x).sum(axis=1))[:MOST_POINTS]]
         else:
             nearby = None
-        return cls(space, labels, gate.tolerance, gate.maximize, point, nearby, ends)
+        return cls(
+            space,
+            labels,
+            gate.tolerance,
+            gate.maximize,
+            point,
+            nearby,
+            ends,
+            gate.scaled(np.ones(len(best.h) if best else 0)),
+        )
 
     def on_bounds(self) -> FloatArray:
         """For each variable -1 on its lower bound, 1 on its upper, and else 0."""
@@ -65,7 +75,7 @@ class Grounds:
         assert self.best is not None
         share, span, best = (
             max(SAME_VALUE, 3 * precision),
-            self.space.largest - self.space.smallest,
+            self._span(),
             self.best,
         )
         # An objective whose best is 0 has its size from the others.
@@ -112,16 +122,43 @@ class Grounds:
                 found[: fitted.sum()] / slopes[fitted],
                 np.abs(found[fitted.sum() :]) > 0,
             )
+        prices[p:] *= self.scales
         return Appraisal(active, prices, holding)
+
+    def population(self) -> tuple[FloatArray, FloatArray]:
+        """The best point and others near it, and their f."""
+        if self.best is None:
+            return np.full((1, len(self.space.smallest)), np.nan), np.array([np.inf])
+        points = Points.join([self.best, self.nearby[: 15 * self.best.x.size]]) if self.nearby else self.best
+        return self.space.decode(points.x), np.where(points.feasible, points.f, np.inf)
+
+    def gradient(self, precision: float) -> FloatArray:
+        """Of f at the best point, by a plane through those nearby; NaN unless they span every direction."""
+        unknown = np.full(len(self.space.smallest), np.nan)
+        if self.best is None:
+            return unknown
+        nearby, offsets, distance = self._neighbours(precision)
+        weights = 1 / (distance**2 + max(precision, 1e-15))[:, None]
+        slopes, _, rank, _ = np.linalg.lstsq(
+            weights * offsets, weights[:, 0] * (nearby.f - self.best.f), 1e-12
+        )
+        rates = self.space.rates(self.space.decode(self.best.x)[0])
+        return slopes / self._sizes() / rates if rank == len(unknown) else unknown
 
     def beside_failures(self) -> bool:
         assert self.best is not None
         failed = self.nearby.x[self.nearby.f >= 1e19] if self.nearby else self.best.x[:0]
         return int((np.abs(failed - self.best.x) <= 30 * TOUCHING * self._sizes()).all(axis=1).sum()) > 2
 
-    def _sizes(self) -> FloatArray:
+    def _span(self) -> FloatArray:
+        """That of open bounds says nothing."""
         assert self.best is not None
         span = self.space.largest - self.space.smallest
+        return np.where(span < 1e14, span, np.maximum(np.abs(self.best.x[0]), 1.0))
+
+    def _sizes(self) -> FloatArray:
+        assert self.best is not None
+        span = self._span()
         return np.minimum(span, np.maximum(np.abs(self.best.x[0]), 0.01 * span)) + (span == 0)
 
     def _neighbours(self, precision: float) -> tuple[Points, FloatArray, FloatArray]:

@@ -82,7 +82,12 @@ class Keepsakes:
 
     def _consider(self, call: Call, phase: str) -> None:
         brief, point, (f, g, h) = self._driver.brief, call.x.tobytes(), self._evaluator.values([call])
-        f, _, violation = assess(-f if brief.maximize else f, g, h, brief.tolerance)
+        f, _, violation = assess(
+            -f if brief.maximize else f,
+            g,
+            h if brief.tolerances is None else h * (brief.tolerance / brief.tolerances),
+            brief.tolerance,
+        )
         key, last = (violation.item(), f.item()), phase in LAST_PHASES
         if last and point not in self._last and (phase == "repeats" or not key[0]):
             self._last = [*self._last[-MOST_LAST:], point]

@@ -7,6 +7,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.engine.search import Points, Search, Task
+from vmch.engine.space import Space
 from vmch.problem import assess
 
 
@@ -16,10 +17,12 @@ def on_core_variables(task: Task, start: Callable[[Task], Search]) -> Search:
 
 
 class ReducedSearch(Search):
+    _whole: Space | None = None
+
     def __init__(self, task: Task, start: Callable[[Task], Search], learns: bool = False) -> None:
         assert task.reduction is not None
         self.reduction, self.tolerance = task.reduction, task.tolerance
-        inner = core_task(task, learns)
+        self._whole, inner = task.space, core_task(task, learns)
         self.space, self.inner = inner.space, start(inner)
         self.phase = self.inner.phase
         self._asked = self._overshoot = np.empty((0, 0))
@@ -30,9 +33,7 @@ class ReducedSearch(Search):
             return None
         self._asked = np.ascontiguousarray(asked, dtype=float)
         full, self._overshoot = self.reduction.expand(self.space.decode(self._asked))
-        if self.space.choices:
-            full[:, self.reduction.core] = self._asked
-        return full
+        return self._coordinates(full, self._asked)
 
     def tell(self, points: Points) -> None:
         g, h = self.reduction.constraints(points.g, points.h, self._overshoot)
@@ -49,9 +50,16 @@ class ReducedSearch(Search):
     def ends(self) -> list[Points]:
         return [self._full(each) for each in self.inner.ends()]
 
+    def _coordinates(self, x: FloatArray, core: FloatArray) -> FloatArray:
+        if self._whole and self._whole.logarithmic:
+            x = self._whole.encode(x)
+        if self.space.choices or self.space.logarithmic:
+            x[:, self.reduction.core] = core
+        return x
+
     def _full(self, points: Points) -> Points:
         full, overshoot = self.reduction.expand(self.space.decode(points.x))
-        full[:, self.reduction.core] = points.x
+        full = self._coordinates(full, points.x)
         return Points(
             full, points.f, *self.reduction.originals(points.g, points.h, overshoot), points.violation
         )
@@ -64,7 +72,17 @@ def core_task(task: Task, learns: bool) -> Task:
     space, x0 = task.space.subspace(core), task.x0[:, core]
     known, base = (on_core(each, task) if each and learns else None for each in (task.known, task.base))
     x0 = np.vstack([task.base.x[:, core], x0]) if learns and task.base and not base else x0
-    return replace(task, space=space, x0=x0, reduction=None, base=base or None, known=known or None)
+    return replace(
+        task,
+        space=space,
+        x0=x0,
+        reduction=None,
+        linear=None,
+        anchor=None,
+        gradient=None,
+        base=base or None,
+        known=known or None,
+    )
 
 
 def on_core(points: Points, task: Task, only_where_they_hold: bool = True) -> Points:
@@ -75,5 +93,7 @@ def on_core(points: Points, task: Task, only_where_they_hold: bool = True) -> Po
     full, overshoot = reduction.expand(np.ascontiguousarray(x[:, reduction.core]))
     g, h = reduction.constraints(points.g, points.h, overshoot)
     f, violation, _ = assess(points.f, g, h, task.tolerance)
-    holds = (np.abs(full - x) <= 1e-9 * (task.upper - task.lower)).all(axis=1)
+    holds = (
+        np.abs(full - x) <= 1e-9 * (task.upper - task.lower) * task.space.rates(np.abs(x).max(axis=0))
+    ).all(axis=1)
     return Points(points.x[:, reduction.core], f, g, h, violation)[holds | (not only_where_they_hold)]

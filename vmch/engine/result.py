@@ -1,14 +1,16 @@
 """What a run hands back."""
 
 from collections import UserDict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from vmch.arrays import FloatArray
 from vmch.engine.gate import Best, Gate, History
+from vmch.engine.linear import NO_VALUE
 from vmch.engine.search import Search
 from vmch.problem import constraint_violations
 
@@ -17,7 +19,7 @@ if TYPE_CHECKING:
 
 
 class Stop(Enum):
-    """Why a run ended. The result's `stop` is the name in lower case, and `status` the position."""
+    """Why a run ended. The result's `stop` is the name in lower case."""
 
     BUDGET = "The budget is spent."
     CONVERGED = "The search converged before the budget was spent."
@@ -34,6 +36,13 @@ class Labels:
     variables: tuple[str, ...]
     inequalities: Sequence[str]
     equalities: Sequence[str]
+    categories: Mapping[int, Sequence[Any]] | None = None
+
+    def named(self, x: FloatArray) -> dict[str, Any]:
+        values = x.tolist()
+        for j, names in (self.categories or {}).items():
+            values[j] = names[int(values[j])] if values[j] == values[j] else values[j]
+        return dict(zip(self.variables, values, strict=True))
 
     def constraint(self, index: int, inequalities: int) -> str:
         """The name of a constraint, counting inequalities first."""
@@ -49,7 +58,7 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
     nowhere = np.full(len(labels.variables), np.nan)
     best = gate.best or Best(nowhere, np.inf, np.inf, np.empty(0), np.empty(0))
     sign = -1.0 if gate.maximize else 1.0
-    violations = constraint_violations(best.g, best.h, gate.tolerance)
+    violations = constraint_violations(best.g, best.h, gate.tolerances(len(best.h)))
     worst = None
     if gate.best is None:
         verdict = "No point was evaluated."
@@ -66,19 +75,19 @@ def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: 
         verdict += f" The function raised at {failures} points."
     return Result(
         x=best.x.copy(),
-        fun=sign * best.f,
+        fun=np.inf if best.f == NO_VALUE and best.violation else sign * best.f,
         violation=best.violation,
         success=best.violation == 0,
         message=f"{stop.value} {verdict}",
         stop=stop.name.lower(),
-        status=list(Stop).index(stop),
+        status=0 if best.violation == 0 else 1 if best.violation < np.inf else 2,
         nfev=gate.evals,
         nit=batches,
         nfail=failures,
         maxcv=float(violations.max(initial=0.0)),
         g=best.g.copy(),
         h=best.h.copy(),
-        variables=dict(zip(labels.variables, best.x.tolist(), strict=True)),
+        variables=labels.named(best.x),
         worst_constraint=worst,
         phases={name: {"evaluations": n, "improvements": k} for name, (n, k) in gate.phases.items()},
         history=_history(gate.history, sign),

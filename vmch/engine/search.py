@@ -1,6 +1,7 @@
 """The contract between the driver and an algorithm."""
 
 import copy
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
@@ -13,6 +14,7 @@ from vmch.engine.space import Space
 from vmch.problem import best_row
 
 if TYPE_CHECKING:
+    from vmch.engine.linear import Linear
     from vmch.reduction.substitution import Reduction
 
 
@@ -101,6 +103,10 @@ class Task:
     noise: bool = False  # the user says that the same point can give other values
     precision: Precision | None = None  # once it has been found
     spent: int = 0  # of the budget, on finding it
+    linear: "Linear | None" = None  # constraints that are known, and cost nothing
+    anchor: FloatArray | None = None  # well inside those beyond which f has no value of its own
+    # From a point's coordinates to a row of derivatives for f and each g and h; NaN in one that is unknown.
+    gradient: Callable[[FloatArray], FloatArray | None] | None = None
 
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         """Only its generator changes."""
@@ -129,9 +135,8 @@ class Task:
         if self.reduction is None:
             return x
         x, eliminated = self.space.snap(x), self.reduction.eliminated
-        x[:, eliminated] = self.reduction.expand(self.space.decode(x).take(self.reduction.core, axis=1))[0][
-            :, eliminated
-        ]
+        full = self.reduction.expand(self.space.decode(x).take(self.reduction.core, axis=1))[0]
+        x[:, eliminated] = self.space.encode(full)[:, eliminated]
         return x
 
     def first_population(self, n: int) -> FloatArray:

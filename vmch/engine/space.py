@@ -1,6 +1,7 @@
 """The box that a search moves in, and how its coordinates become a problem's points."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,8 @@ class Space:
     """Real coordinates for every kind of variable.
 
     An integer's range is widened by half a step at each end, so that its end values are as likely as
-    the others. A variable with listed choices is searched as an integer, its position in the list.
+    the others. A variable with listed choices is searched as an integer, its position in the list; a
+    logarithmic one by its logarithm.
     """
 
     smallest: FloatArray
@@ -21,6 +23,8 @@ class Space:
     integers: IntArray
     choices: dict[int, FloatArray]
     steps: dict[int, float] | None = None  # of real variables that take only multiples of one
+    unordered: tuple[int, ...] = ()  # integers that stand for names
+    logarithmic: dict[int, tuple[float, float]] | None = None  # with their own bounds
 
     @classmethod
     def of(cls, problem: Problem) -> "Space":
@@ -28,12 +32,12 @@ class Space:
         smallest[whole], largest[whole] = np.ceil(smallest[whole]) + 0.0, np.floor(largest[whole])  # no -0
         for j, values in problem.choices.items():
             smallest[j], largest[j] = 0, len(values) - 1
+        logarithmic = {j: (smallest.item(j), largest.item(j)) for j in problem.logarithmic}
+        for j, bounds in logarithmic.items():
+            smallest[j], largest[j] = _logarithm(np.array(bounds), bounds)
+        whole = np.union1d(whole, list(problem.choices)).astype(np.intp)
         return cls(
-            smallest,
-            largest,
-            np.union1d(whole, list(problem.choices)).astype(np.intp),
-            problem.choices,
-            problem.steps,
+            smallest, largest, whole, problem.choices, problem.steps, tuple(problem.categories), logarithmic
         )
 
     def box(self) -> tuple[FloatArray, FloatArray]:
@@ -52,19 +56,54 @@ class Space:
         x = self.snap(coordinates)
         for j, values in self.choices.items():
             x[:, j] = values[x[:, j].astype(np.intp)]
+        for j, bounds in self.logarithmic.items() if self.logarithmic else ():
+            x[:, j] = _power(x[:, j], bounds)
         return x
 
     def encode(self, x: FloatArray) -> FloatArray:
         coordinates = x.copy()
         for j, values in self.choices.items():
             coordinates[:, j] = np.abs(x[:, j, None] - values).argmin(axis=1)
+        for j, bounds in self.logarithmic.items() if self.logarithmic else ():
+            coordinates[:, j] = _logarithm(x[:, j].clip(*bounds), bounds)
         return coordinates
 
+    def rates(self, x: FloatArray) -> FloatArray:
+        """Of each variable at one point, by its coordinate."""
+        rates = np.ones(len(x))
+        for j, (low, _) in (self.logarithmic or {}).items():
+            rates[j] = x[j] if low > 0 else np.hypot(1, x[j])
+        return rates
+
     def subspace(self, columns: IntArray) -> "Space":
-        choices = {i: self.choices[j] for i, j in enumerate(columns.tolist()) if j in self.choices}
-        integers = np.flatnonzero(np.isin(columns, self.integers))
-        steps = self.steps and {i: self.steps[j] for i, j in enumerate(columns.tolist()) if j in self.steps}
-        return Space(self.smallest[columns], self.largest[columns], integers, choices, steps)
+        def kept(by_index: dict[int, Any] | None) -> dict[int, Any]:
+            return {i: by_index[j] for i, j in enumerate(columns.tolist()) if by_index and j in by_index}
+
+        integers, unordered = (
+            np.flatnonzero(np.isin(columns, each)) for each in (self.integers, self.unordered)
+        )
+        bounds = self.smallest[columns], self.largest[columns]
+        return Space(
+            *bounds,
+            integers,
+            kept(self.choices),
+            kept(self.steps),
+            tuple(unordered.tolist()),
+            kept(self.logarithmic),
+        )
+
+
+def _logarithm(x: FloatArray, bounds: tuple[float, float]) -> FloatArray:
+    """A range that reaches 0 is linear within 1 of it."""
+    return np.log(x) if bounds[0] > 0 else np.arcsinh(x)
+
+
+def _power(coordinates: FloatArray, bounds: tuple[float, float]) -> FloatArray:
+    """To 13 digits, so that a start point or a logged one comes back as it was."""
+    x = np.exp(coordinates) if bounds[0] > 0 else np.sinh(coordinates)
+    places = 12 - np.floor(np.log10(np.abs(x) + 1e-280))
+    up, down = 10.0 ** places.clip(min=0), 10.0 ** (-places).clip(min=0)
+    return (np.round(x * up / down) * down / up).clip(*bounds)
 
 
 def multiples(counts: FloatArray, step: float) -> FloatArray:

@@ -37,6 +37,8 @@ def headline(answer: Mapping[str, Any]) -> str:
         return "No design: no point had finite values."
     error = f" ± {answer['fun_error']:.2g}" if answer["fun_error"] is not None else ""
     value = f"{answer['objective']} = {answer['fun']:.{DIGITS}g}{error}"
+    if answer.get("stop") == "unbounded":
+        return f"No best design: {value}, and it goes on improving."
     if not answer["success"]:
         return f"No feasible design was found. The nearest has {value}."
     return f"Best feasible design: {value} ({'maximised' if answer['maximize'] else 'minimised'})"

@@ -17,6 +17,7 @@ from vmch.evaluate.function import (
     ProgramFailed,
     StagedFunction,
     TimedOut,
+    Undefined,
     WorkerDied,
     attempt,
 )
@@ -116,7 +117,7 @@ class Evaluator:
         return Call(self._edges[position], self._parts[position], *outcome)
 
     def _counts(self, call: Call, retried: bool) -> bool:
-        if not call.failed or isinstance(call.returned.error, ProgramFailed | TimedOut):
+        if not call.failed or isinstance(call.returned.error, ProgramFailed | TimedOut | Undefined):
             return True
         return (self.skips or retried) and not isinstance(call.returned.error, InputError)
 

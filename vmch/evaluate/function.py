@@ -25,6 +25,10 @@ class TimedOut(TimeoutError):
     """It counts as a failed point, whatever `on_error` says."""
 
 
+class Undefined(ArithmeticError):
+    """An error at a point where the user has promised no value. It counts as a failed point."""
+
+
 class ProgramFailed(RuntimeError):
     """It counts as a failed point, whatever `on_error` says."""
 

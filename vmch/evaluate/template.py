@@ -4,6 +4,7 @@ care."""
 import re
 import unicodedata
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from vmch.errors import InputError, suggest
 
@@ -11,7 +12,7 @@ _NAME = r"[^\W\d][\w\u0300-\u036f]*(?:\.\w+)?"
 _FORMAT = r"[<>+ ]?#?\d*(?:\.\d+)?[dsfeEgG]"
 _PLACE = re.compile(rf"\{{(\{{{_NAME}\}})\}}|\{{ ?({_NAME})(?::({_FORMAT}))? ?\}}")
 
-Value = float | int | str
+Value = float | int | str | dict[str, Any]
 
 
 def require_known_places(text: str, names: Collection[str]) -> set[str]:
@@ -31,8 +32,11 @@ def fill(text: str, values: Mapping[str, Value]) -> str:
         if place[1] or _normal(place[2]) not in values:
             return place[1] or place[0]
         value = values[_normal(place[2])]
-        try:
-            return format(value, place[3] or "")  # a float has all its digits
+        try:  # a float has all its digits
+            return " ".join(
+                format(each, place[3] or "")
+                for each in (value.values() if isinstance(value, dict) else [value])
+            )
         except ValueError:
             raise InputError(f"the format of {place[0]} does not suit its value, {value!r}") from None
 

@@ -1,5 +1,7 @@
 """A call's arguments, checked and turned into what a run needs."""
 
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,12 +12,17 @@ from vmch.engine.driver import Brief
 from vmch.engine.result import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space
-from vmch.errors import InputError, SettingError, require_count, require_flag, require_number
+from vmch.errors import InputError, SettingError, require_count, require_flag, require_number, suggest
 from vmch.interfaces.presets import algorithm_for
+from vmch.methods.flights import InFlight
 from vmch.methods.noise import Averaged
-from vmch.problem import Problem
+from vmch.methods.widening import Widening
+from vmch.problem import TOLERANCE, Problem
 from vmch.reduction import Reduction, derive
 
+REACH, FARTHEST = 100, 1e15  # of an open bound, at first and at most: so many times max(1, |x0|) from x0
+
+Tolerance = float | Sequence[float] | Mapping[str, float]
 Seed = int | np.random.Generator | np.random.SeedSequence | np.random.RandomState | None
 
 
@@ -25,26 +32,81 @@ def brief_for(
     vrs: bool | Reduction | None,
     max_evals: int | None,
     x0: ArrayLike | None,
-    tolerance: float,
+    tolerance: Tolerance,
     noise: bool,
     retries: int = 0,
+    width: int = 1,
 ) -> Brief:
     algorithm, space = algorithm_for(preset), Space.of(problem)
-    require_number("tolerance", tolerance, 0)
+    tolerance, tolerances = _tolerances(problem, tolerance)
     require_flag("noise", noise)
+    starts = space.encode(_start_points(problem, problem.start if x0 is None else x0))
+    algorithm = Averaged(algorithm) if noise else algorithm
+    algorithm = InFlight(algorithm, width) if width > 1 else algorithm
+    if problem.window:
+        low, high = space.encode(np.array(problem.window))
+        low[space.integers], high[space.integers] = (
+            np.ceil(low[space.integers]),
+            np.floor(high[space.integers]),
+        )
+        algorithm = Widening(algorithm, replace(space, smallest=low, largest=high))
     return Brief(
-        Averaged(algorithm) if noise else algorithm,
+        algorithm,
         space,
-        Labels(problem.variables, problem.inequalities, problem.equalities),
+        Labels(problem.variables, problem.inequalities, problem.equalities, dict(problem.categories)),
         bool(problem.maximize),
         problem.budget if max_evals is None else require_count("max_evals", max_evals),
-        float(tolerance),
-        space.encode(_start_points(problem, problem.start if x0 is None else x0)),
+        tolerance,
+        starts,
         _reduction(problem, vrs),
         noise,
         require_count("retries", retries, 0),
         problem.records,
+        tolerances,
+        None if space.logarithmic or space.choices else problem.linear,
+        None if problem.anchor is None else space.encode(problem.anchor[None])[0],
     )
+
+
+def opened(
+    lower: FloatArray, upper: FloatArray, starts: FloatArray | None
+) -> tuple[FloatArray, FloatArray, tuple[FloatArray, FloatArray] | None]:
+    """Finite bounds in the place of open ones, and the window in which a search of them begins."""
+    below, above = lower == -np.inf, upper == np.inf
+    if not (below | above).any():
+        return lower, upper, None
+    centres = (np.zeros((1, len(lower))) if starts is None else starts).clip(lower, upper)
+    size = np.maximum(np.abs(centres[0]), 1.0)
+
+    def box(reach: float) -> tuple[FloatArray, FloatArray]:
+        low = np.minimum(centres[0] - reach * size, centres.min(axis=0))
+        return np.where(below, low, lower), np.where(
+            above, np.maximum(centres[0] + reach * size, centres.max(axis=0)), upper
+        )
+
+    return *box(FARTHEST), box(REACH)
+
+
+def _tolerances(problem: Problem, given: Any) -> tuple[float, FloatArray | None]:
+    """The largest, and each equality's if they differ."""
+    if isinstance(given, Mapping):
+        for name in given.keys() - set(problem.equalities):
+            hint = (
+                suggest(str(name), problem.equalities)
+                if problem.equalities
+                else "; give a list, in their order"
+            )
+            raise SettingError("tolerance", f"names {name!r}, which is not an equality{hint}")
+        given = [given.get(name, TOLERANCE) for name in problem.equalities]
+    elif not np.ndim(given) and given == TOLERANCE and problem.tolerance is not None:
+        given = problem.tolerance
+    if not np.ndim(given):
+        require_number("tolerance", given, 0)
+        return float(given), None
+    for each in given:
+        require_number("tolerance", each, 0)
+    tolerances = np.maximum(np.array(given, float), 1e-15)
+    return float(tolerances.max(initial=1e-15)), tolerances
 
 
 def whole_seed(seed: Any) -> int | None:

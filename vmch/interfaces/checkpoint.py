@@ -21,12 +21,11 @@ from vmch.evaluate.evaluator import COSTLY, Evaluator
 from vmch.interfaces.brief import Seed, generator_for, whole_seed
 from vmch.interfaces.description import describe, differences, digests
 from vmch.interfaces.solver import Solver
-from vmch.methods.flights import InFlight
 
 
 @contextmanager
 def checkpointed(
-    file: Path, brief: Brief, seed: Seed, evaluator: Evaluator, verify: bool
+    file: Path, brief: Brief, seed: Seed, evaluator: Evaluator, verify: bool, in_flight: bool
 ) -> Iterator[tuple[Driver, Recorder]]:
     """A file that is refused stays as it was."""
     settings = describe(brief, whole_seed(seed)) | {"args": digests(evaluator.function.arguments())}
@@ -55,7 +54,7 @@ def checkpointed(
             if not len(evaluations) or np.median(evaluations.seconds) >= COSTLY:
                 evaluator.prefer_single_points()
             start = Start(0, brief.budget, dict(rng.bit_generator.state))
-            resume = resumed_in_flight if isinstance(brief.algorithm, InFlight) else resumed
+            resume = resumed_in_flight if in_flight else resumed
             driver, start = resume(brief, starts or [start], evaluations)
             if not starts or start is not starts[-1]:
                 log.begin(start, vmch.__version__)

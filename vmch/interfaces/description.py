@@ -5,6 +5,7 @@ import dataclasses
 import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,13 +17,14 @@ from vmch.engine.space import Space
 from vmch.interfaces.presets import DEFAULT_PRESET, PRESETS
 from vmch.methods.flights import InFlight
 from vmch.methods.noise import Averaged
+from vmch.methods.widening import Widening
 
 _DEEPEST = 6
 # For each thing that must stay the same, the keys that hold it.
 _SHARED = {
-    "bounds": ("lower", "upper", "integers", "choices", "steps"),
+    "bounds": ("lower", "upper", "integers", "choices", "steps", "categories"),
     "maximize": ("maximize",),
-    "tolerance": ("tolerance",),
+    "tolerance": ("tolerance", "tolerances"),
     "noise": ("noise",),
     "seed": ("seed",),
     "x0": ("x0",),
@@ -33,14 +35,22 @@ _SHARED = {
 
 def describe(brief: Brief, seed: int | None) -> dict[str, Any]:
     space, labels, algorithm = brief.space, brief.labels, brief.algorithm
-    while isinstance(algorithm, Averaged | InFlight):
+    first = algorithm.window if isinstance(algorithm, Widening) else space
+    lower, upper = first.smallest.copy(), first.largest.copy()
+    for j, bounds in (space.logarithmic or {}).items():
+        lower[j], upper[j] = bounds
+    while isinstance(algorithm, Averaged | InFlight | Widening):
         algorithm = algorithm.algorithm
     usual: dict[str, Any] = {}
     with suppress(Exception):  # a user's class may need arguments
         usual = _flattened(type(algorithm)())
     return {
-        "lower": space.smallest.tolist(),
-        "upper": space.largest.tolist(),
+        "lower": lower.tolist(),
+        "upper": upper.tolist(),
+        "farthest": None if first is space else [space.smallest.tolist(), space.largest.tolist()],
+        "logarithmic": list(space.logarithmic or ()),
+        "categories": {str(j): list(map(str, names)) for j, names in (labels.categories or {}).items()},
+        "tolerances": None if brief.tolerances is None else brief.tolerances.tolist(),
         "integers": space.integers.tolist(),
         "choices": {str(j): values.tolist() for j, values in space.choices.items()},
         "steps": {str(j): step for j, step in (space.steps or {}).items()},
@@ -79,13 +89,18 @@ def brief_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm | No
     """Without the reduction, which takes the problem. A class of the user's is replaced by the default
     preset."""
     choices = {int(j): np.array(values) for j, values in stored["choices"].items()}
+    lower, upper = np.array(stored["lower"]), np.array(stored["upper"])
+    categories = {int(j): names for j, names in stored.get("categories", {}).items()}
+    steps = {int(j): step for j, step in stored.get("steps", {}).items()}
+    logarithmic = {j: (lower.item(j), upper.item(j)) for j in stored.get("logarithmic", ())}
     space = Space(
-        np.array(stored["lower"]),
-        np.array(stored["upper"]),
-        np.array(stored["integers"], np.intp),
-        choices,
-        {int(j): step for j, step in stored.get("steps", {}).items()} or None,
+        lower, upper, np.array(stored["integers"], np.intp), choices, steps, tuple(categories), logarithmic
     )
+    for j in logarithmic:
+        lower[j], upper[j] = space.encode(np.array([stored["lower"], stored["upper"]]))[:, j]
+    window = space
+    if far := stored.get("farthest"):
+        space = replace(space, smallest=np.array(far[0]), largest=np.array(far[1]))
     if algorithm is None:
         kind = PRESETS.get(stored["preset"], PRESETS[DEFAULT_PRESET])
         own = {
@@ -96,7 +111,8 @@ def brief_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm | No
         given = stored["algorithm"] if stored["preset"] in PRESETS else {}
         plain = kind(**{key: value for key, value in given.items() if key in own})
         algorithm = Averaged(plain) if stored.get("noise") else plain
-    labels = Labels(tuple(stored["variables"]), stored["inequalities"], stored["equalities"])
+        algorithm = Widening(algorithm, window) if far else algorithm
+    labels = Labels(tuple(stored["variables"]), stored["inequalities"], stored["equalities"], categories)
     x0 = space.encode(np.array(stored["x0"], float).reshape(-1, len(space.smallest)))
     return Brief(
         algorithm,
@@ -108,6 +124,7 @@ def brief_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm | No
         x0,
         None,
         stored.get("noise", False),
+        tolerances=np.array(stored["tolerances"]) if stored.get("tolerances") else None,
     )
 
 

@@ -1,7 +1,9 @@
 """YAML as plain text in lists and mappings. Nothing is guessed, so `no` stays a name and `1e-3` a number."""
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -60,10 +62,12 @@ def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int, tags
         built = _Sized(event.value.strip(), 1, len(event.value))
     else:
         children, lines, items, characters = [], [], 1, 0
+        spans: list[tuple[int, int]] = []
         while not isinstance(child := next(events), yaml.CollectionEndEvent):
             part = _build(child, events, anchors, depth + 1, tags)
             children.append(part.value)
             lines.append(child.start_mark.line + 1)
+            spans.append((child.start_mark.index, child.end_mark.index))
             items, characters = items + part.items, characters + part.characters
             if items > MOST_ITEMS or characters > LARGEST_YAML:
                 limits = f"{MOST_ITEMS:,} items or {LARGEST_YAML:,} characters"
@@ -71,10 +75,29 @@ def _build(event: Any, events: Any, anchors: dict[str, _Sized], depth: int, tags
                     f"{line}: holds more than the limit of {limits}, counting what aliases repeat"
                 )
         is_mapping = isinstance(event, yaml.MappingStartEvent)
+        if not tags and not is_mapping:
+            _require_plain_numbers(line, children, spans)
         built = _Sized(_mapping(children, lines) if is_mapping else children, items, characters)
     if event.anchor:
         anchors[event.anchor] = built
     return built
+
+
+def _require_plain_numbers(line: str, items: list[Any], spans: list[tuple[int, int]]) -> None:
+    """YAML reads [1,000, 2,500] as four numbers. Such a comma shows by having no space where others have
+    one."""
+    if len(items) < 2 or not all(isinstance(item, str) for item in items):
+        return
+    commas = ("," if start == end + 1 else " " for (_, end), (start, _) in pairwise(spans))
+    words = (items[0] + "".join(map(str.__add__, commas, items[1:]))).split(" ")
+    joined = [word for word in words if "," in word]
+    grouped = all(re.fullmatch(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?", word) for word in joined)
+    decimal = len(joined) > 1 and all(re.fullmatch(r"[-+]?\d+,\d+", word) for word in joined)
+    if joined and (((grouped or decimal) and len(words) > 1) or re.search(r"\d,0\d", " ".join(joined))):
+        raise InputError(
+            f"{line}: in a list a comma parts the items, so {short(joined[0])} is not one number; write "
+            "numbers without commas, as 1234.5, and a space after each comma between them"
+        )
 
 
 def _mapping(children: list[Any], lines: list[int]) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def load_with_sources(file: Path) -> tuple[Problem, list[Path]]:
             kinds = "a problem file must end in .yaml or .py, or be a parameter file of NOMAD's"
             raise InputError(f"{file}: {kinds if file.exists() else 'no such file; ' + kinds}")
         problem = read_problem(file) if is_yaml else read_parameters(file)
-        return problem, [file, *getattr(problem.function, "sources", ())]
+        return problem, [file, *dict.fromkeys(problem.sources)]
     module = _execute(file)
     if not hasattr(module, "problem"):
         raise InputError(f"{file}: must define `problem`, as vmch.Problem(...) or vmch.from_scipy(...)")

@@ -1,6 +1,7 @@
 """pymoo's and pygmo's problems, known by their methods, so that neither library is imported."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 
@@ -37,8 +38,13 @@ def _from_pygmo(problem: Any) -> Problem:
 
     _require_one_objective(count("nobj", 1))
     lower, upper = problem.get_bounds()
-    function = _Pygmo(problem, count("nec"), count("nic"))
-    return Problem(function, lower, upper, range(len(lower) - count("nix"), len(lower)), formulas=False)
+    # A pygmo.problem has zeros unless its user has set them.
+    given, q = np.array(getattr(problem, "c_tol", ()), float, ndmin=1), count("nec")
+    given = np.broadcast_to(given if given.any() else 0.0, q + count("nic"))
+    function = _Pygmo(problem, q, count("nic"), given[q:])
+    found = Problem(function, lower, upper, range(len(lower) - count("nix"), len(lower)), formulas=False)
+    found.tolerance = given[:q] if given.any() else None
+    return found
 
 
 @dataclass
@@ -46,6 +52,7 @@ class _Pygmo(StagedFunction):
     problem: Any
     equalities: int
     inequalities: int
+    allowances: FloatArray  # of the inequalities
 
     def call(self, x: FloatArray) -> FloatArray:
         fitness = real_array("fitness", self.problem.fitness(x[0]))
@@ -56,14 +63,14 @@ class _Pygmo(StagedFunction):
 
     def gather(self, x: FloatArray, returned: Sequence[FloatArray]) -> Values:
         f, h, g = np.hsplit(np.array(returned), [1, 1 + self.equalities])
-        return f[:, 0], g, h
+        return f[:, 0], g - self.allowances, h
 
 
 def _from_pymoo(problem: Any) -> Problem:
     _require_one_objective(problem.n_obj)
     if variables := getattr(problem, "vars", None):
         return _from_mixed_pymoo(problem, variables)
-    kind = bool if problem.vtype is bool else int if problem.vtype is int else float
+    kind = _kind(problem.vtype)
     bounds = (0, 1) if kind is bool and problem.xl is None else (problem.xl, problem.xu)
     if bounds[0] is None or bounds[1] is None:
         raise InputError("the pymoo problem needs both bounds, xl and xu")
@@ -73,16 +80,27 @@ def _from_pymoo(problem: Any) -> Problem:
     )
 
 
+def _kind(vtype: Any) -> type:
+    """NumPy's types too."""
+    with suppress(TypeError):
+        return {"b": bool, "i": int, "u": int}.get(np.dtype(vtype).kind, float)
+    return float
+
+
 def _from_mixed_pymoo(problem: Any, variables: dict[str, Any]) -> Problem:
-    """A `Choice` is searched and reported as a position among its options."""
-    kinds, bounds = {}, []
-    for name, variable in variables.items():
+    """A `Choice` is unordered. In `x` it is a position among its options, and in `variables` the option."""
+    kinds: dict[str, Any] = {}
+    bounds, categories = [], {}
+    for j, (name, variable) in enumerate(variables.items()):
         options = getattr(variable, "options", None)
-        kinds[name] = list(options) if options is not None else variable.vtype
-        bounds.append((0, len(options) - 1) if options is not None else getattr(variable, "bounds", (0, 1)))
+        kinds[name] = _kind(variable.vtype) if options is None else list(options)
+        if options is not None or kinds[name] is bool:
+            categories[j] = [False, True] if options is None else kinds[name]
+        bounds.append((0, len(categories[j]) - 1) if j in categories else variable.bounds)
     integers = [j for j, kind in enumerate(kinds.values()) if kind is not float]
     lower, upper = np.array(bounds, float).T
-    return Problem(_Pymoo(problem, kinds), lower, upper, integers, variables=list(kinds), formulas=False)
+    details: dict[str, Any] = {"variables": list(kinds), "categories": categories, "formulas": False}
+    return Problem(_Pymoo(problem, kinds), lower, upper, integers, **details)
 
 
 @dataclass

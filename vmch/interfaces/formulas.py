@@ -3,13 +3,16 @@
 import math
 import re
 import unicodedata
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from vmch.errors import InputError, suggest
+from vmch.interfaces import operations
+from vmch.interfaces.operations import CONDITIONS, LOGIC, TESTS, TOTALS, Operation
+from vmch.interfaces.sheets import Sheet, key_of
 
 LONGEST = 50_000  # characters in a formula
 DEEPEST = 100  # levels of brackets, signs and powers
@@ -24,10 +27,13 @@ FUNCTIONS: dict[str, Any] = {
     },
     **{"ln": np.log, "min": np.minimum, "max": np.maximum},
 }
+INTERPOLATE = ("interp", "interpolate")
+CALLS = (*FUNCTIONS, *CONDITIONS, "sum", "mean", "prod", *INTERPOLATE)
 BUILT_IN = {"pi": math.pi, "π": math.pi, "e": math.e}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
 _SPELLINGS = str.maketrans(
     {
+        "≠": "!=",
         "≤": "<=",
         "≥": ">=",
         "⩽": "<=",
@@ -43,7 +49,9 @@ _SPELLINGS = str.maketrans(
 )
 _RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
 NAME = re.compile(r"[^\W\d]\w*")
-_TOKEN = re.compile(rf"(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\S")
+_TOKEN = re.compile(
+    rf"""'[^']*'|"[^"]*"|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\S"""
+)
 _COMPARISONS = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "=": "=", "==": "="}
 
 
@@ -54,53 +62,97 @@ def normal(text: str) -> str:
 
 
 @dataclass(frozen=True)
+class Kind:
+    """What a value is, where it is not one number."""
+
+    over: Sheet | None = None  # it is a column, with a value for each of these rows
+    labels: Sequence[str] | None = None  # it is a position among these names, and has no order
+    catalogue: Sheet | None = None  # whose rows those are
+
+
+NUMBER = Kind()
+
+
+@dataclass(frozen=True)
 class Formula:
-    """Steps in postfix order: a number, a name, or a NumPy function of the values on top of the stack."""
+    """Steps in postfix order: a number, a column, a name, or a function of the values on top of the stack."""
 
     steps: tuple[Any, ...]
+    kind: Kind = NUMBER
 
     def __call__(self, values: Mapping[str, Any]) -> Any:
         stack: list[Any] = []
         for step in self.steps:
-            if isinstance(step, np.ufunc):
+            if isinstance(step, np.ufunc | Operation):
                 stack[-step.nin :] = [step(*stack[-step.nin :])]
             else:
                 stack.append(values[step] if isinstance(step, str) else step)
         return stack[0]
 
     def __sub__(self, other: "Formula") -> "Formula":
-        return Formula((*self.steps, *other.steps, np.subtract))
+        return Formula((*self.steps, *other.steps, np.subtract), Kind(_rows_of([self.kind, other.kind])))
 
     @property
     def names(self) -> list[str]:
         return [step for step in self.steps if isinstance(step, str)]
 
 
-Scope = Mapping[str, float | None]  # for each name its value, or None where that depends on the variables
+# For each name its value or its table; or None or a kind, where it depends on the variables.
+Scope = Mapping[str, float | Sheet | Kind | None]
 
 
 def tokens(text: str) -> list[str]:
     return _TOKEN.findall(normal(text))
 
 
-def parse(text: str, scope: Scope) -> Formula:
-    sides, signs = parse_comparison(text, scope)
+def parse(text: str, scope: Scope, *, conditions: bool = False) -> Formula:
+    """With `conditions`, a comparison is 1 or 0 outside brackets too."""
+    sides, signs = parse_comparison(text, scope, conditions)
     if signs:
         raise InputError("a comparison belongs under constraints")
     return sides[0]
 
 
-def parse_comparison(text: str, scope: Scope) -> tuple[list[Formula], list[str]]:
+def parse_comparison(text: str, scope: Scope, conditions: bool = False) -> tuple[list[Formula], list[str]]:
     """The sides of `a <= b <= c`, and the signs between them: "<=", ">=" or "="."""
     if len(text) > LONGEST:
         raise InputError(f"it has {len(text):,} characters; the limit is {LONGEST:,}")
     parser = _Parser(tokens(text), scope)
-    sides, signs = [parser.formula()], []
-    while parser.next in _COMPARISONS:
-        signs.append(_COMPARISONS[parser.take()])
-        sides.append(parser.formula())
+    try:
+        sides, signs = [parser.formula(conditions)], []
+        if sides[0].kind.labels is not None and not conditions and parser.next in TESTS:
+            parser = _Parser(parser.tokens[:-1], scope)  # of names, only a condition can be said
+            sides, signs = [parser.formula(True), Formula((1.0,))], [">="]
+        while parser.next in _COMPARISONS:
+            signs.append(_COMPARISONS[parser.take()])
+            sides.append(parser.formula(False))
+    except RecursionError:  # the caller's own stack was deep
+        raise InputError("it is nested too deeply") from None
     parser.expect("")
+    if not conditions and any(side.kind.labels is not None for side in sides):
+        raise InputError(_NO_NUMBER)
     return sides, signs
+
+
+_NO_NUMBER = "a name is no number; compare it with == or !=, or take a column of its row, as in alloy.density"
+
+
+def _rows_of(kinds: Sequence[Kind]) -> Sheet | None:
+    tables = list({id(kind.over): kind.over for kind in kinds if kind.over}.values())
+    if len(tables) > 1:
+        raise InputError(
+            f"it mixes the rows of {tables[0].source} and {tables[1].source}; sum over one first"
+        )
+    return tables[0] if tables else None
+
+
+def position_of(label: str, labels: Sequence[str]) -> int:
+    """As it is written, or else whatever its letter case and signs."""
+    for spelling in (normal, key_of):
+        if len(found := [k for k, each in enumerate(labels) if spelling(each) == spelling(label)]) == 1:
+            return found[0]
+    some = ", ".join(labels[:12]) + ", …" * (len(labels) > 12)
+    raise InputError(f"{label!r} is not one of {some}{suggest(label, labels[:999])}")
 
 
 class _Parser:
@@ -109,12 +161,15 @@ class _Parser:
     def __init__(self, tokens: list[str], scope: Scope) -> None:
         self.tokens, self.scope, self.position, self.depth = [*tokens, ""], scope, 0, 0
         self.steps: list[Any] = []
+        self.kinds: list[Kind] = []  # of the values on the stack
 
     @property
     def next(self) -> str:
         return self.tokens[self.position]
 
     def take(self) -> str:
+        if not self.next:
+            raise self._unexpected()
         self.position += 1
         return self.tokens[self.position - 1]
 
@@ -123,13 +178,48 @@ class _Parser:
             raise self._unexpected()
         self.position += bool(token)
 
-    def formula(self) -> Formula:
+    def formula(self, conditions: bool) -> Formula:
         self.steps = []
-        self._sum()
-        return Formula(tuple(self.steps))
+        self._condition() if conditions else self._sum()
+        return Formula(tuple(self.steps), self.kinds.pop())
+
+    def _condition(self) -> None:
+        """`and` binds before `or`."""
+        waiting: list[str] = []
+        while True:
+            self._sum()
+            if self.next in TESTS:
+                self._compare(self.take())
+            while waiting and (self.next != "and" or waiting[-1] == "and"):
+                self._apply(LOGIC[waiting.pop()])
+            if self.next not in LOGIC:
+                return
+            waiting.append(self.take())
+
+    def _compare(self, sign: str) -> None:
+        if (left := self.kinds[-1]).labels is None:
+            self._sum()
+        elif sign not in ("=", "==", "!="):
+            raise InputError(f"names have no order, so {sign} means nothing; use == or !=")
+        else:
+            self.kinds[-1], other = Kind(left.over), self.scope.get(self.next)
+            if isinstance(other, Kind) and other.labels is not None and self.next not in left.labels:
+                self._signed_power()
+                theirs = (right := self.kinds.pop()).labels or ()
+                places = {label: k for k, label in enumerate(left.labels)}
+                self.steps.append(operations.look_up(np.array([places.get(each, -1.0) for each in theirs])))
+                self.kinds.append(Kind(right.over))
+            else:
+                self._push(float(position_of(self.take().strip("'\""), left.labels)))
+        self._apply(TESTS[sign])
+        if self.next in TESTS:
+            raise InputError("in a condition, write `a < b and b < c` for a chain")
 
     def _sum(self) -> None:
-        self._chain("+-", lambda: self._chain("*/", self._signed_power))
+        self._chain("+-", self._product)
+
+    def _product(self) -> None:
+        self._chain("*/", self._signed_power)
 
     def _chain(self, signs: str, operand: Callable[[], None]) -> None:
         operand()
@@ -149,6 +239,7 @@ class _Parser:
             self._apply(np.negative if sign == "-" else np.positive)
         else:
             self._atom()
+            self._selections()
             if self.next in ("^", "**"):
                 self.take()
                 self._signed_power()
@@ -159,48 +250,108 @@ class _Parser:
         token = self.next
         if token == "(":
             self.take()
-            self._sum()
+            self._condition()
             self.expect(")")
         elif re.match(r"\.?[0-9]", token):
-            self._number(float(self.take()))
+            self._push(float(self.take()))
         elif not NAME.fullmatch(token):
             raise self._unexpected()
-        elif self.tokens[self.position + 1] == "(" and (token in FUNCTIONS or token not in self.scope):
+        elif self.tokens[self.position + 1] == "(" and (token in CALLS or token not in self.scope):
             self._call(self.take())
-        elif token in self.scope:
-            value = self.scope[self.take()]
-            self.steps.append(token if value is None else value)
-        else:
+        elif token not in self.scope:
             raise InputError(f"{token!r} is not a variable or a constant{suggest(token, self.scope)}")
+        elif isinstance(value := self.scope[self.take()], Sheet):
+            if self.next != ".":
+                raise InputError(
+                    f"{token} is a table; name a column, as in {token}.{key_of(value.header[-1])}"
+                )
+            numbers, labels = self._column(value)
+            self._push(numbers[:, None], Kind(value, labels))
+        else:
+            self._push(
+                value if isinstance(value, float) else token, value if isinstance(value, Kind) else Kind()
+            )
+
+    def _selections(self) -> None:
+        """`alloy.density` and `amount[corn]`."""
+        while True:
+            kind = self.kinds[-1]
+            if self.next == "." and kind.catalogue:
+                numbers, labels = self._column(kind.catalogue)
+                step, self.kinds[-1] = operations.look_up(numbers), Kind(kind.over, labels)
+            elif self.next == "[" and kind.over:
+                self.take()
+                step = operations.row(position_of(self.take().strip("'\""), kind.over.names))
+                self.kinds[-1] = Kind(None, kind.labels, kind.catalogue)
+                self.expect("]")
+            else:
+                return
+            self.steps.append(step)
+
+    def _column(self, sheet: Sheet) -> tuple[np.ndarray, list[str] | None]:
+        """Texts become positions among them."""
+        self.expect(".")
+        if isinstance(values := sheet.column(self.take().strip("'\"")), np.ndarray):
+            return values, None
+        labels, positions = np.unique(values, return_inverse=True)
+        return positions.astype(float), labels.tolist()
 
     def _call(self, name: str) -> None:
-        if name not in FUNCTIONS:
-            raise InputError(f"{name!r} is not a function; there are {', '.join(FUNCTIONS)}")
-        function, count, any_number = FUNCTIONS[name], 0, name in ("min", "max")
+        if name not in CALLS:
+            raise InputError(f"{name!r} is not a function; there are {', '.join(CALLS)}")
+        function, count, any_number = FUNCTIONS.get(name) or CONDITIONS.get(name), 0, name in ("min", "max")
         while self.next == ("," if count else "("):
             self.take()
-            self._sum()
+            self._condition()
             count += 1
             if any_number and count > 2:
-                self._apply(function)
+                self._apply(FUNCTIONS[name])
         self.expect(")")
-        if count != function.nin and not (any_number and count > 2):
+        if name in TOTALS and count == 1 and self.kinds[-1].over:
+            self._apply(TOTALS[name])
+            self.kinds[-1] = Kind()
+        elif name in INTERPOLATE:
+            self._interpolate(name, count)
+        elif function is None:
+            raise InputError(f"{name} takes one column, as in {name}(feeds.price * amount)")
+        elif count != function.nin and not (any_number and count > 2):
             raise InputError(f"{name} takes {function.nin} argument{'s' * (function.nin > 1)}, not {count}")
-        self._apply(function)
+        else:
+            self._apply(function)
 
-    def _apply(self, function: np.ufunc) -> None:
-        operands = self.steps[-function.nin :]
-        if all(isinstance(operand, float) for operand in operands):
+    def _interpolate(self, name: str, count: int) -> None:
+        columns, kinds = self.steps[-2:], self.kinds[-2:]
+        if count != 3 or not all(
+            isinstance(c, np.ndarray) and k.labels is None for c, k in zip(columns, kinds, strict=True)
+        ):
+            raise InputError(
+                f"{name} takes a value and two columns of numbers, as in {name}(T, steel.T, steel.E)"
+            )
+        _rows_of(kinds)
+        if len(np.unique(columns[0])) < len(columns[0]):
+            raise InputError(f"the first column of {name} has a value twice")
+        del self.steps[-2:], self.kinds[-2:]
+        self._apply(operations.interpolation(columns[0][:, 0], columns[1][:, 0]))
+
+    def _apply(self, function: np.ufunc | Operation) -> None:
+        operands, kinds = self.steps[-function.nin :], self.kinds[-function.nin :]
+        if any(kind.labels is not None for kind in kinds):
+            raise InputError(_NO_NUMBER)
+        del self.kinds[-function.nin :]
+        kind = Kind(_rows_of(kinds))
+        if all(isinstance(operand, float | np.ndarray) for operand in operands):
             del self.steps[-function.nin :]
             with np.errstate(all="ignore"):
-                self._number(float(function(*operands)))
+                value = np.asarray(function(*operands), float)
+            self._push(value if value.ndim == 2 else value.item(), kind)
         else:
-            self.steps.append(function)
+            self._push(function, kind)
 
-    def _number(self, value: float) -> None:
-        if not math.isfinite(value):
+    def _push(self, step: Any, kind: Kind = NUMBER) -> None:
+        if isinstance(step, float) and not math.isfinite(step):
             raise InputError("a number in it is too large, or undefined (as 1/0 is)")
-        self.steps.append(value)
+        self.steps.append(step)
+        self.kinds.append(kind)
 
     def _unexpected(self) -> InputError:
         token, before = self.next, self.tokens[self.position - 1] if self.position else ""

@@ -9,13 +9,13 @@ from vmch.arrays import FloatArray
 from vmch.engine.space import multiples
 from vmch.errors import InputError, about, require_count
 from vmch.evaluate.program import Program
+from vmch.interfaces.brief import opened
 from vmch.interfaces.formulas import Formula
 from vmch.interfaces.programs import existing, located
 from vmch.interfaces.stated_model import FedByProgram, Model
 from vmch.problem import MOST_VARIABLES, Problem, costly_budget
 from vmch.text import read_text
 
-REACH = 100  # a missing bound lies this many times max(1, |x0|) from X0
 MOST_LISTED = 2000  # values of a granular variable
 _CONSTRAINTS = ("EB", "PB", "CSTR", "F", "PEB")
 _UNUSED = ("NOTHING", "EXTRA_O", "-", "BBO_UNDEFINED", "CNT_EVAL", "STAT_AVG", "STAT_SUM")
@@ -54,7 +54,7 @@ class _Reader:
             raise InputError(f"BB_INPUT_TYPE must be R, I or B, not {kind}")
         binary, whole = (np.isin(np.char.upper(kinds), list(each)) for each in ("B", "BI"))
         starts = self._starts()
-        lower, upper = self._bounds(binary, starts)
+        lower, upper, window = opened(*self._bounds(binary, starts), starts if len(starts) else None)
         choices, steps = self._granular(lower, upper, whole)
         model = Model([f"x{j}" for j in range(self.n)])
         model.whole = {model.variables[j] for j in np.flatnonzero(whole)}
@@ -72,9 +72,11 @@ class _Reader:
             formulas=False,
             start=starts if len(starts) else None,
             steps=steps,
+            window=window and (window[0].clip(lower, upper), window[1].clip(lower, upper)),
         )
         options = {"time_limit": self._count("MAX_TIME"), "seed": self._count("SEED", 0)}
         problem.options = {key: value for key, value in options.items() if value is not None}
+        problem.sources = function.sources
         problem.notes = self.notes + [f"these keys are ignored: {', '.join(self.lines)}"] * bool(self.lines)
         return problem
 
@@ -140,14 +142,9 @@ class _Reader:
             for j, word in enumerate(fixed):
                 if word not in (None, "-"):
                     lower[j] = upper[j] = starts[:, j] = first[j] if word == "x0" else _numbers([word])[0]
-        if len(unbounded := np.flatnonzero(~np.isfinite(upper - lower))):
-            if not len(starts):
-                raise InputError(f"x{unbounded[0]} needs both bounds, or X0")
-            reach = REACH * np.maximum(np.abs(starts).max(axis=0), 1)
-            lower = np.where(np.isfinite(lower), lower, first - reach)
-            upper = np.where(np.isfinite(upper), upper, first + reach)
-            self.notes.append(f"a missing bound is put {REACH} times max(1, |X0|) from X0")
-        return lower, upper
+        return np.nan_to_num(lower, nan=-np.inf, posinf=-np.inf, neginf=-np.inf), np.nan_to_num(
+            upper, nan=np.inf, posinf=np.inf, neginf=np.inf
+        )
 
     def _granular(
         self, lower: FloatArray, upper: FloatArray, whole: np.ndarray

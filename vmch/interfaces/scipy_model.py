@@ -1,16 +1,20 @@
 """SciPy's objective and constraints as one function that returns (f, g, h)."""
 
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 from scipy.optimize import Bounds, LinearConstraint, NonlinearConstraint
 from scipy.sparse import csr_array, eye_array
 
-from vmch.arrays import FloatArray
+from vmch.arrays import BoolArray, FloatArray
+from vmch.engine.linear import NO_VALUE
 from vmch.errors import InputError
-from vmch.evaluate.function import StagedFunction
+from vmch.evaluate.function import StagedFunction, Undefined
+from vmch.interfaces.scipy_calls import arguments_for
+from vmch.interfaces.scipy_cheap import Cheap
 from vmch.problem import Values, real_array
 
 
@@ -24,15 +28,47 @@ class Constraint:
     matrix: Any = None
     function: Any = None
     args: tuple[Any, ...] = ()
+    jac: Any = None
+    keep_feasible: bool = False
+    place: int = 0  # among those given
+    vectorized: bool = False
+
+    def sides(self, size: int) -> tuple[FloatArray, FloatArray, BoolArray, BoolArray, BoolArray]:
+        """The limits of so many values; and which have a lower one, an upper one, or are equalities."""
+        low, high = (limit if len(limit) == size else limit.repeat(size) for limit in (self.low, self.high))
+        equal = low == high
+        return low, high, (low > -np.inf) & ~equal, (high < np.inf) & ~equal, equal
+
+    def values(self, x: FloatArray) -> FloatArray:
+        """Of shape (values, n), at n points; at one, unless it is vectorised."""
+        if self.matrix is not None:
+            return self.matrix @ x.T
+        n, given = (len(x), x.T) if self.vectorized else (None, x[0])
+        return _rows(
+            self.name,
+            self.function(given.copy(), *self.args),
+            n,
+            len(self.low) if len(self.low) > 1 else None,
+        )
+
+    def at(self, x: FloatArray) -> FloatArray:
+        return self.values(x[None])[:, 0]
+
+    def excess(self, values: FloatArray) -> FloatArray:
+        return np.maximum(np.maximum(self.low[:, None] - values, values - self.high[:, None]), 0.0)
+
+    def as_scipys(self) -> LinearConstraint:
+        return LinearConstraint(self.matrix.toarray(), self.low, self.high)
 
 
-def read_constraints(given: Any, dimension: int) -> list[Constraint]:
+def read_constraints(given: Any, dimension: int, vectorized: bool = False) -> list[Constraint]:
     """The linear ones first: their rows of h must be known before anything is evaluated."""
     one = isinstance(given, Mapping | LinearConstraint | NonlinearConstraint | Bounds) or callable(given)
     items = [given] if one else list(given or ())
     constraints = [
         _read(item, "constraints" if one else f"constraints[{k}]", dimension) for k, item in enumerate(items)
     ]
+    constraints = [replace(each, place=k, vectorized=vectorized) for k, each in enumerate(constraints)]
     return sorted(constraints, key=lambda constraint: constraint.matrix is None)
 
 
@@ -41,10 +77,17 @@ def _read(item: Any, name: str, dimension: int) -> Constraint:
         kind = str(item.get("type")).lower()
         if kind not in ("eq", "ineq") or not callable(item.get("fun")):
             raise InputError(f"{name} needs a 'type' of 'eq' or 'ineq' and a function as 'fun', not {item!r}")
+        args = arguments_for(item["fun"], item.get("args", ()), unpacks=True)
         low, high = _limits(name, 0.0, 0.0 if kind == "eq" else np.inf)
-        return Constraint(name, low, high, function=item["fun"], args=as_arguments(item.get("args", ())))
+        return Constraint(name, low, high, function=item["fun"], args=args, jac=_jac(item.get("jac")))
     if isinstance(item, NonlinearConstraint):
-        return Constraint(name, *_limits(name, item.lb, item.ub), function=item.fun)
+        return Constraint(
+            name,
+            *_limits(name, item.lb, item.ub),
+            function=item.fun,
+            jac=_jac(item.jac),
+            keep_feasible=bool(np.any(item.keep_feasible)),
+        )
     if not isinstance(item, LinearConstraint | Bounds):
         raise InputError(f"{name} must be a LinearConstraint, a NonlinearConstraint or a dict, not {item!r}")
     # Sparse, since its product does not depend on the size of the batch, not even in the last digit.
@@ -52,7 +95,11 @@ def _read(item: Any, name: str, dimension: int) -> Constraint:
     if matrix.shape[1] != dimension or not np.isfinite(matrix.data).all():
         raise InputError(f"{name}: A must be finite and have shape (rows, {dimension}), not {matrix.shape}")
     low, high = (np.broadcast_to(limit, matrix.shape[0]) for limit in _limits(name, item.lb, item.ub))
-    return Constraint(name, low, high, matrix=matrix)
+    return Constraint(name, low, high, matrix=matrix, keep_feasible=bool(np.any(item.keep_feasible)))
+
+
+def _jac(given: Any) -> Any:
+    return given if callable(given) else None  # or the name of a kind of difference
 
 
 def _limits(name: str, lb: Any, ub: Any) -> tuple[FloatArray, FloatArray]:
@@ -79,40 +126,72 @@ class SciPyModel(StagedFunction):
         self.nonlinear = [each for each in constraints if each.matrix is None]
         self.inequalities: list[str] = []
         self.equalities: list[str] = []
-        self._sizes: dict[str, int] = {}
+        self.sizes: dict[str, int] = {}
+        self.cheap = Cheap(constraints)
+        self.overflows = False  # with open bounds the search may go where numbers do, which is no fault
 
     def call(self, x: FloatArray) -> list[FloatArray]:
         """An array of shape (values, n) for the objective, and one for each nonlinear constraint."""
-        n, given = (None, x[0]) if self.pointwise else (len(x), x.T)
-        f = _rows("the objective", self.fun(given.copy(), *self.args), n, 1)
-        sizes = (len(each.low) if len(each.low) > 1 else None for each in self.nonlinear)
-        pairs = zip(self.nonlinear, sizes, strict=True)
-        return [
-            f,
-            *(_rows(each.name, each.function(given.copy(), *each.args), n, size) for each, size in pairs),
-        ]
+        (there, allowed), f = self.cheap.admitted(x), np.full((1, len(x)), NO_VALUE)
+        values: list[FloatArray] | None = None
+        try:
+            # An objective comes first, since a script's constraints often read what it has left behind.
+            if self.pointwise and allowed[0]:
+                f = _rows("the objective", self.fun(there[0].copy(), *self.args), None, 1)
+            elif allowed.any():
+                given = there[allowed].T
+                f[:, allowed] = _rows("the objective", self.fun(given, *self.args), given.shape[1], 1)
+        except InputError:
+            raise
+        except Exception as error:
+            with suppress(Exception):
+                values = self._beyond(x, there)
+            if values is None:
+                raise Undefined(str(error)) if self.overflows and isinstance(error, OverflowError) else error  # noqa: B904
+        try:
+            return [f, *(values or self._nonlinear(x, there))]
+        except InputError:
+            raise
+        except Exception as error:
+            if allowed.all() and not (self.overflows and isinstance(error, OverflowError)):
+                raise
+            raise Undefined(str(error)) from error
+
+    def _nonlinear(self, x: FloatArray, there: FloatArray) -> list[FloatArray]:
+        return [each.values(x if each.keep_feasible else there) for each in self.nonlinear]
+
+    def _beyond(self, x: FloatArray, there: FloatArray) -> list[FloatArray] | None:
+        """The nonlinear constraints' values, if one point is beyond an inequality."""
+        values = self._nonlinear(x, there) if self.pointwise else []
+        pairs = zip(self.nonlinear, values, strict=False)
+        beyond = any((each.excess(own)[each.sides(len(own))[4] == 0] > 0).any() for each, own in pairs)
+        return values if beyond else None
 
     def gather(self, x: FloatArray, returned: Sequence[list[FloatArray]]) -> Values:
         objective, *others = zip(*returned, strict=True)
         calls, g, h = iter(others), [np.empty((0, len(x)))], [np.empty((0, len(x)))]
         for each in self.constraints:
-            values = each.matrix @ x.T if each.matrix is not None else self._joined(each.name, next(calls))
-            low, high = (
-                limit if len(limit) == len(values) else limit.repeat(len(values))
-                for limit in (each.low, each.high)
-            )
-            equal = low == high
-            below, above = (low > -np.inf) & ~equal, (high < np.inf) & ~equal
+            values = each.values(x) if each.matrix is not None else self._joined(each.name, next(calls))
+            low, high, below, above, equal = each.sides(len(values))
             g += [low[below, None] - values[below], values[above] - high[above, None]]
             h.append(values[equal] - low[equal, None])
-            if each.name not in self._sizes:
-                self._sizes[each.name] = len(values)
+            if each.name not in self.sizes:
+                self.sizes[each.name] = len(values)
                 names = np.array(
                     [f"{each.name}, row {k}" for k in range(len(values))] if len(values) != 1 else [each.name]
                 )
                 self.inequalities += [*names[below].tolist(), *names[above].tolist()]
                 self.equalities += names[equal].tolist()
         return np.concatenate(objective, axis=1)[0], np.concatenate(g).T, np.concatenate(h).T
+
+    def violations(self, g: FloatArray, h: FloatArray) -> list[FloatArray]:
+        """Of each constraint at one point, in the order given."""
+        found, rows = {}, (iter(np.maximum(g, 0)), iter(np.abs(h)))
+        for each in self.constraints:
+            own = found[each.place] = np.zeros(self.sizes.get(each.name, 0))
+            for side, source in zip(each.sides(len(own))[2:] if len(own) else (), (0, 0, 1), strict=False):
+                own[side] += [next(rows[source], np.nan) for _ in range(side.sum())]
+        return [found[place] for place in sorted(found)]
 
     def arguments(self) -> list[Any]:
         return [*self.args, *(argument for each in self.nonlinear for argument in each.args)]
@@ -127,7 +206,7 @@ class SciPyModel(StagedFunction):
         return dict(enumerate(rows))
 
     def _joined(self, name: str, parts: Sequence[FloatArray]) -> FloatArray:
-        sizes = {len(part) for part in parts} | {self._sizes.get(name, len(parts[0]))}
+        sizes = {len(part) for part in parts} | {self.sizes.get(name, len(parts[0]))}
         if len(sizes) > 1:
             raise InputError(
                 f"{name} returned shape ({min(sizes)},) at one point and ({max(sizes)},) at another"

@@ -3,7 +3,6 @@
 import inspect
 import warnings
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,27 +10,33 @@ from numpy.typing import ArrayLike
 from scipy.optimize import Bounds, OptimizeResult
 
 from vmch.arrays import FloatArray
-from vmch.errors import InputError, require_count, suggest
-from vmch.interfaces.brief import Seed
+from vmch.errors import InputError, suggest
+from vmch.interfaces import scipy_calls
+from vmch.interfaces.brief import Seed, opened
+from vmch.interfaces.scipy_jacobian import Jacobian
 from vmch.interfaces.scipy_model import SciPyModel, as_arguments, read_constraints
+from vmch.interfaces.scipy_result import SciPyResult
 from vmch.interfaces.solve import solve
+from vmch.moved import moved_names
 from vmch.problem import Problem, real_array
 
-REACH = 100  # an open side of the bounds is searched this many times max(1, |x0|) from x0
 # They tune SciPy's own methods, and say nothing about the problem.
 IGNORED = (
-    *("strategy", "mutation", "recombination", "tol", "atol", "polish", "updating", "disp"),
-    *("method", "hess", "hessp", "options", "n", "iters", "sampling_method", "minimizer_kwargs"),
+    *("strategy", "mutation", "recombination", "tol", "atol", "polish", "updating"),
+    *("method", "hess", "hessp", "n", "iters", "sampling_method", "minimizer_kwargs"),
 )
-_TRANSLATED = ("func", "jac", "init", "maxiter", "popsize")
+VAST = 1e7  # a box that is this wide, or whose bounds have this ratio, is searched by orders of magnitude
+_TRANSLATED = ("func", "jac", "init", "maxiter", "popsize", "maxfev", "maxfun", "options", "disp")
 _OF_SOLVE = tuple(inspect.signature(solve).parameters)[1:]
+
+__getattr__ = moved_names(__name__)
 
 
 def minimize(
     fun: Callable[..., Any] | None = None,
     bounds_or_x0: Any = None,
     args: Any = (),
-    *,
+    *more: Any,
     bounds: Any = None,
     constraints: Any = (),
     integrality: ArrayLike | None = None,
@@ -47,13 +52,14 @@ def minimize(
 
     Args:
         bounds_or_x0: the bounds, as for `differential_evolution`; or `x0`, as for SciPy's `minimize`.
-        bounds: a (low, high) pair for each variable, or `Bounds`. An open side needs `x0`.
+        more: that function's further arguments, in its order.
+        bounds: a (low, high) pair for each variable, or `Bounds`. None or infinity leaves a side open.
         constraints: `LinearConstraint`, `NonlinearConstraint` or dict; one or a list. `lb == ub` is an
             equality, and a dict's "ineq" means `>= 0`.
         integrality: for each variable, whether it takes whole values.
         vectorized: the functions take shape (D, n), and return (n,) and (constraints, n).
         options: those of `vmch.solve`, such as `workers`, `time_limit`, `target`, `on_error`, `checkpoint`
-            and `preset`. SciPy's `maxiter` and `popsize` set the budget; its tuning options are ignored.
+            and `preset`; and SciPy's, as docs/scipy.md lists them.
 
     Returns:
         `x`, `fun`, `violation`, `success` (whether `x` is feasible), `nfev`, `message` and more.
@@ -62,39 +68,73 @@ def minimize(
     for name in options.keys() - set(known):
         everything = [*known, *inspect.signature(minimize).parameters]
         raise TypeError(f"minimize() got an unexpected keyword argument {name!r}{suggest(name, everything)}")
-    if seed is not None and rng is not None:
+    second = _bounds_or_start(bounds_or_x0)
+    evolves = second["bounds"] is not None or (
+        second["x0"] is None and (x0 is None or bool(options.keys() & scipy_calls.ONLY_OF_EVOLUTION))
+    )
+    named = {
+        "bounds": bounds,
+        "x0": x0,
+        "seed": seed,
+        "rng": rng,
+        "max_evals": max_evals,
+        "callback": callback,
+    }
+    named |= {"constraints": None if isinstance(constraints, tuple) and not constraints else constraints}
+    given = scipy_calls.with_options(_together(second, more, evolves, named | options))
+    if given["seed"] is not None and given["rng"] is not None:
         raise InputError("give seed or rng, not both")
-    bounds, x0 = _bounds_and_start(bounds_or_x0, bounds, x0)
-    lower, upper = _limits(bounds, x0)
-    window = _window(lower, upper, x0)
-    objective = options.get("func") if fun is None else fun
-    if options.get("jac") is True and callable(objective):
-        objective = partial(_value_without_gradient, objective)
-    problem = from_scipy(
-        objective,
-        Bounds(*window),
-        args,
-        constraints=constraints,
-        integrality=integrality,
-        vectorized=vectorized,
+    objective, jac = given.get("func") if fun is None else fun, given.get("jac")
+    jacobian = Jacobian(objective, jac)  # type: ignore[arg-type]
+    lower, upper = _limits(given["bounds"], given["x0"])
+    starts = _starts(given, lower, upper)
+    problem = _problem(
+        jacobian.value if jac is True and callable(objective) else objective,
+        (lower, upper),
+        scipy_calls.arguments_for(objective, args, evolves),
+        given["constraints"],
+        integrality,
+        vectorized,
+        starts,
+        {"logarithmic": None},
     )
-    if max_evals is None and options.get("maxiter") is not None:
-        generations = require_count("maxiter", options["maxiter"], 0) + 1
-        max_evals = generations * require_count("popsize", options.get("popsize", 15)) * problem.dimension
-    starts = [
-        np.atleast_2d(given) for given in (x0, options.get("init")) if not isinstance(given, str | None)
-    ]
-    if any(start.shape[1] != problem.dimension for start in starts):
-        raise InputError(f"x0 must have shape ({problem.dimension},), and init (points, {problem.dimension})")
-    result = solve(
-        problem,
-        seed=rng if seed is None else seed,
-        max_evals=max_evals,
-        x0=np.vstack(starts).clip(*window) if starts else None,  # SciPy's `minimize` clips it too
-        callback=_result_callback(callback, max_evals or problem.budget) if callable(callback) else callback,
-        **{name: value for name, value in options.items() if name in _OF_SOLVE},
-    )
-    _warn_at_open_sides(result, (lower, upper), window)
+    jacobian.model = model = problem.function
+    if not vectorized and (
+        jac is True or any(map(callable, [jac, *(each.jac for each in model.constraints)]))
+    ):
+        problem.gradient = jacobian
+    if np.ndim(given.get("tolerance", 0)):
+        _in_given_order(problem)
+    return _solved(problem, given, starts, evolves, jacobian)
+
+
+def _solved(
+    problem: Any, given: dict[str, Any], starts: Any, evolves: bool, jacobian: Jacobian
+) -> OptimizeResult:
+    budget, path = scipy_calls.budget_of(given, problem.dimension, problem.budget), list[FloatArray]()
+    own = given["callback"]
+    own = scipy_calls.result_callback(own, evolves, budget or problem.budget) if callable(own) else own
+
+    def completed(result: Any) -> Any:
+        object.__setattr__(result, "__class__", SciPyResult)
+        result.update(njev=jacobian.calls, constr=problem.function.violations(result.g, result.h))
+        return result
+
+    def watch(result: OptimizeResult) -> Any:
+        if given.get("return_all") and not (path and np.array_equal(path[-1], result.x)):
+            path.append(result.x)
+        return own and own(completed(result))
+
+    settings = {name: value for name, value in given.items() if name in _OF_SOLVE and value is not None}
+    settings |= {"callback": watch if callable(own) or given.get("return_all") else own, "max_evals": budget}
+    settings |= {"seed": given["rng"] if given["seed"] is None else given["seed"], "x0": starts}
+    settings.setdefault("progress", bool(given.get("disp")))
+    result = completed(solve(problem, **settings))
+    result.update({"allvecs": path} if given.get("return_all") else {})
+    if result.stop == "unbounded":
+        warnings.warn(f"{result.message} Give that open bound a value.", stacklevel=3)
+    if given.get("disp"):
+        print(result.summary())
     return result
 
 
@@ -112,15 +152,35 @@ def from_scipy(
 
     `details` are keywords of `Problem`, such as `name`, `variables` and `maximize`.
     """
+    limits = _limits(bounds, None)
+    return _problem(fun, limits, as_arguments(args), constraints, integrality, vectorized, None, details)
+
+
+def _problem(
+    fun: Any,
+    limits: tuple[FloatArray, FloatArray],
+    args: tuple[Any, ...],
+    constraints: Any,
+    integrality: ArrayLike | None,
+    vectorized: bool,
+    starts: FloatArray | None,
+    details: dict[str, Any],
+) -> Any:
     if not callable(fun):
         raise InputError(f"the objective must be a function, not {fun!r}")
-    lower, upper = _limits(bounds, None)
-    whole = np.asarray(False if integrality is None else integrality)
+    (lower, upper), whole = limits, np.asarray(False if integrality is None else integrality)
     if whole.shape not in ((), (1,), lower.shape) or not np.isin(whole, (0, 1)).all():
         raise InputError(f"integrality must be {len(lower)} values, each true or false, not {integrality!r}")
-    model = SciPyModel(fun, as_arguments(args), read_constraints(constraints, len(lower)), vectorized)
+    model = SciPyModel(fun, args, read_constraints(constraints, len(lower), vectorized), vectorized)
     reducible = any(each.matrix is not None and (each.low == each.high).any() for each in model.constraints)
-    return Problem(
+    if details.get("logarithmic", ()) is None:
+        with np.errstate(invalid="ignore"):
+            vast = np.where(lower > 0, upper >= VAST * lower, upper - lower >= VAST) & np.isfinite(
+                upper - lower
+            )
+        details = details | {"logarithmic": np.flatnonzero(vast & (whole == 0))}
+    lower, upper, window = opened(lower, upper, starts)
+    problem = Problem(
         model,
         lower,
         upper,
@@ -128,20 +188,57 @@ def from_scipy(
         inequalities=model.inequalities,
         equalities=model.equalities,
         formulas=model.linear_equalities if reducible else False,
+        window=window,
         **details,
     )
+    model.cheap.prepare(problem)
+    model.overflows, problem.linear, problem.anchor = (
+        window is not None,
+        model.cheap.linear,
+        model.cheap.anchor,
+    )
+    return problem
 
 
-def _bounds_and_start(second: Any, bounds: Any, x0: Any) -> tuple[Any, Any]:
+def _in_given_order(problem: Any) -> None:
+    """So that a list of tolerances means what it says. Reduction needs the linear equalities first."""
+    model = problem.function
+    equalities = [each.place for each in model.constraints if (each.low == each.high).any()]
+    if equalities != sorted(equalities):
+        model.constraints, problem.formulas = sorted(model.constraints, key=lambda each: each.place), False
+
+
+def _together(
+    second: dict[str, Any], more: tuple[Any, ...], evolves: bool, named: dict[str, Any]
+) -> dict[str, Any]:
+    order = scipy_calls.POSITIONAL["differential_evolution" if evolves else "minimize"]
+    if len(more) > len(order):
+        raise TypeError(f"minimize() takes at most {3 + len(order)} positional arguments here")
+    for name, value in (*second.items(), *zip(order, more, strict=False)):
+        if value is not None and named.get(name) is not None:
+            raise InputError(f"{name} is given twice: by its place among the arguments, and by name")
+        named[name] = named.get(name) if value is None else value
+    return named
+
+
+def _starts(given: dict[str, Any], lower: FloatArray, upper: FloatArray) -> FloatArray | None:
+    x0, init, n = given["x0"], given.get("init"), len(lower)
+    starts = [
+        np.atleast_2d(real_array("x0", each)) for each in (x0, init) if not isinstance(each, str | None)
+    ]
+    if x0 is not None and (starts[0].shape[1] != n or not np.isfinite(starts[0]).all()):
+        raise InputError(f"x0 must be {n} finite numbers, not {x0!r}")
+    if any(start.ndim != 2 or start.shape[1] != n for start in starts):
+        raise InputError(f"x0 must have shape ({n},), and init (points, {n})")
+    return np.vstack(starts).clip(lower, upper) if starts else None  # SciPy's `minimize` clips it too
+
+
+def _bounds_or_start(second: Any) -> dict[str, Any]:
     if second is None:
-        return bounds, x0
-    second = second if isinstance(second, Bounds) or np.isscalar(second) else list(second)
+        return {"bounds": None, "x0": None}
+    second = second if isinstance(second, Bounds) or not np.iterable(second) else list(second)
     is_start = not isinstance(second, Bounds) and np.array(second, object).ndim < 2
-    if (x0 if is_start else bounds) is not None:
-        raise InputError(
-            f"{'x0' if is_start else 'bounds'} is given twice: as the second argument and by name"
-        )
-    return (bounds, second) if is_start else (second, x0)
+    return {"bounds": None, "x0": second} if is_start else {"bounds": second, "x0": None}
 
 
 def _limits(bounds: Any, x0: Any) -> tuple[FloatArray, FloatArray]:
@@ -152,52 +249,14 @@ def _limits(bounds: Any, x0: Any) -> tuple[FloatArray, FloatArray]:
         size = np.size(bounds.lb) if x0 is None or np.size(bounds.lb) > 1 else np.atleast_1d(x0).shape[-1]
         return np.full(size, bounds.lb, float), np.full(size, bounds.ub, float)
     try:
+        bounds = list(bounds)
+        if x0 is not None and len(bounds) == 2 and np.ndim(bounds[0]) == np.ndim(bounds[1]) == 0:
+            bounds = [bounds]
+        bounds *= (
+            np.atleast_1d(x0).shape[-1] if x0 is not None and len(bounds) == 1 else 1
+        )  # one pair for all
         pairs = [(-np.inf if low is None else low, np.inf if high is None else high) for low, high in bounds]
         lower, upper = np.array(pairs, float).T
     except (TypeError, ValueError):
         raise InputError(f"bounds must be a (low, high) pair for each variable, not {bounds!r}") from None
     return lower, upper
-
-
-def _window(lower: FloatArray, upper: FloatArray, x0: Any) -> tuple[FloatArray, FloatArray]:
-    if x0 is None:
-        return lower, upper
-    centre = np.atleast_2d(real_array("x0", x0))[0]
-    if centre.shape != lower.shape or not np.isfinite(centre).all():
-        raise InputError(f"x0 must be {len(lower)} finite numbers, not {x0!r}")
-    centre = centre.clip(lower, upper)
-    reach = REACH * np.maximum(np.abs(centre), 1.0)
-    return np.where(lower == -np.inf, centre - reach, lower), np.where(upper == np.inf, centre + reach, upper)
-
-
-def _warn_at_open_sides(result: OptimizeResult, given: Any, window: Any) -> None:
-    near = 0.01 * (window[1] - window[0])
-    for own, edge in zip(given, window, strict=True):
-        for j in np.flatnonzero(np.isinf(own) & (np.abs(result.x - edge) <= near))[:1]:
-            note = f"x[{j}] has an open bound, and ended near {edge[j]:g}, the farthest searched; bound it."
-            result.message += f" {note}"
-            warnings.warn(note, stacklevel=3)
-
-
-def _value_without_gradient(fun: Callable[..., Any], *arguments: Any) -> Any:
-    return fun(*arguments)[0]
-
-
-def _result_callback(callback: Callable[..., Any], budget: int) -> Callable[[OptimizeResult], Any]:
-    """SciPy tells its kinds of callback apart by the names of their parameters."""
-    try:
-        parameters = inspect.signature(callback).parameters
-    except ValueError:  # a built-in
-        return callback
-    names = [
-        n
-        for n, p in parameters.items()
-        if p.default is p.empty and p.kind not in (p.VAR_POSITIONAL, p.VAR_KEYWORD)
-    ]
-    if "intermediate_result" in parameters:
-        return lambda result: callback(intermediate_result=result)
-    if "convergence" in parameters:
-        return lambda result: callback(result.x, convergence=result.nfev / budget)
-    if len(names) == 2:
-        return lambda result: callback(result.x, result if names[1] == "state" else result.nfev / budget)
-    return (lambda result: callback(result.x)) if names in (["xk"], ["x"]) else callback

@@ -9,6 +9,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from vmch.engine.driver import Driver
@@ -20,12 +21,11 @@ from vmch.evaluate.evaluator import Evaluator
 from vmch.evaluate.function import staged
 from vmch.evaluate.guarded import Guarded
 from vmch.evaluate.workers import Workers
-from vmch.interfaces.brief import Seed, brief_for, generator_for
+from vmch.interfaces.brief import Seed, Tolerance, brief_for, generator_for
 from vmch.interfaces.checkpoint import checkpointed
 from vmch.interfaces.foreign import as_problem
 from vmch.interfaces.presets import DEFAULT_PRESET
 from vmch.interfaces.stated_model import Stated
-from vmch.methods.flights import InFlight
 from vmch.problem import TOLERANCE, Problem
 from vmch.reduction import Reduction
 
@@ -41,7 +41,7 @@ def solve(
     seed: Seed = None,
     max_evals: int | None = None,
     x0: ArrayLike | None = None,
-    tolerance: float = TOLERANCE,
+    tolerance: Tolerance = TOLERANCE,
     callback: "Callable[[OptimizeResult], Any] | None" = None,
     time_limit: float | None = None,
     target: float | None = None,
@@ -88,10 +88,10 @@ def solve(
     problem, limits = as_problem(problem), Limits(deadline, target, callback, progress)
     function, file = staged(problem), None if checkpoint is None else Path(checkpoint).expanduser()
     retries = function.retries if retries is None else retries
-    brief = brief_for(problem, preset, vrs, max_evals, x0, tolerance, noise, retries)
     width = 1 if in_flight is None else require_count("in_flight", in_flight)
+    brief = brief_for(problem, preset, vrs, max_evals, x0, tolerance, noise, retries, width)
+    brief = replace(brief, gradient=problem.gradient)
     if width > 1:
-        brief = replace(brief, algorithm=InFlight(brief.algorithm, width))
         workers = width if isinstance(workers, int) and workers == 1 else workers
     own = function.for_run(file and file.with_name(f"{file.stem}.runs"), timeout or function.timeout)
     own = Guarded(own, timeout) if timeout and not own.spawns else own
@@ -101,9 +101,23 @@ def solve(
         if file is None:
             driver, recorder = (FlightDriver if width > 1 else Driver)(brief, generator_for(seed)), None
         else:
-            driver, recorder = stack.enter_context(checkpointed(file, brief, seed, evaluator, verify))
+            driver, recorder = stack.enter_context(
+                checkpointed(file, brief, seed, evaluator, verify, width > 1)
+            )
         parts = driver, evaluator, limits, recorder
         result = (FlightRun(*parts, width) if isinstance(driver, FlightDriver) else Run(*parts)).finish()
     if isinstance(problem.function, Stated) and math.isfinite(result.fun):
         result.state(problem.function.statement(result.x, result.get("outputs")))
+    if problem.window and result.success:
+        _note_unbounded(result, problem)
     return result
+
+
+def _note_unbounded(result: "OptimizeResult", problem: Problem) -> None:
+    assert problem.window is not None
+    share = 0.5 if result.stop == "converged" else 1e-3  # of the way out; a short run may not get to its end
+    for edge, first in zip((problem.lower, problem.upper), problem.window, strict=True):
+        way = np.where(edge == first, np.inf, edge - first)
+        for j in np.flatnonzero((result.x - first) / way > share)[:1]:
+            message = f"The problem seems unbounded: {problem.variables[j]} went to {result.x[j]:.3g}."
+            result.update(success=False, status=3, stop="unbounded", message=message)

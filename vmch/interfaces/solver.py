@@ -20,7 +20,7 @@ from vmch.engine.search import Algorithm
 from vmch.errors import InputError
 from vmch.files import write_atomically
 from vmch.interfaces import format1
-from vmch.interfaces.brief import Seed, brief_for, generator_for, whole_seed
+from vmch.interfaces.brief import Seed, Tolerance, brief_for, generator_for, whole_seed
 from vmch.interfaces.description import brief_from, describe
 from vmch.interfaces.foreign import as_problem
 from vmch.interfaces.presets import DEFAULT_PRESET
@@ -41,7 +41,7 @@ class Solver(Driver):
         seed: the only source of randomness.
         max_evals: the budget, by default the problem's.
         x0: a start point of shape (D,), or several of shape (k, D).
-        tolerance: an equality holds where |h| is at most this.
+        tolerance: an equality holds where |h| is at most this. One for all; or a list, or a dict by name.
         noise: the same point can give other values. The result is then an estimate from repeats.
     """
 
@@ -54,7 +54,7 @@ class Solver(Driver):
         seed: Seed = None,
         max_evals: int | None = None,
         x0: ArrayLike | None = None,
-        tolerance: float = TOLERANCE,
+        tolerance: Tolerance = TOLERANCE,
         noise: bool = False,
     ) -> None:
         brief = brief_for(as_problem(problem), preset, vrs, max_evals, x0, tolerance, noise)

@@ -1,6 +1,7 @@
 """A problem stated in a YAML file. docs/own-problems.md gives the format."""
 
 from collections.abc import Callable, Iterator, Mapping
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -9,15 +10,17 @@ import numpy as np
 from vmch.errors import InputError, about, require_count, require_number
 from vmch.interfaces import programs
 from vmch.interfaces.document import as_mapping, as_text, read_document, short
-from vmch.interfaces.formulas import BUILT_IN, FUNCTIONS, NAME, normal, parse, parse_comparison, tokens
-from vmch.interfaces.stated_model import FedByFunction, FedByProgram, Model
+from vmch.interfaces.formulas import BUILT_IN, CALLS, NAME, normal, parse, parse_comparison, tokens
+from vmch.interfaces.sheets import read_sheet
+from vmch.interfaces.stated_model import FedByFunction, FedByProgram, Model, row_names
+from vmch.interfaces.variables import Variables, fixed_value
 from vmch.moved import moved_names
 from vmch.problem import Problem, costly_budget
 
 FORMAT = 2
 _GOALS = {"minimize": False, "minimise": False, "maximize": True, "maximise": True}
 _KEYS = (
-    *("name", "description", "format", "constants", "variables", "program", "definitions"),
+    *("name", "description", "format", "tables", "constants", "variables", "program", "definitions"),
     *(*_GOALS, "constraints", "eliminate", "budget", "best_known"),
 )
 
@@ -59,16 +62,19 @@ class _Reader:
     ) -> None:
         self.document, self.file, self.function, self.model = document, file, function, Model()
         self.outputs: list[str] = []
-        self.scope: dict[str, float | None] = dict(BUILT_IN)
+        self.scope: dict[str, Any] = dict(BUILT_IN)
         self.declared: set[str] = set()
-        self.bounds: list[tuple[float, float]] = []
-        self.integers: list[int] = []
-        self.choices: dict[int, list[float]] = {}
+        self.variables = Variables(self.scope)
+        self.tables: list[Path] = []
 
     def problem(self, default_name: str) -> Problem:
         document, model = self.document, self.model
         if (self._optional_number("format") or FORMAT) > FORMAT:
             raise InputError("this file's format is newer than this vmch; upgrade to open it")
+        for name, given in self._section("tables").items():
+            with about(f"table {name!r}"):
+                self.scope[self._declare(name)], file = read_sheet(name, given, self.file.parent)
+                self.tables += [file] if file else []
         for name, text in self._section("constants").items():
             with about(f"constant {name!r}"):
                 value = self._number(text)
@@ -81,13 +87,16 @@ class _Reader:
         self._declare_outputs()
         for name, text in self._section("definitions").items():
             with about(f"definition {name!r}"):
-                formula = parse(as_text(text), self.scope)
+                formula = parse(as_text(text), self.scope, conditions=True)
                 model.definitions[self._declare(name)] = formula
+                self.scope[normal(name)] = formula.kind
         goals = [goal for goal in _GOALS if goal in document]
         if len(goals) != 1:
             raise InputError("it needs exactly one of `minimize:` and `maximize:`")
         with about(goals[0]):
             model.objective = parse(text := as_text(document[goals[0]]), self.scope)
+            if model.objective.kind.over:
+                raise InputError("it has a value for each row; take their sum(...) or max(...)")
             model.title = text if len(text) <= 30 else "objective"
         for name, text in self._constraints():
             with about(f"constraint {short(name)!r}"):
@@ -99,25 +108,21 @@ class _Reader:
             eliminate = {
                 self._typed(key): as_text(value) for key, value in self._section("eliminate").items()
             }
-        lower, upper = np.transpose(self.bounds)
         if budget is None and "program" in document:
-            budget = costly_budget(len(lower))
+            budget = costly_budget(len(self.variables.names))
         problem = Problem(
             self._evaluate(),
-            lower,
-            upper,
-            self.integers,
             name=name,
-            choices=self.choices,
             maximize=_GOALS[goals[0]],
             budget=None if budget is None else require_count("budget", budget),
             best_known=self._optional_number("best_known"),
-            variables=list(self._section("variables")),
-            inequalities=list(model.g),
-            equalities=list(model.h),
+            inequalities=[row for name, each in model.g.items() for row in row_names(name, each.kind)],
+            equalities=[row for name, each in model.h.items() for row in row_names(name, each.kind)],
             formulas=model.equality_formulas if model.h else False,
             eliminate=eliminate,
+            **self.variables.keywords(),
         )
+        problem.sources = [*self.tables, *getattr(problem.function, "sources", ())]
         if eliminate:  # a fault in it should name this file
             from vmch.reduction import derive
 
@@ -138,9 +143,13 @@ class _Reader:
                 *map(self.document.get, _GOALS),
                 *(t for _, t in self._constraints()),
             ]
-            words = (word for text in texts if isinstance(text, str) for word in tokens(text))
+            labels = {label for kind in self.model.kinds.values() for label in kind.labels or ()}
+            pairs = (
+                pair for text in texts if isinstance(text, str) for pair in pairwise(["", *tokens(text)])
+            )
+            words = (word for before, word in pairs if before not in (".", "[") and word not in labels)
             for name in dict.fromkeys(filter(NAME.fullmatch, words)):
-                if name not in (*self.scope, *FUNCTIONS, *map(normal, definitions)):
+                if name not in (*self.scope, *CALLS, "and", "or", *map(normal, definitions)):
                     self.outputs.append(self._declare(name))
 
     def _evaluate(self) -> Callable[[Any], Any]:
@@ -154,11 +163,11 @@ class _Reader:
             constants: dict[str, Any] = {
                 name: int(value) if value.is_integer() and abs(value) < 1e15 else value
                 for name, value in self.scope.items()
-                if value is not None and name in self.declared
+                if isinstance(value, float) and name in self.declared
             }
-            known = [*constants, *model.values(np.array(self.bounds).T)]
+            known = [*constants, *model.values(np.array(self.variables.bounds).T)]
             program, sources = programs.read_program(section, self.file.parent, model.variables, known)
-            function = FedByProgram(model, program, constants, self.file, sources)
+            function = FedByProgram(model, program, constants, self.file, [*sources, *self.tables])
             if "timeout" in section:
                 with about("timeout"):
                     function.timeout = self._number(section["timeout"])
@@ -187,45 +196,20 @@ class _Reader:
         return next((typed for typed in self._section("variables") if normal(typed) == normal(name)), name)
 
     def _number(self, text: Any) -> float:
-        if as_text(text).lower().lstrip("+-.") in ("inf", "nan") and text not in self.scope:
-            raise InputError(f"{text} is not a finite number")
-        formula = parse(text, self.scope)
-        if formula.names:
-            raise InputError(
-                f"{text!r} must be a number, so it cannot use {formula.names[0]}; make it a constraint"
-            )
-        return float(formula({}))
+        return float(fixed_value(text, self.scope)[0])
 
     def _optional_number(self, key: str) -> float | None:
         with about(key):
             return self._number(self.document[key]) if self.document.get(key) else None
 
-    def _variable(self, name: str, description: Any) -> None:
-        if isinstance(description, list) and len(description) == 2:
-            description = dict(zip(("min", "max"), description, strict=True))
-        if not isinstance(description, dict):
-            raise InputError("write [min, max], or {min: 1, max: 9, type: integer}, or {values: [1, 2, 5]}")
-        keys = as_mapping(description, ("min", "max", "type", "values", "unit", "description")).keys()
-        index = len(self.bounds)
-        if keys & {"min", "max", "type", "values"} == {"values"} and isinstance(description["values"], list):
-            values = self.choices[index] = [self._number(value) for value in description["values"]]
-            if not values or len(set(values)) < len(values):
-                raise InputError(
-                    "its values must be one or more distinct numbers, with . as the decimal mark"
-                )
-            self.bounds.append((min(values), max(values)))
-        elif keys >= {"min", "max"} and "values" not in keys:
-            if (kind := description.get("type", "real")) not in ("real", "float", "integer", "int"):
-                raise InputError(f"type must be real or integer, not {kind!r}")
-            self.integers += [index] * kind.startswith("int")
-            self.bounds.append((self._number(description["min"]), self._number(description["max"])))
-        else:
-            raise InputError("it needs either min and max, or a list of values")
-        self.model.variables.append(self._declare(name))
-        if index in self.integers or all(value.is_integer() for value in self.choices.get(index, [0.5])):
-            self.model.whole.add(normal(name))
-        if isinstance(description.get("unit"), str):
-            self.model.units[name] = description["unit"]
+    def _variable(self, typed: str, description: Any) -> None:
+        first, model = len(self.variables.names), self.model
+        kind, whole = self.variables.add(typed, description)
+        model.variables.append(name := self._declare(typed))
+        model.kinds[name] = self.scope[name] = kind
+        model.whole |= {name} if whole else set()
+        if isinstance(description, dict) and isinstance(description.get("unit"), str):
+            model.units |= dict.fromkeys(self.variables.names[first:], str(description["unit"]))
 
     def _constraints(self) -> Iterator[tuple[str, Any]]:
         """One without a name is known by its text."""

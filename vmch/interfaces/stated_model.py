@@ -6,6 +6,7 @@ import tempfile
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
+from itertools import accumulate, pairwise
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,7 @@ from vmch.evaluate.family import Family
 from vmch.evaluate.function import ProgramFailed, Reading, StagedFunction
 from vmch.evaluate.program import Program
 from vmch.evaluate.template import Value
-from vmch.interfaces.formulas import Formula, normal
+from vmch.interfaces.formulas import NUMBER, Formula, Kind, normal
 from vmch.problem import Values, real_array
 
 if TYPE_CHECKING:
@@ -31,6 +32,11 @@ class Stated:
         raise NotImplementedError
 
 
+def row_names(name: str, kind: Kind) -> list[str]:
+    """Of a column's values; a number keeps its name."""
+    return [f"{name}[{row}]" for row in kind.over.names] if kind.over else [name]
+
+
 @dataclass
 class Model(Stated):
     variables: list[str] = field(default_factory=list)
@@ -38,6 +44,7 @@ class Model(Stated):
     objective: Formula = field(init=False)
     g: dict[str, Formula] = field(default_factory=dict)
     h: dict[str, Formula] = field(default_factory=dict)
+    kinds: dict[str, Kind] = field(default_factory=dict)  # of the variables that are not one number
     sides: dict[str, tuple[Formula, str, Formula]] = field(default_factory=dict)
     title: str = "f"  # of the objective
     units: dict[str, str] = field(default_factory=dict)
@@ -46,46 +53,75 @@ class Model(Stated):
     def __call__(self, x: FloatArray, outputs: Mapping[str, Any] | None = None) -> Values:
         values = self.values(x, outputs)
         formulas = [self.objective, *self.g.values(), *self.h.values()]
-        rows = np.empty((len(formulas), len(x)))
+        edges = list(accumulate((_size(each.kind) for each in formulas), initial=0))
+        rows, p = np.empty((edges[-1], len(x))), edges[1 + len(self.g)]
         with np.errstate(all="ignore"):  # an undefined point ranks last
-            for row, formula in zip(rows, formulas, strict=True):
-                row[:] = formula(values)
-        return rows[0], rows[1 : 1 + len(self.g)].T, rows[1 + len(self.g) :].T
+            for (start, stop), formula in zip(pairwise(edges), formulas, strict=True):
+                rows[start:stop] = formula(values)
+        return rows[0], rows[1:p].T, rows[p:].T
 
     def values(self, x: FloatArray, outputs: Mapping[str, Any] | None = None) -> dict[str, Any]:
         """Of every name that has one without further outputs."""
-        values = {**(outputs or {}), **dict(zip(self.variables, np.ascontiguousarray(x.T), strict=True))}
+        values = {**(outputs or {}), **self._by_name(x)}
         with np.errstate(all="ignore"):
             for name, formula in self.definitions.items():
                 with suppress(KeyError):
                     values[name] = formula(values)
         return values
 
-    def inputs(self, x: FloatArray) -> dict[str, Value]:
-        """At one point, as a program or a function gets them."""
-        values = {name: float(np.ravel(value)[0]) for name, value in self.values(x).items()}
-        return {name: int(value) if name in self.whole else value for name, value in values.items()}
+    def inputs(self, x: FloatArray) -> dict[str, Any]:
+        """At one point, as a program or a function gets them: a choice as its name, and a column as a
+        dict."""
+        found = {}
+        for name, value in self.values(x).items():
+            kind = self.definitions[name].kind if name in self.definitions else self.kinds.get(name, NUMBER)
+            plain = [
+                kind.labels[round(each)] if kind.labels else int(each) if name in self.whole else each
+                for each in np.ravel(value).tolist()
+            ]
+            found[name] = dict(zip(kind.over.names, plain, strict=True)) if kind.over else plain[0]
+        return found
 
     def statement(self, x: FloatArray, outputs: Mapping[str, float] | None) -> "Statement":
         from vmch.engine.answer import Statement
 
-        values, sides = self.values(x[None], outputs), {}
+        values, sides = self.values(x[None], outputs), dict[str, Any]()
         for name, (left, sign, right) in self.sides.items():
             with suppress(KeyError), np.errstate(all="ignore"):
-                sides[name] = np.ravel(left(values))[0], sign, np.ravel(right(values))[0]
-        known = {name: np.ravel(values[name])[0] for name in self.definitions if name in values}
+                pairs = np.broadcast(np.ravel(left(values)), np.ravel(right(values)))
+                names = row_names(name, (left - right).kind)
+                sides |= {row: (a, sign, b) for row, (a, b) in zip(names, pairs, strict=True)}
+        known = {
+            row: value
+            for name, formula in self.definitions.items()
+            if name in values and formula.kind.labels is None
+            for row, value in zip(row_names(name, formula.kind), np.ravel(values[name]), strict=True)
+        }
         return Statement(self.title, self.units, known, sides)
 
     def equality_formulas(self, x: Any) -> dict[Any, Any]:
         """Without those that need real numbers, as min and floor do, or outputs; and the very large."""
-        values: dict[Any, Any] = dict(zip(self.variables, x.T, strict=True))
+        values: dict[Any, Any] = self._by_name(x)
         sizes: dict[Any, int] = {}
-        for key, formula in [*self.definitions.items(), *enumerate(self.h.values())]:
+        first_rows = accumulate((_size(each.kind) for each in self.h.values()), initial=0)
+        for key, formula in [*self.definitions.items(), *zip(first_rows, self.h.values(), strict=False)]:
             sizes[key] = len(formula.steps) + sum(sizes.get(name, 0) for name in formula.names)
             with suppress(TypeError, KeyError, AttributeError):
                 if sizes[key] <= LARGEST_TRACED:
                     values[key] = formula(values)
-        return {row: values[row] for row in range(len(self.h)) if row in values}
+        rows = ((key, np.ravel(value)) for key, value in values.items() if isinstance(key, int))
+        return {first + k: each for first, column in rows for k, each in enumerate(column)}
+
+    def _by_name(self, x: Any) -> dict[str, Any]:
+        rows, values, at = np.ascontiguousarray(x.T), {}, 0
+        for name in self.variables:
+            size = _size(kind := self.kinds.get(name, NUMBER))
+            values[name], at = rows[at : at + size] if kind.over else rows[at], at + size
+        return values
+
+
+def _size(kind: Kind) -> int:
+    return len(kind.over.rows) if kind.over else 1
 
 
 class _Fed(StagedFunction, Stated):

@@ -56,7 +56,8 @@ class _Distribution:
         self.positive = self.weights.clip(min=0)
         self.covariance, self.root = np.eye(n), np.eye(n)
         self.p_sigma, self.p_c, self.generation = np.zeros(n), np.zeros(n), 0
-        self.lag = max(int(0.5 / n / (self.c_1 + self.c_mu)), 4)  # generations between decompositions
+        # Generations between decompositions. With a stale one, fast learning would make variances negative.
+        self.lag = max(int(0.15 / (self.c_1 + self.c_mu)), 1)
 
     def update(self, z: FloatArray, y: FloatArray) -> None:
         """From the samples, best first: as they were drawn, and as steps."""
@@ -81,7 +82,7 @@ class _Distribution:
 
     @property
     def widths(self) -> FloatArray:
-        return self.sigma * self.covariance.diagonal() ** 0.5
+        return self.sigma * np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
 
 
 class _Strategy(Search):

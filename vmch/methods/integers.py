@@ -30,11 +30,12 @@ class IntegerMoves(LocalMethod):
         adjusts = 0 < len(free_variables(probe.task)) <= MOST_VARIABLES and (
             descent.repairs or descent.refines
         )
+        names = min(int(probe.task.space.largest[list(probe.task.space.unordered)].sum()), MOST_PAIRED)
         while True:
             candidates = neighbours(probe, point.x[0])
             if adjusts:
                 bar = point.f[0] if point.feasible[0] else np.inf
-                found = (descent.descend(probe, probe(x), bar) for x in candidates[:MOST_DESCENTS])
+                found = (descent.descend(probe, probe(x), bar) for x in candidates[: MOST_DESCENTS + names])
             else:
                 found = (
                     probe(candidates[i : i + BATCH]).improving() for i in range(0, len(candidates), BATCH)
@@ -49,8 +50,12 @@ def neighbours(probe: Probe, x: FloatArray) -> FloatArray:
     """Single moves, then pairs of them, each kind in random order."""
     space, rng = probe.task.space, probe.task.rng
     centre = space.snap(x[None])[0]
-    variable, step = np.repeat(space.integers, 2), np.tile([-1.0, 1.0], len(space.integers))
-    target = centre[variable] + step
+    ordered = np.setdiff1d(space.integers, space.unordered).astype(np.intp)
+    variable = np.repeat(ordered, 2)
+    target = centre[variable] + np.tile([-1.0, 1.0], len(ordered))
+    for j in space.unordered:  # every other name is a neighbour
+        others = np.setdiff1d(np.arange(space.largest[j] + 1), centre[j])
+        variable, target = np.r_[variable, np.full(len(others), j)], np.r_[target, others]
     moves = rng.permutation(
         np.flatnonzero((space.smallest[variable] <= target) & (target <= space.largest[variable]))
     )

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.engine.linear import NO_VALUE
 from vmch.engine.loop import Evaluate, LoopSearch
 from vmch.engine.search import Points, Precision, Search, Task
 from vmch.methods.probe import free_variables
@@ -62,9 +63,10 @@ class Gauged(Search):
 
     def _begin(self, precision: Precision) -> None:
         task, own = self._task, self._points
-        base = task.base or (own[0] if own and len(task.x0) and own[0].f[0] < np.inf else None)
+        base = task.base or (own[0].improving() if own and len(task.x0) and own[0].f.min() < np.inf else None)
         known = Points.join([task.known, *own] if task.known else own) if own else task.known
-        x0 = task.x0[1:] if own and not task.base else task.x0
+        # A large budget can afford several start points again, as a first population.
+        x0 = task.x0[:0] if own and not task.base and (len(task.x0) == 1 or task.budget <= AMPLE) else task.x0
         self.precision, self._gauging = precision, False
         task = replace(task, precision=precision, base=base, known=known, x0=x0, spent=sum(map(len, own)))
         self._search = self._start(task)  # type: ignore[assignment]
@@ -78,9 +80,9 @@ def gauge(task: Task, evaluate: Evaluate) -> Precision:
     """It draws nothing from the task's generator, so it changes no later choice."""
     spots = np.random.default_rng([1, int(copy.deepcopy(task.rng).integers(2**63))])
     somewhere = map(task.on_equalities, spots.uniform(task.lower, task.upper, (TRIES, 1, len(task.lower))))
-    first = task.base or evaluate(task.x0[:1] if len(task.x0) else next(somewhere))
+    first = task.base or evaluate(task.x0 if len(task.x0) else next(somewhere)).improving()
     for _ in range(TRIES - 1):
-        first = first if first.f[0] < np.inf else evaluate(next(somewhere))
+        first = first if first.f[0] < np.inf and first.f[0] != NO_VALUE else evaluate(next(somewhere))
     if first.f[0] == np.inf:
         return Precision(noisy=task.noise)
     reals, x, here = free_variables(task), task.space.snap(first.x), _outputs(first)[0]
@@ -111,9 +113,14 @@ def gauge(task: Task, evaluate: Evaluate) -> Precision:
         line = np.vstack([here, twin, along(2 * TWIN, 3 * TWIN, 4 * TWIN, 0.3)])
         if (level := _scatter(line[:-1], line[-1])) or task.noise:
             return Precision(max(level, Precision().relative), noisy=True)
-    if twin[0] != here[0] and _is_single(twin[0]) and _is_single(here[0]) and _digits(twin)[0] > MOST_DIGITS:
+    if any(_is_single(a) and _is_single(b) and _digits(b[None])[0] > 9 for a, b in np.c_[here, twin][moved]):
         return Precision(float(np.finfo(np.float32).eps) / 2)
-    if (twin == here)[0] or (twin == here).mean() > 0.5 or _digits(twin).max() <= MOST_DIGITS:
+    if (
+        not moved[0]
+        or moved.mean() < 0.5
+        or _looks_rounded(here[~moved]).any()
+        or _digits(twin).max() <= MOST_DIGITS
+    ):
         return _rounding(here, twin, along)
     return Precision()
 
@@ -141,7 +148,7 @@ def _rounding(here: FloatArray, twin: FloatArray, along: Callable[..., FloatArra
     stuck = (twin == here) & (apart != here)  # not those that are constant, or depend on integers alone
     if (apart == here).all():  # a plateau, or very few digits
         return Precision(VISIBLE)
-    if not (stuck[0] or stuck.sum() > (apart != here).sum() / 2):
+    if not (stuck[0] or stuck.sum() > (apart != here).sum() / 2 or _looks_rounded(apart[stuck]).any()):
         return Precision()
     digits = np.maximum(_digits(here), _digits(apart))[stuck]
     if digits.max() <= MOST_DIGITS:
@@ -156,6 +163,14 @@ def _rounding(here: FloatArray, twin: FloatArray, along: Callable[..., FloatArra
 
 def _outputs(points: Points) -> FloatArray:
     return np.nan_to_num(np.column_stack([points.f, points.g, points.h]), posinf=0.0, neginf=0.0)
+
+
+def _looks_rounded(values: FloatArray) -> np.ndarray:
+    """Not whole, as a count is; and of few digits, or in single precision."""
+    short = (_digits(values) <= 9) & (_digits(values) >= FEWEST_DIGITS) | np.array(
+        list(map(_is_single, values)), bool
+    )
+    return short & (values * 1024 % 1 != 0)
 
 
 def _is_single(value: float) -> bool:

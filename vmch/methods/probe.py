@@ -6,11 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray
+from vmch.engine.linear import NO_VALUE
 from vmch.engine.loop import Evaluate
 from vmch.engine.search import Points, Task
 
 STEP = 2e-8  # of a finite difference of exact outputs, relative to the variable's size
 WIDEST_STEP = 0.1
+INSIDE = 20  # steps
 MOST_VARIABLES = 3000  # real ones: a gradient's points take the square of their number in memory
 
 
@@ -55,16 +57,55 @@ class Chart:
         return self._evaluate(point.x[0, self.free] + step * self.span)
 
     def slopes(self, point: Points) -> Slopes:
-        """Forward differences as one batch, backward at an upper bound."""
-        x = point.x[0, self.free]
+        """The user's derivatives; or else forward differences as one batch, backward at an upper bound."""
+        task = self.probe.task
+        given = task.gradient(task.space.snap(point.x)[0]) if task.gradient else None
+        rows = None if given is None else given[:, self.free] * self.span
+        if rows is None or np.isnan(rows).any():
+            with np.errstate(all="ignore"):
+                differences = self._differences(point)
+            rows = differences if rows is None else np.where(np.isnan(rows), differences, rows)
+        rows, p = np.where(np.abs(rows) < 1e150, rows, 0.0), 1 + point.g.shape[1]
+        return Slopes(rows[0], rows[1:p], rows[p:])
+
+    def _differences(self, point: Points) -> FloatArray:
+        task, x = self.probe.task, point.x[0, self.free]
         size = np.minimum(self.step * np.maximum(np.abs(x), 0.1 * self.span), self.span / 2)
+        if task.anchor is not None and (point.g > -np.inf).any() and self._near_a_limit(point, size):
+            # Beyond it f is that of another point, so the steps start from a little inside.
+            way = task.anchor[self.free] - x
+            x = x + way * min(INSIDE * (size / self.span).max() / (np.abs(way) / self.span).max(), 1.0)
+            point = self._evaluate(x)
         shifted = np.where(x + size <= self.upper, x + size, x - size)
-        batch = np.repeat(point.x, len(x), axis=0)
-        batch[np.arange(len(x)), self.free] = shifted
-        near, step = self.probe(batch), (shifted - x) / self.span
-        with np.errstate(all="ignore"):
-            changes = (near.f - point.f) / step, (near.g - point.g).T / step, (near.h - point.h).T / step
-        return Slopes(*(np.where(np.abs(change) < 1e150, change, 0.0) for change in changes))
+        near = self.probe(self._batch(point, shifted))
+        if (lost := (near.f == NO_VALUE) & (2 * x - shifted >= self.lower) & (point.f < NO_VALUE)).any():
+            shifted, near = np.where(lost, 2 * x - shifted, shifted), near.copy()
+            for old, new in zip(
+                near.arrays(), self.probe(self._batch(point, shifted)[lost]).arrays(), strict=True
+            ):
+                old[lost] = new
+        changes = np.column_stack(
+            [np.where(near.f == NO_VALUE, 0, near.f - point.f), near.g - point.g, near.h - point.h]
+        )
+        return changes.T / ((shifted - x) / self.span)
+
+    def _near_a_limit(self, point: Points, size: FloatArray) -> bool:
+        task = self.probe.task
+        assert task.anchor is not None
+        if (point.x[0] == task.anchor)[self.free].all():
+            return False
+        steps = np.vstack([self._batch(point, point.x[0, self.free] + sign * size) for sign in (1, -1)])
+        plain = (
+            task.linear is not None
+            and task.linear.anchor is not None
+            and (task.linear.anchor == task.anchor).all()
+        )
+        return not (plain and task.linear and task.linear.admits(steps).all())
+
+    def _batch(self, point: Points, shifted: FloatArray) -> FloatArray:
+        batch = np.repeat(point.x, len(shifted), axis=0)
+        batch[np.arange(len(shifted)), self.free] = shifted
+        return batch
 
     def _evaluate(self, values: FloatArray) -> Points:
         x = self.anchor.copy()

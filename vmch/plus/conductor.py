@@ -1,7 +1,9 @@
 """The search that the driver sees: it passes points between the gate and the method whose turn it is."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -88,13 +90,22 @@ class Conductor(Search):
         turn: Turn | None = self._plan.request()
         if turn is not None:
             self.phase, self._allowance, self._used, self._best = turn.phase, turn.task.budget, 0, None
-            self._method = adopted(turn.method.start(replace(turn.task, known=self._known)))
+            gradient = turn.task.gradient and partial(_steeper, turn.task.gradient, self)
+            self._method = adopted(
+                turn.method.start(replace(turn.task, known=self._known, gradient=gradient))
+            )
             self._prefer(turn.final)
             self._note(turn.ends)
         return turn is not None
 
     def _prefer(self, final: Points | None) -> None:
         self.final = final and self._restored(final)
+
+
+def _steeper(gradient: Callable[[FloatArray], Any], conductor: Conductor, x: FloatArray) -> FloatArray | None:
+    if (rows := gradient(x)) is not None:
+        rows[0] *= conductor._magnify or 1.0
+    return rows
 
 
 def magnification(first_f: FloatArray) -> float:

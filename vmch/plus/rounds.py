@@ -10,8 +10,9 @@ from vmch.engine.search import Points, Task
 from vmch.errors import require_number
 from vmch.methods import Covariance, Model
 from vmch.methods.descent import PlainDescent
+from vmch.methods.lattice import Lattice
 from vmch.methods.unconstrained import Unconstrained
-from vmch.plus.state import FEW_EVALUATIONS, Run
+from vmch.plus.state import FEW_EVALUATIONS, Run, has_lattice
 from vmch.plus.stopping import MANY_VARIABLES
 from vmch.plus.verdict import CLEARLY_BETTER
 
@@ -108,6 +109,35 @@ class Models(Round):
 
 
 @dataclass(frozen=True, kw_only=True)
+class Linear(Round):
+    """Moves of the integers within the known linear constraints, then a descent. It starts at random, and
+    near the leader, in turn."""
+
+    share: float = 3.0
+    patience: float = 4.0
+    most_turns: int = 8  # each move takes HiGHS milliseconds
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        require_number("most_turns", self.most_turns, 1, whole=True)
+
+    def run(self, run: Run) -> Points:
+        task = replace(run.subtask(max(run.budget.left, 1)), x0=run.take_x0())
+        if run.leader and (run.turns % 2 or not run.turns):
+            task = replace(task, x0=Hop().start(task, run.leader) if run.turns else run.leader.x)
+        return descend_from(run.perform(Lattice(), task), run)
+
+    def suited_to(self, run: Run) -> Round | None:
+        return self if has_lattice(run.task) and run.settings.neighbours else None
+
+    def ready(self, run: Run) -> bool:
+        return super().ready(run) and run.turns < self.most_turns
+
+    def reassurance(self, run: Run) -> float:
+        return 1.5
+
+
+@dataclass(frozen=True, kw_only=True)
 class Evolve(Round):
     """A voting search from a uniform random population, then a descent."""
 
@@ -196,6 +226,10 @@ class Hop(Fresh):
         if leader is None:
             return task.sample(1)
         x, rng, dimension = leader.x.copy(), task.rng, leader.x.shape[1]
+        if task.space.unordered and rng.random() < 0.5:
+            j = rng.choice(task.space.unordered)
+            x[0, j] = task.sample(1)[0, j]
+            return x
         if rng.random() < self.nudges:
             reach = 10 ** rng.uniform(-1.7, -0.7)  # 2% to 20% of the box
             return (x + reach * (task.upper - task.lower) * rng.standard_normal(x.shape)).clip(
@@ -335,6 +369,7 @@ def _apart(task: Task) -> FloatArray:
 def usual_rounds() -> dict[str, Round]:
     return {
         "start": Start(),
+        "linear": Linear(),
         "model": Models(),
         "evolve": Evolve(),
         "fresh": Fresh(),

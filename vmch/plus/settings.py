@@ -18,7 +18,7 @@ from vmch.plus.conductor import Conductor, magnification, magnified
 from vmch.plus.plan import Plan
 from vmch.plus.rounds import Evolve, Models, Round, usual_rounds
 from vmch.plus.schedule import Schedule
-from vmch.plus.state import FEW_EVALUATIONS, MOST_MODELLED, Parts, Run
+from vmch.plus.state import FEW_EVALUATIONS, MOST_MODELLED, Parts, Run, has_lattice
 from vmch.plus.stopping import Stopping
 from vmch.solver.settings import VotingSettings
 
@@ -74,6 +74,7 @@ class Plus(VotingSettings):
         if (
             self.models
             and moving_variables(task) <= MOST_MODELLED
+            and not has_lattice(task)
             and Models in map(type, self.rounds.values())
         ):
             most = max(FEW_EVALUATIONS, min(task.budget // 2, MODELLED * (moving_variables(task) + 1)))

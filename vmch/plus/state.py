@@ -130,4 +130,11 @@ class Run:
 def _prefers_models(task: Task, exact: bool) -> bool:
     """By budget, size and precision, and never by the clock."""
     size = moving_variables(task)
+    if has_lattice(task) or (exact and task.gradient):
+        return False
     return size <= FEW_VARIABLES and task.budget <= FEW_EVALUATIONS if exact else size <= MOST_MODELLED
+
+
+def has_lattice(task: Task) -> bool:
+    """Whether known linear constraints bind some integers."""
+    return task.linear is not None and task.linear.matrix[:, task.integers].nnz > 0

@@ -10,7 +10,7 @@ from vmch.engine.log import Evaluations, read_evaluations
 from vmch.engine.result import Labels
 from vmch.errors import InputError
 from vmch.problem import best_first, constraint_violations
-from vmch.tables import Table, as_csv
+from vmch.tables import Cell, Table, as_csv
 
 LAST = 10  # evaluations that are printed
 WIDEST = 6  # variables that are printed
@@ -38,9 +38,18 @@ def show(file: Path, out: Path | None) -> None:
 
 def _violations(log: Evaluations) -> np.ndarray:
     """The competition's, and infinite where a point is undefined."""
-    each = constraint_violations(log.g, log.h, log.settings["tolerance"])
+    each = constraint_violations(
+        log.g, log.h, np.array(log.settings.get("tolerances") or log.settings["tolerance"])
+    )
     mean = each.sum(axis=1) / max(each.shape[1], 1)
     return np.where(np.isfinite(mean) & np.isfinite(log.f), mean, np.inf)
+
+
+def _point(log: Evaluations, row: int) -> list[Cell]:
+    values = log.x[row].tolist()
+    for j, names in log.settings.get("categories", {}).items():
+        values[int(j)] = names[int(values[int(j)])]
+    return values
 
 
 def _latest(log: Evaluations) -> Table:
@@ -50,7 +59,7 @@ def _latest(log: Evaluations) -> Table:
     for k in sorted({best, *range(len(log))[-LAST:]}):
         values = ["failed", ""] if log.failed[k] else [log.f[k], violation[k]]
         label = f"{k + 1}{' (best)' * bool(k == best and violation[k] < np.inf)}"
-        table.rows.append([label, log.phase[k], *values, log.seconds[k], *log.x[k, :WIDEST]])
+        table.rows.append([label, log.phase[k], *values, log.seconds[k], *_point(log, k)[:WIDEST]])
     table.rough = {"violation", "seconds"}
     return table
 
@@ -72,7 +81,9 @@ def _write_csv(log: Evaluations, out: Path) -> None:
         "seconds",
     ]
     header = ["evaluation", *names, "failed", "phase", "reason"]
-    plain = all(text.isascii() for text in {*header, *log.reason, *log.phase})
+    plain = all(
+        text.isascii() for text in {*header, *log.reason, *log.phase, str(settings.get("categories"))}
+    )
     out.parent.mkdir(parents=True, exist_ok=True)
     # The byte-order mark makes Excel read text that is not ASCII.
     with out.open("w", newline="", encoding="utf-8" if plain else "utf-8-sig") as stream:
@@ -85,4 +96,5 @@ def _write_csv(log: Evaluations, out: Path) -> None:
             ).tolist()
             for k, row in enumerate(numbers):
                 texts = as_csv(part.phase[k]), as_csv(part.reason[k])
+                row[: len(settings["variables"])] = map(as_csv, _point(part, k))
                 writer.writerow([first + k + 1, *row, int(part.failed[k]), *texts])

@@ -59,7 +59,7 @@ def _parse_name(name: str) -> tuple[str, str] | None:
 
 def _members(file: Path) -> Iterator[tuple[str, str, Callable[[], IO[bytes]]]]:
     if file.suffix.lower() != ".zip":
-        yield str(file.parent), file.name, partial(file.open, "rb")
+        yield str(file.parent), file.name, lambda: file.open("rb")
         return
     try:
         with zipfile.ZipFile(file) as archive:

@@ -1,7 +1,7 @@
 """Algorithm 1, the main procedure of VMCH, a generation at a time."""
 
 import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
 import numpy as np
@@ -16,7 +16,7 @@ from vmch.solver.population import Population
 from vmch.solver.release import ReleasingSearch
 from vmch.solver.settings import VotingSettings
 from vmch.solver.strategies import Brood
-from vmch.solver.variation import Variation
+from vmch.solver.variation import Variation, redrawn_names
 from vmch.solver.voting import Panel
 from vmch.solver.weights import ConstraintWeights
 
@@ -35,9 +35,33 @@ class Paper(VotingSettings):
         require_number("release", self.release, 0, 0.9)
 
     def start(self, task: Task) -> Search:
+        if len(task.x0) > self.population and task.known is None and self.final_population is None:
+            return _AfterExtras(task.x0[self.population :], self, task)
         if task.reduction is not None and self.release:
             return ReleasingSearch(task, partial(VotingSearch, self), self.release, self.population)
         return on_core_variables(task, partial(VotingSearch, self))
+
+
+class _AfterExtras(Search):
+    """Start points that the population has no room for are evaluated all the same."""
+
+    def __init__(self, extras: FloatArray, settings: Paper, task: Task) -> None:
+        budget, x0 = max(task.budget - len(extras), 1), task.x0[: settings.population]
+        self._extras, self._inner = extras, settings.start(replace(task, budget=budget, x0=x0))
+
+    def ask(self) -> FloatArray | None:
+        return self._extras if len(self._extras) else self._inner.ask()
+
+    def tell(self, points: Points) -> None:
+        if not len(self._extras):
+            self._inner.tell(points)
+        self._extras = self._extras[:0]
+
+    def trace(self) -> dict[str, float]:
+        return self._inner.trace()
+
+    def held(self) -> Points | None:
+        return self._inner.held()
 
 
 class VotingSearch(Search):
@@ -49,7 +73,10 @@ class VotingSearch(Search):
         # A copy, so that an expert or strategy with state starts every run afresh.
         self.settings = settings = copy.deepcopy(settings)
         self.task = task
-        self.panel = Panel(settings.experts, settings.voting)
+        own = getattr(settings.voting, "panel", None)
+        self.panel = (
+            own(settings.experts, task.tolerance) if own else Panel(settings.experts, settings.voting)
+        )
         self.competition = Competition(len(settings.strategies), settings.n0, settings.reset)  # line 1
         self.memory = Memory(len(settings.strategies), settings.memory, settings.memory_start)
         self.weights = ConstraintWeights(task.tolerance) if settings.constraint_weights == "largest" else None
@@ -65,13 +92,19 @@ class VotingSearch(Search):
             return self.task.first_population(self.settings.population)  # line 2
         population, points, rng = self.population, self.population.points, self.task.rng
         violation = population.standing(self._allowance())
+        if type(self.panel) is not Panel:
+            ballot = Ballot(points, points, self.evals / self.task.budget, self.first_violations, rng)
+            violation = np.maximum(self.panel.standing(ballot), self._allowance())
         elite = population.elite(self.settings.p, violation)
 
         parents, edges = self.competition.choose(len(violation), rng)  # line 5
         scale, rate = self.memory.sample(edges, rng)  # line 6
         self._choices = parents, edges, scale, rate
         brood = Brood(parents, scale, rate, points.x, points.f, violation, elite, population.archive, rng)
-        return self.variation.offspring(brood, edges)  # line 7
+        offspring = self.variation.offspring(brood, edges)  # line 7
+        return (
+            redrawn_names(offspring, points.x, elite, self.task) if self.task.space.unordered else offspring
+        )
 
     def tell(self, offspring: Points) -> None:
         progress, self.evals = self.evals / self.task.budget, self.evals + len(offspring.f)
@@ -95,7 +128,7 @@ class VotingSearch(Search):
     def trace(self) -> dict[str, float]:
         probabilities = zip(self.settings.strategies, self.competition.probabilities.tolist(), strict=True)
         return {
-            **{f"agreement/{name}": share for name, share in self.panel.take_agreement().items()},
+            **self.panel.trace(),
             **{f"probability/{name}": q for name, q in probabilities},
         }
 

@@ -31,7 +31,7 @@ class VotingSettings:
         _require_parts("experts", self.experts, "prefers_offspring")
         _require_parts("strategies", self.strategies, "propose")
         if not hasattr(self.voting, "reweigh"):
-            raise SettingError("voting", f"must be Majority() or Weighted(), not {self.voting!r}")
+            raise SettingError("voting", f"must be Majority(), Weighted() or Learned(), not {self.voting!r}")
         require_number("population", self.population, self.min_population, whole=True)
         require_number("p", self.p, 0, 1)
         require_number("n0", self.n0, 1e-9)

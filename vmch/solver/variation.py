@@ -6,9 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
+from vmch.engine.search import Task
 from vmch.errors import InputError
 from vmch.solver.differential import place_in_bounds
 from vmch.solver.strategies import Brood, CurrentToPbest, RandBestBase, Strategy, breed_together
+
+_SOURCES = 0.7, 0.15, 0.1, 0.05
 
 
 class Variation:
@@ -36,6 +39,17 @@ class Variation:
                 proposed = _proposal(name, strategy, own)
                 place_in_bounds(offspring, own.parents, proposed, brood.population, *self.bounds)
         return offspring
+
+
+def redrawn_names(offspring: FloatArray, parents: FloatArray, elite: IntArray, task: Task) -> FloatArray:
+    """Differences mean nothing between names. So each is its parent's, another member's, an elite's or
+    any."""
+    n, rng = len(parents), task.rng
+    for j in task.space.unordered:
+        donors = parents[:, j], parents[rng.integers(n, size=n), j], parents[rng.choice(elite, n), j]
+        sources = np.array([*donors, rng.uniform(task.lower[j], task.upper[j], n)])
+        offspring[:, j] = sources[rng.choice(len(sources), n, p=_SOURCES), np.arange(n)]
+    return offspring
 
 
 def _share(brood: Brood, rows: slice) -> Brood:

@@ -49,16 +49,16 @@ class Panel:
         """For each pair, whether the offspring enters the next population."""
         parent_f, offspring_f = ballot.parents.f, ballot.offspring.f
         if _all_defined(parent_f, offspring_f):
-            return self._expert_vote(ballot)
+            return self._expert_vote(ballot, slice(None))
         # An undefined point loses without a vote, so it never enters an expert's statistics.
         survives = parent_f == np.inf
         pairs = ~survives & (offspring_f < np.inf)
         if pairs.any():
             defined = replace(ballot, parents=ballot.parents[pairs], offspring=ballot.offspring[pairs])
-            survives[pairs] = self._expert_vote(defined)
+            survives[pairs] = self._expert_vote(defined, pairs)
         return survives
 
-    def _expert_vote(self, ballot: Ballot) -> BoolArray:
+    def _expert_vote(self, ballot: Ballot, pairs: BoolArray | slice) -> BoolArray:
         shape = ballot.parents.f.shape
         votes = np.empty((len(self.experts), *shape), bool)
         for row, (name, expert) in enumerate(self.experts.items()):  # lines 2 to 8
@@ -68,11 +68,21 @@ class Panel:
             if preference.dtype != bool:
                 _require_truth_values(name, preference)
             votes[row] = preference
+        self._generations += 1
+        return self._decide(votes, pairs)
+
+    def _decide(self, votes: BoolArray, pairs: BoolArray | slice) -> BoolArray:
         survives, agreement = tally(votes, self.weights, self._agreement_sum)  # lines 9 to 13
         if (weights := self.voting.reweigh(self.weights, agreement)) is not self.weights:
             self.weights = _checked_weights(weights, len(votes))
-        self._generations += 1
         return survives
+
+    def standing(self, ballot: Ballot) -> FloatArray:
+        """The violations by which its parents are ranked for pbest."""
+        return ballot.parents.violation
+
+    def trace(self) -> dict[str, float]:
+        return {f"agreement/{name}": share for name, share in self.take_agreement().items()}
 
     def take_agreement(self) -> dict[str, float]:
         """Each expert's mean agreement with the outcome since the last call."""

@@ -36,7 +36,7 @@ class Trial:
     seconds: float
     stop: str
     message: str
-    variables: dict[str, float]
+    variables: dict[str, float | str]
     g: list[float]
     h: list[float]
     history: dict[str, list[float]]
@@ -68,7 +68,6 @@ class Trial:
             "x",
             "f",
             "violation",
-            "variables",
             "g",
             "h",
             "history",
@@ -156,7 +155,7 @@ class Plan:
             seconds=seconds,
             stop=result.stop,
             message=result.message,
-            variables=result.variables,
+            variables={name: v if isinstance(v, float) else str(v) for name, v in result.variables.items()},
             g=result.g.tolist(),
             h=result.h.tolist(),
             history={name: column.tolist() for name, column in result.history.items()},

@@ -1,6 +1,7 @@
 """Benchmark suites. `CASES`, `FAMILIES` and `SETS` are those of CEC2020."""
 
 import re
+from collections.abc import Iterable
 from functools import partial
 
 from vmch.errors import InputError, SettingError
@@ -34,7 +35,8 @@ def located(name: str, dimension: int | None = None) -> tuple[Suite, str, str]:
 
 def members(name: str) -> list[str]:
     """Of a family or a suite; or else the name itself."""
-    return list({**SETS, "cec2020": CASES, "cec2017": cec2017.CASES}.get(name, [name]))
+    sets: dict[str, Iterable[str]] = {**SETS, "cec2020": CASES, "cec2017": cec2017.CASES}
+    return list(sets.get(name, [name]))
 
 
 def get_problem(name: str, dimension: int | None = None) -> Problem:

@@ -16,8 +16,14 @@ class UnitBox:
         self.space = space = task.space
         self.moving = moving = np.flatnonzero(space.smallest < space.largest)
         self.whole = np.isin(moving, space.integers)
+        self.unordered = np.isin(moving, space.unordered)
         low, high = space.smallest[moving], space.largest[moving]
-        self.logged = (low > 0) & (high >= WIDE * low) & logarithms & ~np.isin(moving, list(space.choices))
+        self.logged = (
+            (low > 0)
+            & (high >= WIDE * low)
+            & logarithms
+            & ~np.isin(moving, [*space.choices, *(space.logarithmic or ())])
+        )
         self._low = self._warped(low)
         self._span = self._warped(high) - self._low
 

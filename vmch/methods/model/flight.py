@@ -53,7 +53,7 @@ class ModelFlight(Flight):
         if needs_gauge(task):
             self._gauge = Escorted(LoopSearch(gauge, task, replayable=False, phase="precision"), None)
         box, self._given = self._run.boxes[0], bool(inner.base or len(inner.x0))
-        first = np.empty((0, len(inner.lower))) if inner.base else inner.x0[bool(self._gauge) :]
+        first = np.empty((0, len(inner.lower))) if inner.base else inner.x0[: 0 if self._gauge else None]
         if len(box) and not (self._run.archive and self._run.archive.distinct() > len(box)):
             origin = (inner.base.x if inner.base else inner.x0[:1]) if self._given else None
             sample = starts.hypercube(box, len(box) + 1, inner.rng)

@@ -10,6 +10,7 @@ from vmch.methods.model.step import Step, best_step
 from vmch.methods.model.surrogate import Surrogate, nearest
 
 BAND = 0.8  # of the tolerance, which an equality may use
+OTHER_NAME = 0.5  # of the box
 FAR_OFF = 3.0  # no violation counts as more than this many steps, so that none hides the others
 MOST_MARGIN = 0.05  # of a step
 ROUNDINGS = 30  # points closer than so many times the outputs' precision show only their rounding
@@ -39,6 +40,8 @@ class Region:
             else archive.defined
         )
         offsets, values = archive.u[usable] - self.u, archive.outputs[usable]
+        if archive.box.unordered.any():  # all other names are equally far
+            offsets[:, archive.box.unordered] = OTHER_NAME * (offsets[:, archive.box.unordered] != 0)
         if precision.noisy:
             rows = nearest(offsets, radius, count, None)
         else:

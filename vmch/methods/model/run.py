@@ -81,7 +81,7 @@ class ModelRun:
         return self.leader
 
     def _paid(self, evaluate: Evaluate, x: FloatArray) -> Points:
-        self.learn(points := evaluate(x))
+        self.learn(points := evaluate(self.task.linear.inward(x) if self.task.linear else x))
         return points
 
     def learn(self, points: Points) -> None:

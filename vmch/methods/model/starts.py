@@ -72,7 +72,11 @@ def integer_neighbour(
 ) -> FloatArray | None:
     """Of untried steps of one in a few integers, the best by the models once the real variables follow."""
     box, rng = archive.box, task.rng
-    integers, many = box.moving[box.whole], 2 * PREDICTED
+    integers, many = box.moving[box.whole & ~box.unordered], 2 * PREDICTED
+    if box.unordered.any() and (not len(integers) or rng.random() < 0.7):
+        x, names = np.tile(task.space.snap(origin.x), (many, 1)), rng.choice(box.moving[box.unordered], many)
+        x[np.arange(many), names] = rng.integers(task.space.largest[names].astype(int) + 1)
+        return next((row[None] for row in x if row[task.integers].tobytes() not in tried), None)
     x = np.tile(task.space.snap(origin.x), (many, 1))
     for chance in (1.0, 0.6, 0.3):  # that a candidate has a first, second and third step
         x[np.arange(many), rng.choice(integers, many)] += rng.choice([-1, 1], many) * (

@@ -104,7 +104,8 @@ class TrustRegion:
         box = archive.box
         if self.holds_integers or not box.whole.any():
             return ~box.whole
-        return (box.strides(box.position(self.centre.x[0])) <= INTEGER_REACH * self.radius) | box.whole.all()
+        near = box.strides(box.position(self.centre.x[0])) <= INTEGER_REACH * self.radius
+        return (near | box.whole.all()) & ~box.unordered
 
     def _gain(self, region: Region, step: Step) -> float:
         """In an exact penalty: its price is above the multipliers, and high enough for the step to pay."""
