@@ -1,6 +1,7 @@
 """The `vmch` command. Each subcommand imports what it needs, so that help comes at once."""
 
 import argparse
+import io
 import os
 import signal
 import sys
@@ -44,6 +45,10 @@ Keys:
 def main(arguments: Sequence[str] | None = None) -> int:
     """Returns the exit status: 1 if a job failed or nothing is feasible, 2 for bad input, 130 on Ctrl-C."""
     words = list(sys.argv[1:] if arguments is None else arguments)
+    if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # a name that the terminal lacks must lose no answer
     try:
         if words[:1] == ["run"]:
             return _run(words[1:])

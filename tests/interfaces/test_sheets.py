@@ -86,6 +86,7 @@ def test_the_order_of_names_does_not_lead_the_search_astray(preset, budget):
         "\ufeffPrices of 2024;;\r\n;;\r\nName;PRICE (€/kg);note\r\nrye;1.200,5;\r\n\r\nöl;2;dear\r\n;;\r\n",
         'sep=,\n"name", "Price"\n"rye", "1,200.5"\n"öl",2',
         "name\tprice\nrye\t1\u00a0200,5\nöl\t2,0\n".encode("utf-16"),
+        "spare,name,price\n,,EUR\n,rye,1200.5\n,öl,2",
         "# by the mill\n,,price,\n,rye,1.2005E+03,\n,öl,200%,\n",
     ],
 )
@@ -123,6 +124,7 @@ def test_a_workbook_and_rows_inline(load, tmp_path):
         ("name,prize\nrye,1", "no column 'price'.*prize"),
         ("name,Price,PRICE\nrye,1,2", "2 columns are called"),
         ('name,price\n"rye,1\noats,2', "check its quotes"),
+        ("name,price\nrye,1\nTotal,1", "'Total' would count as a row"),
         ("name,price", "at least one row"),
         ("name,price\nöl,1".encode("cp1252"), "save the file as UTF-8"),
     ],

@@ -23,7 +23,9 @@ class SciPyResult(Result):
         grounds, n = vars(self).get("_grounds"), len(self.get("x", ()))
         if key in ("population", "population_energies", "final_simplex") and grounds:
             x, f = grounds.population()
-            order = best_first(f, 1.0 * (np.arange(len(f)) > 0))[np.minimum(np.arange(n + 1), len(f) - 1)]
+            order = best_first(f, (np.arange(len(f)) > 0).astype(float))[
+                np.minimum(np.arange(n + 1), len(f) - 1)
+            ]
             return {"population": x, "population_energies": f, "final_simplex": (x[order], f[order])}[key]
         if key in ("jac", "grad") and grounds:
             return _said(key, grounds.gradient(self.get("precision") or 0.0))

@@ -24,6 +24,7 @@ from vmch.text import read_text
 
 LARGEST = 1 << 25  # bytes of a file; four times as many of a workbook once unpacked
 MOST_ROWS, MOST_CELLS = 100_000, 2_000_000
+_TOTALS = ("total", "totals", "grand_total", "sum", "summe", "average", "mean")
 _SEPARATORS = "\t;|,"
 _GROUPED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")  # 1 200,5
 
@@ -197,13 +198,19 @@ def _tidied(
         rows.pop(0)
     if len(rows) < 2:
         raise InputError(f"{source}: needs a header, and at least one row below it")
-    first, last = min(_filled(cells)[0] for _, cells in rows), _filled(rows[0][1])[-1] + 1
+    first, last = min(_filled(cells)[0] for _, cells in rows[1:]), _filled(rows[0][1])[-1] + 1
+    if (
+        len(rows) > 2 and rows[1][1][first : first + 1] == [""] and _is_wordy(rows[1][1])
+    ):  # the columns' units
+        rows.pop(1)
     seen: dict[str, int] = {}
     for number, cells in rows[1:]:
         where, name = f"{source}, row {number}", _shown(cells[first])
         if _filled(cells)[-1] >= last:
             hint = "; is there a comma inside a number or a name?" * (usual is None)
             raise InputError(f"{where}: has more cells than the header in row {rows[0][0]}{hint}")
+        if titled and key_of(name) in _TOTALS and number == rows[-1][0]:
+            raise InputError(f"{where}: {name!r} would count as a row of its own; delete it, or rename it")
         if not name or seen.setdefault(name, number) != number:
             raise InputError(
                 f"{where}: " + (f"{name!r} names row {seen[name]} too" if name else "has no name")
@@ -215,12 +222,12 @@ def _tidied(
 
 def _is_title(cells: list[Any], below: list[Any], width: int) -> bool:
     """It is narrower than the table, and what follows it has no numbers, as a header has none."""
-    wordy = not any(not isinstance(c, str) or read_number(c, None) is not None for c in below[1:] if c != "")
-    return (
-        len(_filled(cells)) < width
-        and wordy
-        and (len(_filled(cells)) == 1 or len(_filled(cells)) < width - 1 or cells[0] != "")
-    )
+    filled = len(_filled(cells))  # a header may lack only its first cell
+    return filled < width and _is_wordy(below) and (filled == 1 or filled < width - 1 or cells[0] != "")
+
+
+def _is_wordy(cells: list[Any]) -> bool:
+    return all(isinstance(cell, str) and read_number(cell, None) is None for cell in cells[1:])
 
 
 def _filled(cells: list[Any]) -> list[int]:
