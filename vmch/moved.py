@@ -37,6 +37,7 @@ _HOMES = {
     # These still exist, and ask for the names that they have lost.
     "engine.driver": "interfaces.solver",
     "engine.run": "interfaces.solve",
+    "interfaces.formulas": "interfaces.spelling",
     "interfaces.scipy_style": "interfaces.brief",
     "interfaces.stated": "interfaces.stated_model interfaces.formulas",
     "report.sections": "report.ranking",

@@ -287,3 +287,10 @@ def test_pygmos_tolerances_hold():
     problem.c_tol = [1e-9, 0.1]
     result = vmch.solve(problem, seed=0, max_evals=3000)
     assert (result.success, problem.feasibility_x(result.x), result.fun) == (True, True, pytest.approx(-1.4))
+
+
+def test_a_feasible_point_and_one_evaluated_by_hand_have_their_own_values():
+    problem = vmch.from_scipy(near, BOX, constraints=LinearConstraint([1, 1], 1, 1))
+    result = vmch.solve(problem, seed=0, max_evals=3000, tolerance=0.5)
+    assert result.fun == near(result.x) == pytest.approx(1.125)
+    assert problem.evaluate([1, 2])[0] == 0

@@ -13,7 +13,8 @@ from scipy.optimize import linprog
 import vmch
 from vmch.cli import main
 from vmch.interfaces import sheets
-from vmch.interfaces.formulas import BUILT_IN, Kind, parse, parse_comparison
+from vmch.interfaces.expression import Kind
+from vmch.interfaces.formulas import BUILT_IN, parse, parse_comparison
 
 EXAMPLES = ROOT / "experiments/problems"
 OVER = "variables: {a: {for: t, min: 0, max: 1}}\nminimize: sum(t.price * a)\n"

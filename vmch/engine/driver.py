@@ -1,7 +1,7 @@
 """Ask and tell: one run of any algorithm, with the evaluations left to the caller."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,56 +10,20 @@ from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray, IntArray
 from vmch.engine.batch import Batch
+from vmch.engine.brief import Brief
 from vmch.engine.gate import Best, Gate
 from vmch.engine.grounds import Grounds
-from vmch.engine.linear import Linear
 from vmch.engine.past import MOST_STARTS, Past, Recall, building_on, stacked
-from vmch.engine.result import Labels, Stop, make_result, with_precision
-from vmch.engine.search import Algorithm, Points, Search, Task, adopted
-from vmch.engine.space import Space
+from vmch.engine.result import Stop, make_result, with_precision
+from vmch.engine.search import Points, Search, Task, adopted
 from vmch.errors import InputError
 from vmch.moved import moved_names
 from vmch.problem import Values, as_values
-from vmch.reduction import Reduction
 
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 __getattr__ = moved_names(__name__)
-
-
-@dataclass(frozen=True)
-class Brief:
-    """All of a run but its function and its randomness."""
-
-    algorithm: Algorithm
-    space: Space
-    labels: Labels
-    maximize: bool
-    budget: int
-    tolerance: float
-    x0: FloatArray  # as coordinates
-    reduction: Reduction | None
-    noise: bool = False
-    retries: int = 0
-    records: int = 0
-    tolerances: FloatArray | None = None  # of each equality, if they differ; `tolerance` is then the largest
-    linear: Linear | None = None
-    anchor: FloatArray | None = None
-    gradient: Callable[[FloatArray], FloatArray | None] | None = None  # of the problem, at a point
-
-    def slopes_at(self, coordinates: FloatArray) -> FloatArray | None:
-        """As a search sees them."""
-        x = self.space.decode(coordinates[None])[0]
-        if self.gradient is None or (rows := self.gradient(x)) is None:
-            return None
-        if self.tolerances is not None and len(self.tolerances):
-            rows[-len(self.tolerances) :] *= (self.tolerance / self.tolerances)[:, None]
-        rows[0] *= -1 if self.maximize else 1
-        return rows * self.space.rates(x)
-
-    def gate(self) -> Gate:
-        return Gate(self.budget, self.tolerance, self.maximize, self.records, self.tolerances)
 
 
 @dataclass

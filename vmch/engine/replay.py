@@ -4,7 +4,8 @@ from itertools import groupby
 
 import numpy as np
 
-from vmch.engine.driver import Brief, Driver
+from vmch.engine.brief import Brief
+from vmch.engine.driver import Driver
 from vmch.engine.flight import FlightDriver
 from vmch.engine.log import Evaluations, Start
 from vmch.engine.past import Past, stacked

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.engine.driver import Brief
+from vmch.engine.brief import Brief
 from vmch.engine.past import Past
 from vmch.errors import InputError
 from vmch.evaluate.evaluator import Evaluator

@@ -58,7 +58,7 @@ class StagedFunction:
     folder: Path | None = None  # for the folders of its evaluations, if it has any
     fingerprint: str | None = None  # of all that decides its values, if that is known
 
-    def for_run(self, folder: Path | None, timeout: float | None) -> "StagedFunction":
+    def for_run(self, folder: Path | None, timeout: float | None, tolerance: float) -> "StagedFunction":
         """The function as one run uses it, which then closes it."""
         return self
 

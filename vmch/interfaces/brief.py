@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray
-from vmch.engine.driver import Brief
+from vmch.engine.brief import Brief
 from vmch.engine.result import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space

@@ -10,7 +10,8 @@ from typing import Any
 import numpy as np
 
 import vmch
-from vmch.engine.driver import Brief, Driver
+from vmch.engine.brief import Brief
+from vmch.engine.driver import Driver
 from vmch.engine.log import Evaluations, Log, Start, is_log
 from vmch.engine.past import Past
 from vmch.engine.recorder import Recorder

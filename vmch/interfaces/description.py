@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vmch.engine.driver import Brief
+from vmch.engine.brief import Brief
 from vmch.engine.result import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from vmch.engine.batch import Batch
-from vmch.engine.driver import Brief, Driver
+from vmch.engine.brief import Brief
+from vmch.engine.driver import Driver
 from vmch.engine.gate import History
 from vmch.engine.past import Past, stacked
 from vmch.engine.search import Points, Search, adopted

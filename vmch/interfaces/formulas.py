@@ -2,17 +2,20 @@
 
 import math
 import re
-import unicodedata
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from vmch.errors import InputError, suggest
 from vmch.interfaces import operations
+from vmch.interfaces.expression import NUMBER, Formula, Kind, Scope, position_of, rows_of
 from vmch.interfaces.operations import CONDITIONS, LOGIC, TESTS, TOTALS, Operation
 from vmch.interfaces.sheets import Sheet, key_of
+from vmch.interfaces.spelling import NAME, tokens
+from vmch.moved import moved_names
+
+__getattr__ = moved_names(__name__)
 
 LONGEST = 50_000  # characters in a formula
 DEEPEST = 100  # levels of brackets, signs and powers
@@ -31,78 +34,7 @@ INTERPOLATE = ("interp", "interpolate")
 CALLS = (*FUNCTIONS, *CONDITIONS, "sum", "mean", "prod", *INTERPOLATE)
 BUILT_IN = {"pi": math.pi, "π": math.pi, "e": math.e}
 _OPERATORS = {"+": np.add, "-": np.subtract, "*": np.multiply, "/": np.divide}
-_SPELLINGS = str.maketrans(
-    {
-        "≠": "!=",
-        "≤": "<=",
-        "≥": ">=",
-        "⩽": "<=",
-        "⩾": ">=",
-        "≦": "<=",
-        "≧": ">=",
-        "−": "-",
-        "–": "-",
-        "÷": "/",
-        "\u200b": "",
-    }
-    | dict.fromkeys("×·⋅∗", "*")
-)
-_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
-NAME = re.compile(r"[^\W\d]\w*")
-_TOKEN = re.compile(
-    rf"""'[^']*'|"[^"]*"|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\S"""
-)
 _COMPARISONS = {"<=": "<=", "<": "<=", ">=": ">=", ">": ">=", "=": "=", "==": "="}
-
-
-def normal(text: str) -> str:
-    """One spelling for what looks alike: an accent typed apart from its letter, or the two micro signs."""
-    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda raised: f"^({raised[0].translate(_RAISED)})", text)
-    return unicodedata.normalize("NFKC", text.translate(_SPELLINGS))
-
-
-@dataclass(frozen=True)
-class Kind:
-    """What a value is, where it is not one number."""
-
-    over: Sheet | None = None  # it is a column, with a value for each of these rows
-    labels: Sequence[str] | None = None  # it is a position among these names, and has no order
-    catalogue: Sheet | None = None  # whose rows those are
-
-
-NUMBER = Kind()
-
-
-@dataclass(frozen=True)
-class Formula:
-    """Steps in postfix order: a number, a column, a name, or a function of the values on top of the stack."""
-
-    steps: tuple[Any, ...]
-    kind: Kind = NUMBER
-
-    def __call__(self, values: Mapping[str, Any]) -> Any:
-        stack: list[Any] = []
-        for step in self.steps:
-            if isinstance(step, np.ufunc | Operation):
-                stack[-step.nin :] = [step(*stack[-step.nin :])]
-            else:
-                stack.append(values[step] if isinstance(step, str) else step)
-        return stack[0]
-
-    def __sub__(self, other: "Formula") -> "Formula":
-        return Formula((*self.steps, *other.steps, np.subtract), Kind(_rows_of([self.kind, other.kind])))
-
-    @property
-    def names(self) -> list[str]:
-        return [step for step in self.steps if isinstance(step, str)]
-
-
-# For each name its value or its table; or None or a kind, where it depends on the variables.
-Scope = Mapping[str, float | Sheet | Kind | None]
-
-
-def tokens(text: str) -> list[str]:
-    return _TOKEN.findall(normal(text))
 
 
 def parse(text: str, scope: Scope, *, conditions: bool = False) -> Formula:
@@ -135,24 +67,6 @@ def parse_comparison(text: str, scope: Scope, conditions: bool = False) -> tuple
 
 
 _NO_NUMBER = "a name is no number; compare it with == or !=, or take a column of its row, as in alloy.density"
-
-
-def _rows_of(kinds: Sequence[Kind]) -> Sheet | None:
-    tables = list({id(kind.over): kind.over for kind in kinds if kind.over}.values())
-    if len(tables) > 1:
-        raise InputError(
-            f"it mixes the rows of {tables[0].source} and {tables[1].source}; sum over one first"
-        )
-    return tables[0] if tables else None
-
-
-def position_of(label: str, labels: Sequence[str]) -> int:
-    """As it is written, or else whatever its letter case and signs."""
-    for spelling in (normal, key_of):
-        if len(found := [k for k, each in enumerate(labels) if spelling(each) == spelling(label)]) == 1:
-            return found[0]
-    some = ", ".join(labels[:12]) + ", …" * (len(labels) > 12)
-    raise InputError(f"{label!r} is not one of {some}{suggest(label, labels[:999])}")
 
 
 class _Parser:
@@ -327,7 +241,7 @@ class _Parser:
             raise InputError(
                 f"{name} takes a value and two columns of numbers, as in {name}(T, steel.T, steel.E)"
             )
-        _rows_of(kinds)
+        rows_of(kinds)
         if len(np.unique(columns[0])) < len(columns[0]):
             raise InputError(f"the first column of {name} has a value twice")
         del self.steps[-2:], self.kinds[-2:]
@@ -338,7 +252,7 @@ class _Parser:
         if any(kind.labels is not None for kind in kinds):
             raise InputError(_NO_NUMBER)
         del self.kinds[-function.nin :]
-        kind = Kind(_rows_of(kinds))
+        kind = Kind(rows_of(kinds))
         if all(isinstance(operand, float | np.ndarray) for operand in operands):
             del self.steps[-function.nin :]
             with np.errstate(all="ignore"):

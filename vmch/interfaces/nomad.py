@@ -10,7 +10,7 @@ from vmch.engine.space import multiples
 from vmch.errors import InputError, about, require_count
 from vmch.evaluate.program import Program
 from vmch.interfaces.brief import opened
-from vmch.interfaces.formulas import Formula
+from vmch.interfaces.expression import Formula
 from vmch.interfaces.programs import existing, located
 from vmch.interfaces.stated_model import FedByProgram, Model
 from vmch.problem import MOST_VARIABLES, Problem, costly_budget

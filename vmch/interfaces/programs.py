@@ -12,7 +12,7 @@ from vmch.errors import InputError, about
 from vmch.evaluate.program import Program
 from vmch.evaluate.template import require_known_places
 from vmch.interfaces.document import as_mapping, as_text
-from vmch.interfaces.formulas import normal
+from vmch.interfaces.spelling import normal
 from vmch.text import encoding_of
 
 KEYS = ("command", "template", "input", "output", "outputs", "files", "timeout", "retries")

@@ -1,7 +1,9 @@
 """Constraints that are checked before the objective is called: linear ones, and any with `keep_feasible`."""
 
+import copy
 from collections.abc import Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -45,6 +47,12 @@ class Cheap:
             self._leeway = DIFFERENCE * (abs(matrix) @ (upper - lower)) * ~strict * (self.anchor is None)
         if self._curved and not len(problem.integers):
             self.anchor = self._inside(lower, upper)
+
+    def with_band(self, tolerance: float) -> "Cheap":
+        """A point that counts as feasible must have its own value."""
+        own = copy.copy(self)
+        own.linear = self.linear and replace(self.linear, band=max(tolerance, TOLERANCE))
+        return own
 
     def admitted(self, x: FloatArray) -> tuple[FloatArray, BoolArray]:
         """Where to call the functions, and whether the objective may be."""

@@ -1,8 +1,10 @@
 """SciPy's objective and constraints as one function that returns (f, g, h)."""
 
+import copy
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -128,24 +130,28 @@ class SciPyModel(StagedFunction):
         self.equalities: list[str] = []
         self.sizes: dict[str, int] = {}
         self.cheap = Cheap(constraints)
+        self._guards = False  # only in a run: whoever evaluates a point by hand wants that point's value
         self.overflows = False  # with open bounds the search may go where numbers do, which is no fault
+
+    def for_run(self, folder: Path | None, timeout: float | None, tolerance: float) -> "SciPyModel":
+        own = copy.copy(self)
+        own.cheap = self.cheap.with_band(tolerance)
+        own._guards = any(each.matrix is not None or each.keep_feasible for each in self.constraints)
+        return own
 
     def call(self, x: FloatArray) -> list[FloatArray]:
         """An array of shape (values, n) for the objective, and one for each nonlinear constraint."""
-        (there, allowed), f = self.cheap.admitted(x), np.full((1, len(x)), NO_VALUE)
+        there, allowed = self.cheap.admitted(x) if self._guards else (x, None)
         values: list[FloatArray] | None = None
         try:
             # An objective comes first, since a script's constraints often read what it has left behind.
-            if self.pointwise and allowed[0]:
-                f = _rows("the objective", self.fun(there[0].copy(), *self.args), None, 1)
-            elif allowed.any():
-                given = there[allowed].T
-                f[:, allowed] = _rows("the objective", self.fun(given, *self.args), given.shape[1], 1)
+            f = self._objective(there, allowed)
         except InputError:
             raise
         except Exception as error:
             with suppress(Exception):
                 values = self._beyond(x, there)
+            f = np.full((1, len(x)), NO_VALUE)
             if values is None:
                 raise Undefined(str(error)) if self.overflows and isinstance(error, OverflowError) else error  # noqa: B904
         try:
@@ -153,9 +159,20 @@ class SciPyModel(StagedFunction):
         except InputError:
             raise
         except Exception as error:
-            if allowed.all() and not (self.overflows and isinstance(error, OverflowError)):
+            if (allowed is None or allowed.all()) and not (
+                self.overflows and isinstance(error, OverflowError)
+            ):
                 raise
             raise Undefined(str(error)) from error
+
+    def _objective(self, x: FloatArray, allowed: BoolArray | None) -> FloatArray:
+        if allowed is None or allowed.all():
+            n, given = (None, x[0]) if self.pointwise else (len(x), x.T)
+            return _rows("the objective", self.fun(given.copy(), *self.args), n, 1)
+        f = np.full((1, len(x)), NO_VALUE)
+        if allowed.any():
+            f[:, allowed] = self._objective(x[allowed], None)
+        return f
 
     def _nonlinear(self, x: FloatArray, there: FloatArray) -> list[FloatArray]:
         return [each.values(x if each.keep_feasible else there) for each in self.nonlinear]

@@ -93,7 +93,9 @@ def solve(
     brief = replace(brief, gradient=problem.gradient)
     if width > 1:
         workers = width if isinstance(workers, int) and workers == 1 else workers
-    own = function.for_run(file and file.with_name(f"{file.stem}.runs"), timeout or function.timeout)
+    own = function.for_run(
+        file and file.with_name(f"{file.stem}.runs"), timeout or function.timeout, brief.tolerance
+    )
     own = Guarded(own, timeout) if timeout and not own.spawns else own
     with ExitStack() as stack:
         evaluator = Evaluator(own, workers, on_error, singly=bool(retries) or width > 1)

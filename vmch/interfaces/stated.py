@@ -10,8 +10,9 @@ import numpy as np
 from vmch.errors import InputError, about, require_count, require_number
 from vmch.interfaces import programs
 from vmch.interfaces.document import as_mapping, as_text, read_document, short
-from vmch.interfaces.formulas import BUILT_IN, CALLS, NAME, normal, parse, parse_comparison, tokens
+from vmch.interfaces.formulas import BUILT_IN, CALLS, parse, parse_comparison
 from vmch.interfaces.sheets import read_sheet
+from vmch.interfaces.spelling import NAME, normal, tokens
 from vmch.interfaces.stated_model import FedByFunction, FedByProgram, Model, row_names
 from vmch.interfaces.variables import Variables, fixed_value
 from vmch.moved import moved_names

@@ -18,7 +18,8 @@ from vmch.evaluate.family import Family
 from vmch.evaluate.function import ProgramFailed, Reading, StagedFunction
 from vmch.evaluate.program import Program
 from vmch.evaluate.template import Value
-from vmch.interfaces.formulas import NUMBER, Formula, Kind, normal
+from vmch.interfaces.expression import NUMBER, Formula, Kind
+from vmch.interfaces.spelling import normal
 from vmch.problem import Values, real_array
 
 if TYPE_CHECKING:
@@ -174,7 +175,7 @@ class FedByProgram(_Fed):
         self.program, self.sources, self._constants, self._file = program, sources, constants, file.absolute()
         self._family = Family()
 
-    def for_run(self, folder: Path | None, timeout: float | None) -> "FedByProgram":
+    def for_run(self, folder: Path | None, timeout: float | None, tolerance: float) -> "FedByProgram":
         own = copy.copy(self)
         own.timeout, own._family = timeout, Family()
         own.fingerprint = content_of([self._file, *self.sources])

@@ -8,8 +8,10 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about, suggest
 from vmch.interfaces.document import as_mapping, as_text
-from vmch.interfaces.formulas import BUILT_IN, Kind, Scope, normal, parse, position_of
+from vmch.interfaces.expression import Kind, Scope, position_of
+from vmch.interfaces.formulas import BUILT_IN, parse
 from vmch.interfaces.sheets import Sheet
+from vmch.interfaces.spelling import normal
 from vmch.interfaces.stated_model import row_names
 from vmch.problem import MOST_VARIABLES
 

@@ -1,0 +1,36 @@
+"""A formula's text as words, with one spelling for signs that mean the same."""
+
+import re
+import unicodedata
+
+_SPELLINGS = str.maketrans(
+    {
+        "≠": "!=",
+        "≤": "<=",
+        "≥": ">=",
+        "⩽": "<=",
+        "⩾": ">=",
+        "≦": "<=",
+        "≧": ">=",
+        "−": "-",
+        "–": "-",
+        "÷": "/",
+        "\u200b": "",
+    }
+    | dict.fromkeys("×·⋅∗", "*")
+)
+_RAISED = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻", "0123456789-")
+NAME = re.compile(r"[^\W\d]\w*")
+_TOKEN = re.compile(
+    rf"""'[^']*'|"[^"]*"|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][-+]?[0-9]+)?|{NAME.pattern}|\*\*|[<>=!]=|\S"""
+)
+
+
+def normal(text: str) -> str:
+    """One spelling for what looks alike: an accent typed apart from its letter, or the two micro signs."""
+    text = re.sub("[⁰¹²³⁴⁵⁶⁷⁸⁹⁻]+", lambda raised: f"^({raised[0].translate(_RAISED)})", text)
+    return unicodedata.normalize("NFKC", text.translate(_SPELLINGS))
+
+
+def tokens(text: str) -> list[str]:
+    return _TOKEN.findall(normal(text))
