@@ -61,3 +61,14 @@ def test_noise_works_with_any_algorithm(preset):
     result = vmch.solve(box(noisy(in_a_ball, 0.01, 0)), preset, seed=0, max_evals=400, noise=True)
     assert 0 < result.fun_error < 0.01
     assert result.phases["repeats"]["evaluations"] > 16
+
+
+@pytest.mark.parametrize("name", ["rc01", "rc02", "rc05", "rc06", "rc11", "rc30"])
+def test_what_rounding_leaves_of_an_exact_zero_is_no_lack_of_digits(name):
+    problem = vmch.get_problem(name)
+    reduction = vmch.reduce(problem).reduction
+    for seed in range(8):
+        solver = vmch.Solver(problem, seed=seed, vrs=reduction)
+        while solver.phase == "precision":
+            solver.tell(*problem.evaluate(solver.ask()))
+        assert solver.result().precision < 1e-15

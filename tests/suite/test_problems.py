@@ -67,5 +67,5 @@ def test_halves_round_away_from_zero():
 
 
 def test_an_unknown_problem_is_named():
-    with pytest.raises(vmch.InputError, match="'rc58'; the suite has rc01 to rc57"):
+    with pytest.raises(vmch.InputError, match="'rc58'; the suites have rc01 to rc57"):
         vmch.get_problem("rc58")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from vmch.arrays import FloatArray
 from vmch.engine.gate import Gate
+from vmch.engine.labels import Labels
 from vmch.engine.linear import Linear
-from vmch.engine.result import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space
 from vmch.reduction import Reduction

@@ -1,17 +1,14 @@
 """What the points already paid for say about the best one: which constraints bind, and at what price."""
 
 from dataclasses import dataclass, replace
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.engine.gate import Gate
+from vmch.engine.labels import Labels
 from vmch.engine.search import Points
 from vmch.engine.space import Space
-
-if TYPE_CHECKING:
-    from vmch.engine.result import Labels
 
 MOST_ENDS = 200
 MOST_EXPLAINED = 200  # variables
@@ -33,7 +30,7 @@ class Appraisal:
 @dataclass(frozen=True)
 class Grounds:
     space: Space
-    labels: "Labels"
+    labels: Labels
     tolerance: float
     maximize: bool
     best: Points | None  # in coordinates, as the others
@@ -43,7 +40,7 @@ class Grounds:
 
     @classmethod
     def of(
-        cls, space: Space, labels: "Labels", gate: Gate, nearby: Points | None, ends: list[Points]
+        cls, space: Space, labels: Labels, gate: Gate, nearby: Points | None, ends: list[Points]
     ) -> "Grounds":
         best, point = gate.best, None
         if best and best.violation < np.inf:

@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
+from vmch.engine.labels import Labels
 from vmch.engine.log import Block, Log
-from vmch.engine.result import Labels
 from vmch.evaluate.evaluator import COSTLY, Call, Evaluator
 from vmch.evaluate.function import Reading
 

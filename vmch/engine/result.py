@@ -1,15 +1,13 @@
 """What a run hands back."""
 
 from collections import UserDict
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray
 from vmch.engine.gate import Best, Gate, History
+from vmch.engine.labels import Labels
 from vmch.engine.linear import NO_VALUE
 from vmch.engine.search import Search
 from vmch.problem import constraint_violations
@@ -29,27 +27,6 @@ class Stop(Enum):
     INTERRUPTED = "The run was interrupted."
     RUNNING = "The run has not finished."
     UNSAVED = "The run stopped, since its checkpoint could not be written."
-
-
-@dataclass(frozen=True)
-class Labels:
-    variables: tuple[str, ...]
-    inequalities: Sequence[str]
-    equalities: Sequence[str]
-    categories: Mapping[int, Sequence[Any]] | None = None
-
-    def named(self, x: FloatArray) -> dict[str, Any]:
-        values = x.tolist()
-        for j, names in (self.categories or {}).items():
-            values[j] = names[int(values[j])] if values[j] == values[j] else values[j]
-        return dict(zip(self.variables, values, strict=True))
-
-    def constraint(self, index: int, inequalities: int) -> str:
-        """The name of a constraint, counting inequalities first."""
-        letter, names = "g", self.inequalities
-        if index >= inequalities:
-            letter, names, index = "h", self.equalities, index - inequalities
-        return names[index] if index < len(names) else f"{letter}[{index}]"
 
 
 def make_result(gate: Gate, labels: Labels, stop: Stop, batches: int, failures: int) -> "OptimizeResult":

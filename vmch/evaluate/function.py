@@ -48,6 +48,16 @@ class Reading:
     folder: Path | None = None  # in which a program ran
 
 
+@dataclass(frozen=True)
+class Circumstances:
+    """Of a run."""
+
+    folder: Path | None  # for the folders of its evaluations
+    timeout: float | None
+    tolerance: float
+    skips: bool  # whether an error counts as a failed point
+
+
 class StagedFunction:
     """A problem's function in two stages: the user's code, which a worker may run, and then tidying up."""
 
@@ -58,7 +68,7 @@ class StagedFunction:
     folder: Path | None = None  # for the folders of its evaluations, if it has any
     fingerprint: str | None = None  # of all that decides its values, if that is known
 
-    def for_run(self, folder: Path | None, timeout: float | None, tolerance: float) -> "StagedFunction":
+    def for_run(self, run: Circumstances) -> "StagedFunction":
         """The function as one run uses it, which then closes it."""
         return self
 

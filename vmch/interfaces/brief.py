@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray
 from vmch.engine.brief import Brief
-from vmch.engine.result import Labels
+from vmch.engine.labels import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space
 from vmch.errors import InputError, SettingError, require_count, require_flag, require_number, suggest

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from vmch.engine.brief import Brief
-from vmch.engine.result import Labels
+from vmch.engine.labels import Labels
 from vmch.engine.search import Algorithm
 from vmch.engine.space import Space
 from vmch.interfaces.presets import DEFAULT_PRESET, PRESETS

@@ -4,7 +4,6 @@ import copy
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from scipy.sparse import csr_array, eye_array
 from vmch.arrays import BoolArray, FloatArray
 from vmch.engine.linear import NO_VALUE
 from vmch.errors import InputError
-from vmch.evaluate.function import StagedFunction, Undefined
+from vmch.evaluate.function import Circumstances, StagedFunction, Undefined
 from vmch.interfaces.scipy_calls import arguments_for
 from vmch.interfaces.scipy_cheap import Cheap
 from vmch.problem import Values, real_array
@@ -130,12 +129,12 @@ class SciPyModel(StagedFunction):
         self.equalities: list[str] = []
         self.sizes: dict[str, int] = {}
         self.cheap = Cheap(constraints)
-        self._guards = False  # only in a run: whoever evaluates a point by hand wants that point's value
+        self._guards = self._excuses = False  # only in a run: a point evaluated by hand has its own value
         self.overflows = False  # with open bounds the search may go where numbers do, which is no fault
 
-    def for_run(self, folder: Path | None, timeout: float | None, tolerance: float) -> "SciPyModel":
+    def for_run(self, run: Circumstances) -> "SciPyModel":
         own = copy.copy(self)
-        own.cheap = self.cheap.with_band(tolerance)
+        own.cheap, own._excuses = self.cheap.with_band(run.tolerance), not run.skips
         own._guards = any(each.matrix is not None or each.keep_feasible for each in self.constraints)
         return own
 
@@ -179,7 +178,7 @@ class SciPyModel(StagedFunction):
 
     def _beyond(self, x: FloatArray, there: FloatArray) -> list[FloatArray] | None:
         """The nonlinear constraints' values, if one point is beyond an inequality."""
-        values = self._nonlinear(x, there) if self.pointwise else []
+        values = self._nonlinear(x, there) if self.pointwise and self._excuses else []
         pairs = zip(self.nonlinear, values, strict=False)
         beyond = any((each.excess(own)[each.sides(len(own))[4] == 0] > 0).any() for each, own in pairs)
         return values if beyond else None

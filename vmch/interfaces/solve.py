@@ -18,7 +18,7 @@ from vmch.engine.run import FlightRun, Limits, Run
 from vmch.engine.search import Algorithm
 from vmch.errors import SettingError, require_count, require_flag, require_number
 from vmch.evaluate.evaluator import Evaluator
-from vmch.evaluate.function import staged
+from vmch.evaluate.function import Circumstances, staged
 from vmch.evaluate.guarded import Guarded
 from vmch.evaluate.workers import Workers
 from vmch.interfaces.brief import Seed, Tolerance, brief_for, generator_for
@@ -93,9 +93,8 @@ def solve(
     brief = replace(brief, gradient=problem.gradient)
     if width > 1:
         workers = width if isinstance(workers, int) and workers == 1 else workers
-    own = function.for_run(
-        file and file.with_name(f"{file.stem}.runs"), timeout or function.timeout, brief.tolerance
-    )
+    folder, timeout = file and file.with_name(f"{file.stem}.runs"), timeout or function.timeout
+    own = function.for_run(Circumstances(folder, timeout, brief.tolerance, on_error == "skip"))
     own = Guarded(own, timeout) if timeout and not own.spawns else own
     with ExitStack() as stack:
         evaluator = Evaluator(own, workers, on_error, singly=bool(retries) or width > 1)

@@ -15,7 +15,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, suggest
 from vmch.evaluate.family import Family
-from vmch.evaluate.function import ProgramFailed, Reading, StagedFunction
+from vmch.evaluate.function import Circumstances, ProgramFailed, Reading, StagedFunction
 from vmch.evaluate.program import Program
 from vmch.evaluate.template import Value
 from vmch.interfaces.expression import NUMBER, Formula, Kind
@@ -175,11 +175,11 @@ class FedByProgram(_Fed):
         self.program, self.sources, self._constants, self._file = program, sources, constants, file.absolute()
         self._family = Family()
 
-    def for_run(self, folder: Path | None, timeout: float | None, tolerance: float) -> "FedByProgram":
+    def for_run(self, run: Circumstances) -> "FedByProgram":
         own = copy.copy(self)
-        own.timeout, own._family = timeout, Family()
+        own.timeout, own._family = run.timeout, Family()
         own.fingerprint = content_of([self._file, *self.sources])
-        own.folder = folder.absolute() if folder else self._new_folder()
+        own.folder = run.folder.absolute() if run.folder else self._new_folder()
         return own
 
     def call(self, x: FloatArray) -> Reading:

@@ -15,6 +15,7 @@ from vmch.methods.probe import free_variables
 TWIN = 1e-8  # of the box: a step over which a smooth output hardly changes
 VISIBLE = 1e-3  # and one over which a rounded output does
 SUSPECT = 1e-6  # a larger relative change over the twin's step may be noise
+RESIDUE = 1e-5  # a smaller output may be all that rounding leaves of an exact zero, which has few bits
 FEWEST_DIGITS, MOST_DIGITS = 3, 12  # fewer mean a count or a verdict, and more mean all that there are
 TRIES = 5  # points, to find one that does not fail
 AMPLE = 2000  # evaluations
@@ -113,7 +114,8 @@ def gauge(task: Task, evaluate: Evaluate) -> Precision:
         line = np.vstack([here, twin, along(2 * TWIN, 3 * TWIN, 4 * TWIN, 0.3)])
         if (level := _scatter(line[:-1], line[-1])) or task.noise:
             return Precision(max(level, Precision().relative), noisy=True)
-    if any(_is_single(a) and _is_single(b) and _digits(b[None])[0] > 9 for a, b in np.c_[here, twin][moved]):
+    pairs = np.c_[here, twin][moved & (np.abs(here) > RESIDUE)]
+    if any(_is_single(a) and _is_single(b) and _digits(b[None])[0] > 9 for a, b in pairs):
         return Precision(float(np.finfo(np.float32).eps) / 2)
     if (
         not moved[0]
@@ -170,7 +172,7 @@ def _looks_rounded(values: FloatArray) -> np.ndarray:
     short = (_digits(values) <= 9) & (_digits(values) >= FEWEST_DIGITS) | np.array(
         list(map(_is_single, values)), bool
     )
-    return short & (values * 1024 % 1 != 0)
+    return short & (values * 1024 % 1 != 0) & (np.abs(values) > RESIDUE)
 
 
 def _is_single(value: float) -> bool:

@@ -9,7 +9,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.engine.gate import CHECKPOINTS, equal_steps, hundredths, log_steps
-from vmch.engine.result import Labels
+from vmch.engine.labels import Labels
 from vmch.engine.summary import BARE
 from vmch.problem import best_first, constraint_violations, default_budget, median_row
 from vmch.study.timeline import SAME, SOLVED, Timeline, size_of
