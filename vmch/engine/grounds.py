@@ -77,7 +77,8 @@ class Grounds:
         )
         # An objective whose best is 0 has its size from the others.
         size = max(
-            abs(best.f[0]), 1e-3 * float(np.ptp(self.nearby.f[self.nearby.f < np.inf])) if self.nearby else 0
+            abs(best.f[0]),
+            1e-3 * float(np.ptp(np.r_[best.f, self.nearby.f[self.nearby.f < 1e19]])) if self.nearby else 0,
         )
         equal = [
             end

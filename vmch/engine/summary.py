@@ -87,7 +87,7 @@ def _trust(starts: Mapping[str, int] | None) -> str:
         return "No independent start was followed to its end, so a better design may lie elsewhere."
     same, others = starts["same_point"], starts["same_value"] - starts["same_point"]
     text = f"{same} of {starts['total']} independent start{'s' * (starts['total'] > 1)} came to this point"
-    text += f", and {others} more to its value elsewhere" * bool(others)
+    text += f", and {others} to its value elsewhere" * bool(others)
     return text + (", so a better design may lie elsewhere." if starts["same_value"] < 2 else ".")
 
 

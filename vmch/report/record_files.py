@@ -107,11 +107,11 @@ def _entrant(author: str, curves: dict[str, FloatArray], violation: str | None) 
     if signed := [problem for problem, each in curves.items() if (each[:, 1] < 0).any()]:
         notes.append(
             f"{author} has negative violations on {len(signed)} problems, so they were added with their "
-            "signs. They count by their size, which may flatter it."
+            "signs. They count as feasible, which may flatter it."
         )
     for problem, each in curves.items():
         case = CASES[problem.partition("-d")[0]]
-        each[:, 1] = np.abs(each[:, 1]) / (case.inequalities + case.equalities if kind == "sum" else 1)
+        each[:, 1] = each[:, 1].clip(min=0) / (case.inequalities + case.equalities if kind == "sum" else 1)
     return Entrant.from_curves(author, curves, tuple(notes))
 
 
