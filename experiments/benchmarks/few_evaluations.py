@@ -179,7 +179,7 @@ def sizes(pool):
         k: SOLVERS[k] for k in ("plus", "COBYLA")
     }
     pool.submit(measure, solvers["model"], Meter(made_up.large(3), "exact", 30, 0, 0), 0).result()  # compiles
-    for dimension, budget in ((10, 300), (10, 3000), (15, 300), (150, 600)):
+    for dimension, budget in ((10, 300), (10, 3000), (15, 300), (150, 2000)):
         for name in ["model"] if dimension == 10 else solvers:
             meter = Meter(made_up.large(dimension), "six digits", budget, 0, -np.inf)
             _, gap, seconds = pool.submit(measure, solvers[name], meter, 0).result()

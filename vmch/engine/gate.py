@@ -59,7 +59,7 @@ def log_steps(budget: int) -> list[int]:
 class Gate:
     changes: History | None = None  # of the best point at a suite's records, where hundredths are too few
     _scales: FloatArray | None = None  # a search sees each equality times this, so that one tolerance serves
-    _records: list[int] | tuple[float] = (math.inf,)
+    _records: list[int] | tuple[int] = (1 << 62,)
 
     def __init__(
         self,
@@ -101,14 +101,16 @@ class Gate:
     def record(self, coordinates: FloatArray, x: FloatArray, values: Values, phase: str) -> Points:
         """Count the points `x`, which the search knows by `coordinates`, and return them assessed."""
         f, g, h = values
-        f, searched, reported = assess(-f if self.maximize else f, g, seen := self.scaled(h), self.tolerance)
+        seen = h if self._scales is None else self.scaled(h)
+        f, searched, reported = assess(-f if self.maximize else f, g, seen, self.tolerance)
         start, n, checkpoints, steps, best = 0, len(f), self._checkpoints, self._log_steps, self.best
+        records = self._records
         tally = self.phases.get(phase) or self.phases.setdefault(phase, [0, 0])
         tally[0] += n
         if best is None:
             best = self.best = Best(x[0].copy(), np.inf, np.inf, g[0].copy(), h[0].copy())
         while start < n:  # in stretches, so that a checkpoint inside a batch is exact
-            stop = min(n, start + int(min(checkpoints[-1], steps[-1], self._records[-1])) - self.evals)
+            stop = min(n, start + min(checkpoints[-1], steps[-1], records[-1]) - self.evals)
             i, improvements = _improvements(f, reported, start, stop, best.f, best.violation)
             if improvements:
                 best = self.best = Best(x[i].copy(), f.item(i), reported.item(i), g[i].copy(), h[i].copy())
@@ -118,7 +120,7 @@ class Gate:
                 self.history.note(checkpoints.pop(), best.f, best.violation)
             if steps[-1] == self.evals:
                 self.log_history.note(steps.pop(), best.f, best.violation)
-            if self._records[-1] == self.evals:
+            if records[-1] == self.evals:
                 self._note_change(best)
             start = stop
         return Points(coordinates, f, g, seen, searched)
@@ -163,7 +165,7 @@ class Gate:
                 history.note(ahead[-1], *notes[bisect_right(evals, ahead.pop())][1:])
         if self.changes:
             self.changes = History(**copy.deepcopy(tally.get("changes", {})))
-            self._records = [int(step) for step in self._records if step > self.evals]
+            self._records = [step for step in self._records if step > self.evals]
         traces = dict(zip(kept[0].evals, kept[0].traces, strict=False))
         self.history.traces = [traces.get(step, {}) for step in self.history.evals]
         return self

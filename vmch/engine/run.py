@@ -1,5 +1,6 @@
 """The loop over ask and tell, and the reasons to leave it."""
 
+import math
 import time
 import warnings
 from collections import deque
@@ -46,6 +47,7 @@ class Run:
         self.signals = Signals(catch_termination=recorder is not None)
         self.keepsakes = Keepsakes(evaluator, driver)
         self.line = ProgressLine(driver) if limits.progress else None
+        self._watched = bool(recorder or self.line or evaluator.function.named)
 
     def finish(self) -> "OptimizeResult":
         driver, target, stop = self.driver, self.limits.target, None
@@ -56,7 +58,8 @@ class Run:
                 while not driver.done and stop is None:
                     batches = driver.nit
                     self._evaluate()
-                    self.keepsakes.review()
+                    if self._watched:
+                        self.keepsakes.review()
                     stop = self._reason_to_stop(driver.nit > batches)
             except KeyboardInterrupt:
                 stop = Stop.INTERRUPTED
@@ -84,25 +87,23 @@ class Run:
         driver, signals, recorder, deadline = self.driver, self.signals, self.recorder, self.limits.deadline
         x, calls, logged = driver.ask(copy=False), list[Call](), 0
         numbers, phase = driver.numbers() if recorder else None, driver.phase
+        watched, timed = self._watched, deadline < math.inf
         try:
             signals.evaluating = True
             for call in self.evaluator.calls(x, deadline, bool(driver.brief.retries) and driver.would_retry):
                 calls.append(call)
-                signals.evaluating = False
-                logged += 1
-                self._note(call, numbers, phase)
-                if (
-                    self.keepsakes.hopeless
-                    or signals.received
-                    or time.monotonic() >= deadline
-                    or (recorder and recorder.error)
-                ):
+                if watched:
+                    signals.evaluating, logged = False, logged + 1
+                    self._note(call, numbers, phase)
+                    if self.keepsakes.hopeless or signals.received or (recorder and recorder.error):
+                        break
+                    signals.evaluating = True
+                if timed and time.monotonic() >= deadline:
                     break
-                signals.evaluating = True
         finally:
             signals.evaluating = False
             calls += self.evaluator.finished()
-            for call in calls[logged:]:
+            for call in calls[logged:] if watched else ():
                 self._note(call, numbers, phase)
             if calls:
                 self._tell(calls)

@@ -62,6 +62,7 @@ class StagedFunction:
     """A problem's function in two stages: the user's code, which a worker may run, and then tidying up."""
 
     pointwise = True  # `call` takes one point at a time, so a run can stop between any two
+    named = False  # `call` returns a `Reading`
     spawns = False  # `call` waits for a process, so threads are workers enough
     timeout: float | None = None  # its own wishes, for a call that names none
     retries = 0

@@ -22,7 +22,7 @@ class Guarded(StagedFunction):
 
     def __init__(self, function: StagedFunction, timeout: float) -> None:
         self._function, self._shipped, self.timeout = function, shipped(function), timeout
-        self._family, self._home = Family(), os.getpid()
+        self._family, self._home, self.named = Family(), os.getpid(), function.named
         self._idle: list[subprocess.Popen[bytes]] = []
 
     def __getstate__(self) -> dict[str, Any]:

@@ -154,7 +154,7 @@ class SciPyModel(StagedFunction):
             if values is None:
                 raise Undefined(str(error)) if self.overflows and isinstance(error, OverflowError) else error  # noqa: B904
         try:
-            return [f, *(values or self._nonlinear(x, there))]
+            return [f, *(values or self._nonlinear(x, there))] if self.nonlinear else [f]
         except InputError:
             raise
         except Exception as error:
@@ -232,7 +232,9 @@ class SciPyModel(StagedFunction):
 
 def _rows(name: str, returned: Any, n: int | None, size: int | None) -> FloatArray:
     """Shape (size, n). `n` is None for a call on one point, and `size` where any number will do."""
-    if isinstance(returned, Mapping):
+    if n is None and size == 1 and isinstance(returned, float):  # the usual case
+        return np.array(returned, ndmin=2)
+    if isinstance(returned, dict):
         raise InputError(f"{name} returned outputs by name; vmch.from_function makes a problem of those")
     values = real_array(name, returned).copy()  # the user's code may reuse its array
     if n is None:

@@ -128,6 +128,8 @@ def _size(kind: Kind) -> int:
 class _Fed(StagedFunction, Stated):
     """One call for a point gives the outputs that all formulas use."""
 
+    named = True
+
     def __init__(self, model: Model) -> None:
         self.model = model
 
