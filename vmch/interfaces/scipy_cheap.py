@@ -97,7 +97,6 @@ class Cheap:
                 start = linear.inward(start[None])[0] if linear else start
                 scale = np.abs(self._room(start)) + 1e-9
                 if not self._holds(start) or (scale < 1e-6).any():
-                    # Noqa: E731.
                     shortfall = partial(self._shortfall, scale.max())
                     start = minimize(shortfall, start, method="SLSQP", bounds=box, constraints=rows).x
                     start = linear.inward(start[None])[0] if linear else start
