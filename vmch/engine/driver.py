@@ -233,8 +233,7 @@ class Driver:
         if self._retry is None:
             return _Retry(points, failed, 1)
         whole, rows = self._widened(self._retry.points).copy(), self._retry.rows
-        for old, new in zip(whole.arrays(), self._widened(points).arrays(), strict=True):
-            old[rows] = new
+        whole[rows] = self._widened(points)
         return _Retry(whole, rows[failed], self._retry.tries + 1)
 
     def _hand_over(self, points: Points) -> None:

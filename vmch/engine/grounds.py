@@ -7,7 +7,7 @@ import numpy as np
 from vmch.arrays import BoolArray, FloatArray
 from vmch.engine.gate import Gate
 from vmch.engine.labels import Labels
-from vmch.engine.search import Points
+from vmch.engine.search import SENTINEL, Points
 from vmch.engine.space import Space
 
 MOST_ENDS = 200
@@ -78,7 +78,9 @@ class Grounds:
         # An objective whose best is 0 has its size from the others.
         size = max(
             abs(best.f[0]),
-            1e-3 * float(np.ptp(np.r_[best.f, self.nearby.f[self.nearby.f < 1e19]])) if self.nearby else 0,
+            1e-3 * float(np.ptp(np.r_[best.f, self.nearby.f[self.nearby.f < SENTINEL]]))
+            if self.nearby
+            else 0,
         )
         equal = [
             end
@@ -145,7 +147,7 @@ class Grounds:
 
     def beside_failures(self) -> bool:
         assert self.best is not None
-        failed = self.nearby.x[self.nearby.f >= 1e19] if self.nearby else self.best.x[:0]
+        failed = self.nearby.x[self.nearby.f >= SENTINEL] if self.nearby else self.best.x[:0]
         return int((np.abs(failed - self.best.x) <= 30 * TOUCHING * self._sizes()).all(axis=1).sum()) > 2
 
     def _span(self) -> FloatArray:
@@ -166,7 +168,7 @@ class Grounds:
         points = replace(points, x=self.space.snap(points.x))
         offsets = (points.x - self.best.x) / self._sizes()
         distance = np.linalg.norm(offsets, axis=1)
-        usable = (points.f < 1e19) & (distance > max(1e-10, 30 * precision))
+        usable = (points.f < SENTINEL) & (distance > max(1e-10, 30 * precision))
         rows = np.flatnonzero(usable & ~offsets[:, self.space.integers].any(axis=1))
         rows = rows[np.argsort(distance[rows])]
         return points[rows], offsets[rows], distance[rows]
@@ -176,7 +178,7 @@ class Grounds:
         assert self.best is not None
         if not self.nearby or len(self.nearby) < 6 or len(self.space.integers):
             return np.zeros(self.best.g.shape[1], bool)
-        return np.asarray(np.isin(self.nearby.g[self.nearby.f < 1e19], (0.0, 1.0)).all(axis=0))
+        return np.asarray(np.isin(self.nearby.g[self.nearby.f < SENTINEL], (0.0, 1.0)).all(axis=0))
 
 
 def _coefficients(columns: FloatArray, goal: FloatArray, distance: FloatArray, blur: float) -> FloatArray:

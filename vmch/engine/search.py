@@ -17,6 +17,8 @@ if TYPE_CHECKING:
     from vmch.engine.linear import Linear
     from vmch.reduction.substitution import Reduction
 
+SENTINEL = 1e19  # a value this large is a simulator's way to say that it failed
+
 
 @dataclass(slots=True)
 class Points:
@@ -37,6 +39,10 @@ class Points:
 
     def __getitem__(self, rows: Any) -> "Points":
         return Points(self.x[rows], self.f[rows], self.g[rows], self.h[rows], self.violation[rows])
+
+    def __setitem__(self, rows: Any, points: "Points") -> None:
+        for old, new in zip(self.arrays(), points.arrays(), strict=True):
+            old[rows] = new
 
     def improving(self, incumbent: "Points | None" = None) -> "Points":
         """A copy of the best of these points, or the incumbent point if none is better."""

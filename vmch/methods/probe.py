@@ -80,10 +80,7 @@ class Chart:
         near = self.probe(self._batch(point, shifted))
         if (lost := (near.f == NO_VALUE) & (2 * x - shifted >= self.lower) & (point.f < NO_VALUE)).any():
             shifted, near = np.where(lost, 2 * x - shifted, shifted), near.copy()
-            for old, new in zip(
-                near.arrays(), self.probe(self._batch(point, shifted)[lost]).arrays(), strict=True
-            ):
-                old[lost] = new
+            near[lost] = self.probe(self._batch(point, shifted)[lost])
         changes = np.column_stack(
             [np.where(near.f == NO_VALUE, 0, near.f - point.f), near.g - point.g, near.h - point.h]
         )
@@ -94,13 +91,11 @@ class Chart:
         assert task.anchor is not None
         if (point.x[0] == task.anchor)[self.free].all():
             return False
+        linear = task.linear
+        if linear is None or linear.anchor is None or (linear.anchor != task.anchor).any():
+            return True  # of a curved limit nothing is known here
         steps = np.vstack([self._batch(point, point.x[0, self.free] + sign * size) for sign in (1, -1)])
-        plain = (
-            task.linear is not None
-            and task.linear.anchor is not None
-            and (task.linear.anchor == task.anchor).all()
-        )
-        return not (plain and task.linear and task.linear.admits(steps).all())
+        return not linear.admits(steps).all()
 
     def _batch(self, point: Points, shifted: FloatArray) -> FloatArray:
         batch = np.repeat(point.x, len(shifted), axis=0)

@@ -6,12 +6,11 @@ from functools import cached_property
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
-from vmch.engine.search import Points
+from vmch.engine.search import SENTINEL, Points
 from vmch.methods.model.chart import UnitBox
 from vmch.problem import assess, best_first
 
 MOST = 800  # points, so that a step's time does not grow with the run
-SENTINEL = 1e19  # a value this large is a simulator's way to say that it failed
 _FEWEST_VERDICTS = 6  # points, before two distinct values mean that a constraint only says yes or no
 
 
