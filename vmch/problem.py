@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmch.arrays import FloatArray, IntArray, kernel, summing_kernel
+from vmch.arrays import FloatArray, IntArray
+from vmch.compiling import plain_kernel, renamed, summing_kernel
 from vmch.errors import InputError, require_count, require_number
 
 TOLERANCE = 1e-4  # an equality holds where |h| is at most this (eq. 2)
@@ -213,13 +214,17 @@ def _columns(label: str, values: Any, n: int) -> FloatArray:
     raise InputError(f"{label} must have shape ({n}, constraints) for {n} points, not {array.shape}")
 
 
-@summing_kernel
 def assess(f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float) -> Values:
     """Return f, the paper's violation (eqs. 2 and 3), and the competition's, which is the one reported.
 
     The paper counts |h| - tolerance and the competition all of |h|; both are zero on the same set.
     An undefined point gets infinity in all three, and so ranks last by every measure.
     """
+    few = g.shape[1] < 4 and h.shape[1] < 4  # too few for SIMD
+    return (_assess_in_order if few else _assess_in_any_order)(f, g, h, tolerance)
+
+
+def _assess(f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float) -> Values:
     n, constraints = len(f), max(g.shape[1] + h.shape[1], 1)
     objective, searched, reported = np.empty(n), np.empty(n), np.empty(n)
     for i in range(n):
@@ -237,6 +242,10 @@ def assess(f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float) -> Val
         else:
             objective[i] = searched[i] = reported[i] = np.inf
     return objective, searched, reported
+
+
+_assess_in_order = plain_kernel(renamed(_assess, "_assess_in_order"))
+_assess_in_any_order = summing_kernel(renamed(_assess, "_assess_in_any_order"))
 
 
 def constraint_violations(
@@ -257,7 +266,7 @@ def median_row(ordered: np.ndarray) -> Any:
     return ordered[(len(ordered) - 1) // 2]
 
 
-@kernel
+@plain_kernel
 def best_row(f: FloatArray, violation: FloatArray, start: int, stop: int) -> int:
     """The first of the rows `start:stop` in the order of solutions."""
     best = start

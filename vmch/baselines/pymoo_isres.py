@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray, IntArray, kernel
+from vmch.arrays import FloatArray, IntArray
+from vmch.compiling import kernel
 from vmch.engine.loop import Evaluate, LoopAlgorithm
 from vmch.engine.search import Task
 from vmch.errors import InputError, require_number

@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray, kernel
+from vmch.arrays import FloatArray
+from vmch.compiling import plain_kernel
 from vmch.engine.search import Points
 from vmch.problem import Values, assess
 
@@ -171,7 +172,7 @@ class Gate:
         return self
 
 
-@kernel
+@plain_kernel
 def _improvements(
     f: FloatArray, violation: FloatArray, start: int, stop: int, best_f: float, best_violation: float
 ) -> tuple[int, int]:

@@ -85,7 +85,8 @@ class Run:
     def _evaluate(self) -> None:
         """Whatever ends the batch, the points evaluated by then are logged and told."""
         driver, signals, recorder, deadline = self.driver, self.signals, self.recorder, self.limits.deadline
-        x, calls, logged = driver.ask(copy=False), list[Call](), 0
+        calls: list[Call] = []
+        x, logged = driver.ask(copy=False), 0
         numbers, phase = driver.numbers() if recorder else None, driver.phase
         watched, timed = self._watched, deadline < math.inf
         try:
@@ -112,6 +113,9 @@ class Run:
         """Take what has finished meanwhile."""
 
     def _tell(self, calls: list[Call]) -> None:
+        if len(calls) == 1 and not (calls[0].first or calls[0].failed):  # the usual case
+            self.driver.tell(*self.evaluator.values(calls))
+            return
         calls.sort(key=lambda call: call.first)
         succeeded, failed = [c for c in calls if not c.failed], [c for c in calls if c.failed]
         if not failed and calls[-1].first == sum(len(call.x) for call in calls[:-1]):

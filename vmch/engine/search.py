@@ -46,12 +46,10 @@ class Points:
 
     def improving(self, incumbent: "Points | None" = None) -> "Points":
         """A copy of the best of these points, or the incumbent point if none is better."""
-        i = best_row(self.f, self.violation, 0, len(self.f))
-        return (
-            self[i : i + 1].copy()
-            if incumbent is None or (self.violation[i], self.f[i]) < incumbent.key()
-            else incumbent
-        )
+        i = best_row(self.f, self.violation, 0, len(self.f)) if len(self.f) > 1 else 0
+        if incumbent is None or (self.violation.item(i), self.f.item(i)) < incumbent.key():
+            return self[i : i + 1].copy()
+        return incumbent
 
     def improves_on(self, other: "Points", share: float) -> bool:
         """Whether the first point is better by more than `share` of the other's violation or, if that is
@@ -68,7 +66,7 @@ class Points:
 
     def key(self) -> tuple[float, float]:
         """The first point's place in the order of solutions: lower is better."""
-        return float(self.violation[0]), float(self.f[0])
+        return self.violation.item(0), self.f.item(0)
 
     def copy(self) -> "Points":
         return Points(self.x.copy(), self.f.copy(), self.g.copy(), self.h.copy(), self.violation.copy())
@@ -117,7 +115,9 @@ class Task:
     def __deepcopy__(self, memo: dict[int, Any]) -> "Task":
         """Only its generator changes."""
         twin = copy.copy(self)
-        vars(twin)["rng"] = copy.deepcopy(self.rng, memo)
+        if id(self.rng) not in memo:
+            memo[id(self.rng)] = np.random.Generator(copy.copy(self.rng.bit_generator))
+        vars(twin)["rng"] = memo[id(self.rng)]
         return twin
 
     @cached_property

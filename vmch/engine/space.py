@@ -5,7 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray, IntArray, kernel
+from vmch.arrays import FloatArray, IntArray
+from vmch.compiling import plain_kernel
 from vmch.problem import Problem
 
 
@@ -111,7 +112,7 @@ def multiples(counts: FloatArray, step: float) -> FloatArray:
     return np.round(counts * step, len(np.format_float_positional(step).partition(".")[2])) + 0.0
 
 
-@kernel
+@plain_kernel
 def _snap(coordinates: FloatArray, smallest: FloatArray, largest: FloatArray, whole: IntArray) -> FloatArray:
     x: FloatArray = np.empty(coordinates.shape)
     for i in range(len(x)):

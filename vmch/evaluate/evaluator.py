@@ -99,13 +99,18 @@ class Evaluator:
 
     def finished(self) -> list[Call]:
         """Calls that ended while `calls` was being left."""
-        calls = (self._call(*each) for each in self._workers.finished())
+        if not (finished := self._workers.finished()):
+            return []
+        calls = (self._call(*each) for each in finished)
         return [call for call in calls if self._counts(call, self._retried)]
 
     def values(self, calls: Sequence[Call]) -> Values:
         """Of calls that did not fail, in their order."""
-        x = calls[0].x if len(calls) == 1 else np.concatenate([call.x for call in calls])
-        return self.function.gather(x, [call.returned for call in calls])
+        if len(calls) == 1:
+            return self.function.gather(calls[0].x, [calls[0].returned])
+        return self.function.gather(
+            np.concatenate([call.x for call in calls]), [call.returned for call in calls]
+        )
 
     def close(self) -> None:
         self.function.close()

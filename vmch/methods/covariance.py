@@ -1,11 +1,13 @@
 """An evolution strategy that adapts its covariance matrix (Hansen's CMA-ES, with negative weights)."""
 
+import math
 from collections import deque
 from dataclasses import dataclass
 
 import numpy as np
 
-from vmch.arrays import FloatArray, OneThread
+from vmch.arrays import FloatArray, IntArray, OneThread
+from vmch.compiling import plain_kernel
 from vmch.engine.search import Points, Search, Task
 from vmch.errors import require_choice, require_number
 from vmch.methods.lagrangian import Lagrangian
@@ -53,7 +55,7 @@ class _Distribution:
         limits = 1 + self.c_1 / self.c_mu, 1 + 2 * bad.sum() ** 2 / (bad**2).sum() / (mu + 2)
         negative = min(*limits, (1 - self.c_1 - self.c_mu) / (n * self.c_mu))
         self.weights = np.where(raw > 0, raw / good.sum(), raw * negative / -bad.sum())
-        self.positive = self.weights.clip(min=0)
+        self.positive, self.kept = self.weights.clip(min=0), 1 - self.c_1 - self.c_mu * self.weights.sum()
         self.covariance, self.root = np.eye(n), np.eye(n)
         self.p_sigma, self.p_c, self.generation = np.zeros(n), np.zeros(n), 0
         # Generations between decompositions. With a stale one, fast learning would make variances negative.
@@ -63,16 +65,13 @@ class _Distribution:
         """From the samples, best first: as they were drawn, and as steps."""
         n, step, self.generation = len(self.mean), self.positive @ y, self.generation + 1
         self.mean = self.mean + self.sigma * step
-        self.p_sigma += (self.c_sigma * (2 - self.c_sigma) * self.mu) ** 0.5 * (
-            self.positive @ z
-        ) - self.c_sigma * self.p_sigma
-        length = (self.p_sigma @ self.p_sigma) ** 0.5 / (n**0.5 * (1 - 1 / (4 * n) + 1 / (21 * n**2)))
+        _accumulate(self.p_sigma, self.positive @ z, self.c_sigma, self.mu)
+        length = float(self.p_sigma @ self.p_sigma) ** 0.5 / (n**0.5 * (1 - 1 / (4 * n) + 1 / (21 * n**2)))
         steady = length < 1.4 + 2 / (n + 1)
-        self.p_c += steady * (self.c_c * (2 - self.c_c) * self.mu) ** 0.5 * step - self.c_c * self.p_c
-        weights = np.where(self.weights > 0, self.weights, self.weights * n / np.einsum("ij,ij->i", z, z))
-        self.covariance *= 1 - self.c_1 - self.c_mu * self.weights.sum()
-        self.covariance += self.c_1 * self.p_c * self.p_c[:, None] + (self.c_mu * weights * y.T) @ y
-        self.sigma *= np.exp(min(self.c_sigma / self.damping * (length - 1), 1.0))
+        _accumulate(self.p_c, step, self.c_c, self.mu * steady)
+        rank_mu = _weighted(y, z, self.weights).T @ y
+        _blend(self.covariance, self.kept, self.p_c, self.c_1, rank_mu, self.c_mu)
+        self.sigma *= math.exp(min(self.c_sigma / self.damping * (length - 1), 1.0))
         if self.generation % self.lag == 0:
             values, vectors = np.linalg.eigh(self.covariance)
             if (floor := 1e-16 * values[-1] - values[0]) > 0:
@@ -83,6 +82,59 @@ class _Distribution:
     @property
     def widths(self) -> FloatArray:
         return self.sigma * np.sqrt(np.einsum("ij,ij->i", self.root, self.root))
+
+
+@plain_kernel
+def _accumulate(path: FloatArray, step: FloatArray, rate: float, mu: float) -> None:
+    path += math.sqrt(rate * (2 - rate) * mu) * step - rate * path
+
+
+@plain_kernel
+def _weighted(y: FloatArray, z: FloatArray, weights: FloatArray) -> FloatArray:
+    """A step with a negative weight counts as one of the usual length."""
+    rows = np.empty(y.shape)
+    for k in range(len(y)):
+        weight, squares = weights[k], 0.0
+        if weight < 0:
+            for j in range(y.shape[1]):
+                squares += z[k, j] * z[k, j]
+            weight *= y.shape[1] / squares
+        for j in range(y.shape[1]):
+            rows[k, j] = weight * y[k, j]
+    return rows
+
+
+@plain_kernel
+def _blend(
+    covariance: FloatArray, kept: float, path: FloatArray, c_1: float, rank_mu: FloatArray, c_mu: float
+) -> None:
+    for i in range(len(path)):
+        for j in range(len(path)):
+            covariance[i, j] = kept * covariance[i, j] + c_1 * (path[i] * path[j]) + c_mu * rank_mu[i, j]
+
+
+@plain_kernel
+def _placed(
+    mean: FloatArray,
+    steps: FloatArray,
+    anchor: FloatArray,
+    free: IntArray,
+    lower: FloatArray,
+    span: FloatArray,
+) -> tuple[FloatArray, FloatArray, bool]:
+    """The mean and the samples as points inside the bounds, how far outside each sample was, and if any."""
+    x, outside, strays = np.empty((len(steps) + 1, len(anchor))), np.empty(steps.shape), False
+    for k in range(len(x)):
+        for j in range(len(anchor)):
+            x[k, j] = anchor[j]
+        for j in range(len(free)):
+            u = mean[j] + steps[k - 1, j] if k else mean[j]
+            inside = min(max(u, 0.0), 1.0)
+            x[k, free[j]] = lower[j] + inside * span[j]
+            if k:
+                outside[k - 1, j] = u - inside
+                strays |= u != inside
+    return x, outside, strays
 
 
 class _Strategy(Search):
@@ -109,9 +161,8 @@ class _Strategy(Search):
         self._z = self._task.rng.standard_normal((self._size, len(self._free)))
         with OneThread():
             self._y = self._z @ normal.root
-        u = np.vstack([normal.mean, normal.mean + normal.sigma * self._y])
-        inside, x = u.clip(0, 1), self._anchor.repeat(len(u), axis=0)
-        self._outside, x[:, self._free] = (u - inside)[1:], self._lower + inside * self._span
+        box = self._anchor[0], self._free, self._lower, self._span
+        x, self._outside, self._strays = _placed(normal.mean, normal.sigma * self._y, *box)
         x[0] = x[0] if normal.generation else self._anchor[0]  # exactly
         return x
 
@@ -125,10 +176,12 @@ class _Strategy(Search):
                 order = np.lexsort((f, violation))
             else:
                 order = np.argsort(self._lagrangian(points)[1:], kind="stable")
-            if self._outside.any():  # a step beyond a bound costs places
-                places = np.argsort(order) + self._size * ((self._outside / normal.widths) ** 2).mean(axis=1)
+            if self._strays:  # a step beyond a bound costs places
+                places = order.argsort() + self._outside**2 @ (
+                    self._size / len(self._free) / normal.widths**2
+                )
                 order = np.argsort(places, kind="stable")
-            normal.update(self._z[order], self._y[order])
+            normal.update(self._z.take(order, 0), self._y.take(order, 0))
         middle = order[self._size // 4]
         self._recent.append((f[middle], violation[middle]))
         if normal.generation % 10 == 0:

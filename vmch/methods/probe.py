@@ -5,13 +5,15 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from vmch.arrays import FloatArray
+from vmch.arrays import FloatArray, IntArray
+from vmch.compiling import plain_kernel
 from vmch.engine.linear import NO_VALUE
 from vmch.engine.loop import Evaluate
 from vmch.engine.search import Points, Task
 
 STEP = 2e-8  # of a finite difference of exact outputs, relative to the variable's size
 WIDEST_STEP = 0.1
+STEEPEST = 1e150  # a slope beyond this says nothing
 INSIDE = 20  # steps
 MOST_VARIABLES = 3000  # real ones: a gradient's points take the square of their number in memory
 
@@ -42,6 +44,11 @@ class Chart:
         self.free = free_variables(task)
         self.lower, self.upper = task.lower[self.free], task.upper[self.free]
         self.span = self.upper - self.lower
+        self._least_size, self._most_step, self._each = (
+            0.1 * self.span,
+            self.span / 2,
+            np.arange(len(self.free)),
+        )
         # The errors of rounding and of curvature are equal at the square root of the precision.
         self.blur = task.precision.relative if task.precision and not task.precision.exact else 0.0
         self.step = min(max(STEP, 2 * self.blur**0.5), WIDEST_STEP)
@@ -60,31 +67,31 @@ class Chart:
         """The user's derivatives; or else forward differences as one batch, backward at an upper bound."""
         task = self.probe.task
         given = task.gradient(task.space.snap(point.x)[0]) if task.gradient else None
-        rows = None if given is None else given[:, self.free] * self.span
-        if rows is None or np.isnan(rows).any():
-            with np.errstate(all="ignore"):
-                differences = self._differences(point)
-            rows = differences if rows is None else np.where(np.isnan(rows), differences, rows)
-        rows, p = np.where(np.abs(rows) < 1e150, rows, 0.0), 1 + point.g.shape[1]
+        if given is None:
+            rows = self._differences(point)
+        else:
+            rows = given[:, self.free] * self.span
+            if np.isnan(rows).any():
+                rows = np.where(np.isnan(rows), self._differences(point), rows)
+            rows = np.where(np.abs(rows) < STEEPEST, rows, 0.0)
+        p = 1 + point.g.shape[1]
         return Slopes(rows[0], rows[1:p], rows[p:])
 
     def _differences(self, point: Points) -> FloatArray:
         task, x = self.probe.task, point.x[0, self.free]
-        size = np.minimum(self.step * np.maximum(np.abs(x), 0.1 * self.span), self.span / 2)
+        size = np.minimum(self.step * np.maximum(np.abs(x), self._least_size), self._most_step)
         if task.anchor is not None and (point.g > -np.inf).any() and self._near_a_limit(point, size):
             # Beyond it f is that of another point, so the steps start from a little inside.
             way = task.anchor[self.free] - x
             x = x + way * min(INSIDE * (size / self.span).max() / (np.abs(way) / self.span).max(), 1.0)
             point = self._evaluate(x)
-        shifted = np.where(x + size <= self.upper, x + size, x - size)
+        shifted = np.where((ahead := x + size) <= self.upper, ahead, x - size)
         near = self.probe(self._batch(point, shifted))
-        if (lost := (near.f == NO_VALUE) & (2 * x - shifted >= self.lower) & (point.f < NO_VALUE)).any():
+        lost = near.f == NO_VALUE
+        if lost.any() and (lost := lost & (2 * x - shifted >= self.lower) & (point.f < NO_VALUE)).any():
             shifted, near = np.where(lost, 2 * x - shifted, shifted), near.copy()
             near[lost] = self.probe(self._batch(point, shifted)[lost])
-        changes = np.column_stack(
-            [np.where(near.f == NO_VALUE, 0, near.f - point.f), near.g - point.g, near.h - point.h]
-        )
-        return changes.T / ((shifted - x) / self.span)
+        return _quotients(near.f, near.g, near.h, point.f, point.g, point.h, (shifted - x) / self.span)
 
     def _near_a_limit(self, point: Points, size: FloatArray) -> bool:
         task = self.probe.task
@@ -98,8 +105,8 @@ class Chart:
         return not linear.admits(steps).all()
 
     def _batch(self, point: Points, shifted: FloatArray) -> FloatArray:
-        batch = np.repeat(point.x, len(shifted), axis=0)
-        batch[np.arange(len(shifted)), self.free] = shifted
+        batch = point.x.repeat(len(shifted), axis=0)
+        batch[self._each, self.free] = shifted
         return batch
 
     def _evaluate(self, values: FloatArray) -> Points:
@@ -108,7 +115,31 @@ class Chart:
         return self.probe(x)
 
 
-def free_variables(task: Task) -> np.ndarray:
+@plain_kernel
+def _quotients(
+    f: FloatArray,
+    g: FloatArray,
+    h: FloatArray,
+    f0: FloatArray,
+    g0: FloatArray,
+    h0: FloatArray,
+    steps: FloatArray,
+) -> FloatArray:
+    """A row for f and each constraint, with 0 where there is no telling."""
+    p = 1 + g.shape[1]
+    rows = np.empty((p + h.shape[1], len(f)))
+    for j in range(len(f)):
+        for i in range(len(rows)):
+            if i == 0:
+                change = 0.0 if f[j] == NO_VALUE else f[j] - f0[0]
+            else:
+                change = g[j, i - 1] - g0[0, i - 1] if i < p else h[j, i - p] - h0[0, i - p]
+            slope = change / steps[j]
+            rows[i, j] = slope if abs(slope) < STEEPEST else 0.0
+    return rows
+
+
+def free_variables(task: Task) -> IntArray:
     free = task.lower < task.upper
     free[task.integers] = False
     return np.flatnonzero(free)

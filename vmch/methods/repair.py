@@ -6,7 +6,8 @@ import numpy as np
 from scipy.linalg import lapack
 from scipy.optimize import linprog
 
-from vmch.arrays import FloatArray
+from vmch.arrays import BoolArray, FloatArray
+from vmch.compiling import plain_kernel
 from vmch.engine.search import Points
 from vmch.methods.probe import Chart, Slopes, row_norms
 
@@ -24,28 +25,45 @@ class Limits:
 
     @classmethod
     def at(cls, chart: Chart, point: Points, slopes: Slopes, band: float) -> "Limits":
-        jacobian = np.vstack([slopes.g, slopes.h])
-        inequalities, norms = len(slopes.g), row_norms(jacobian)
+        jacobian = np.concatenate([slopes.g, slopes.h])
         margin = MARGIN * (np.abs(jacobian) @ (np.abs(point.x[0, chart.free]) / chart.span))
-        high = np.concatenate(
-            [-margin[:inequalities], np.maximum(band * (1 - 1e-12) - margin[inequalities:], 0)]
-        )
-        low = np.concatenate([np.full(inequalities, -np.inf), -high[inequalities:]])
-        scale = np.divide(1.0, norms, out=np.zeros_like(norms), where=norms > 0)
+        scale, low, high = _sides(row_norms(jacobian), margin, len(slopes.g), float(band))
         return cls(jacobian * scale[:, None], scale, low, high)
 
-    def nearest(self, values: FloatArray) -> FloatArray:
-        return np.minimum(np.maximum(values, self.low), self.high)
-
-    def excess(self, values: FloatArray) -> FloatArray:
-        return (values - self.nearest(values)) * self.scale
-
     def distance(self, point: Points) -> float:
-        return float(np.linalg.norm(self.excess(_values(point)))) if point.f[0] < np.inf else np.inf
+        return _distance(_values(point), self.scale, self.low, self.high) if point.f[0] < np.inf else np.inf
+
+
+@plain_kernel
+def _sides(
+    norms: FloatArray, margin: FloatArray, inequalities: int, band: float
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    scale, low, high = np.zeros(len(norms)), np.full(len(norms), -np.inf), -margin
+    for i in range(len(norms)):
+        if norms[i] > 0:
+            scale[i] = 1 / norms[i]
+        if i >= inequalities:
+            high[i] = max(band * (1 - 1e-12) - margin[i], 0.0)
+            low[i] = -high[i]
+    return scale, low, high
+
+
+@plain_kernel
+def _distance(values: FloatArray, scale: FloatArray, low: FloatArray, high: FloatArray) -> float:
+    squares = 0.0
+    for i in range(len(values)):
+        excess = (values[i] - min(max(values[i], low[i]), high[i])) * scale[i]
+        squares += excess * excess
+    return np.sqrt(squares)
 
 
 def _values(point: Points) -> FloatArray:
-    return np.concatenate([point.g[0], point.h[0]]).clip(-1e150, 1e150)
+    return _finite_row(point.g, point.h)
+
+
+@plain_kernel
+def _finite_row(g: FloatArray, h: FloatArray) -> FloatArray:
+    return np.minimum(np.maximum(np.concatenate((g[0], h[0])), -1e150), 1e150)
 
 
 def repair(chart: Chart, point: Points, band: float, *, goal: float = 0.0, steps: int = 60) -> Points:
@@ -78,35 +96,72 @@ def repair(chart: Chart, point: Points, band: float, *, goal: float = 0.0, steps
 def _step(limits: Limits, values: FloatArray, position: FloatArray, damping: float) -> FloatArray:
     """Damped least squares on the linearised limits. Rows that the step would break join the active
     set, and a variable that it would push out of bounds is held there."""
-    jacobian, scale = limits.jacobian, limits.scale
-    target = limits.nearest(values)
+    jacobian, sides = limits.jacobian, (limits.scale, limits.low, limits.high)
+    target = np.minimum(np.maximum(values, limits.low), limits.high)
     active = (target != values) | (limits.low == limits.high)
     step, held = np.zeros(len(position)), np.zeros(len(position), bool)
     for _ in range(12):
-        rows, wanted = jacobian[active], ((target - values) * scale)[active]
-        step *= held
-        wanted -= rows @ step
-        rows *= ~held
-        if not len(rows) or held.all():
+        rows, wanted = _system(jacobian, (target - values) * limits.scale, active, held, step)
+        if not len(rows):
             break
         normal = rows @ rows.T
-        normal.flat[:: len(normal) + 1] += damping
+        normal.ravel()[:: len(normal) + 1] += damping
         _, multipliers, singular = lapack.dposv(normal.T, wanted, overwrite_a=True)
         if singular:
             damping = 100 * damping + 1e-12
             continue
-        step += multipliers @ rows
-        inside = np.minimum(np.maximum(step, -position), 1 - position)
-        stray, step = inside != step, inside
-        predicted = values + np.divide(jacobian @ step, scale, out=np.zeros(len(scale)), where=scale > 0)
-        limited = limits.nearest(predicted)
-        broken = ~active & (limited != predicted)
-        if not (stray.any() or broken.any()):
+        strayed = _add_within_bounds(step, multipliers @ rows, position, held)
+        if not (_join_broken(jacobian @ step, values, *sides, active, target) or strayed):
             break
-        held |= stray
-        active |= broken
-        target[broken] = limited[broken]
     return step
+
+
+@plain_kernel
+def _system(
+    jacobian: FloatArray, changes: FloatArray, active: BoolArray, held: BoolArray, step: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The active rows, and what the variables that are not held must do for each. Those start at 0 again."""
+    rows, wanted = jacobian[active], changes[active]
+    for j in range(len(step)):
+        if held[j]:
+            for i in range(len(rows)):
+                wanted[i] -= rows[i, j] * step[j]
+                rows[i, j] = 0.0
+        else:
+            step[j] = 0.0
+    return rows[: 0 if held.all() else len(rows)], wanted
+
+
+@plain_kernel
+def _add_within_bounds(step: FloatArray, more: FloatArray, position: FloatArray, held: BoolArray) -> bool:
+    """Whether that holds more variables."""
+    strayed = False
+    for j in range(len(step)):
+        wish = step[j] + more[j]
+        step[j] = min(max(wish, -position[j]), 1 - position[j])
+        if step[j] != wish:
+            strayed = held[j] = True
+    return strayed
+
+
+@plain_kernel
+def _join_broken(
+    moves: FloatArray,
+    values: FloatArray,
+    scale: FloatArray,
+    low: FloatArray,
+    high: FloatArray,
+    active: BoolArray,
+    target: FloatArray,
+) -> bool:
+    """Whether any row joins."""
+    joined = False
+    for i in range(len(values)):
+        predicted = values[i] + (moves[i] / scale[i] if scale[i] > 0 else 0.0)
+        if not active[i] and (predicted < low[i] or predicted > high[i]):
+            joined = active[i] = True
+            target[i] = low[i] if predicted < low[i] else high[i]
+    return joined
 
 
 def lessen_violation(chart: Chart, point: Points, band: float) -> Points:

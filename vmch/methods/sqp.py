@@ -1,6 +1,7 @@
 """Local refinement by SciPy's SLSQP, on finite differences that pass the gate like any other points."""
 
 import warnings
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,10 @@ from scipy.optimize import Bounds, minimize
 
 from vmch.arrays import FloatArray, IntArray
 from vmch.engine.search import Points
+from vmch.methods.limited_memory import Program, minimise
 from vmch.methods.probe import Chart, Slopes, row_norms
 
+MOST_DENSE, FEW_CONSTRAINTS = 100, 5  # variables for SLSQP: in all, or for each constraint
 FIRST_STEP = 0.1  # SLSQP's first step is the gradient, so f is scaled to make that this long
 PATIENCE = 5  # iterations over which progress is judged
 MOST_BACKTRACKS = 24  # over those iterations; more means that the slopes mislead, as at a kink or in noise
@@ -44,48 +47,67 @@ def sqp(
             return point
     g_scale, h_scale = 1 / np.where(g_norms > 0, g_norms, 1.0)[g_rows], 1 / h_norms[h_rows]
 
-    def room(position: FloatArray) -> FloatArray:
+    def values(position: FloatArray) -> FloatArray:
+        """f, the room within each inequality, and the equalities."""
         here = model.at(position)
-        parts = [-here.g[0, g_rows] * g_scale]
-        if band:
-            parts += [(band - here.h[0, h_rows]) * h_scale, (band + here.h[0, h_rows]) * h_scale]
-        return _finite(np.concatenate(parts), -1e10)
+        f, h = min((here.f.item(0) - point.f.item(0)) * weight, 1e10), here.h[0, h_rows] * h_scale
+        ends = (band * h_scale - h, band * h_scale + h) if band else (h,)
+        rows = np.concatenate([(f,), here.g[0, g_rows] * -g_scale, *ends])
+        return _finite(rows, -1e10)
 
-    def room_slopes(position: FloatArray) -> FloatArray:
+    def gradients(position: FloatArray) -> FloatArray:
         slopes = model.slopes(position)
-        g, h = slopes.g[g_rows] * g_scale[:, None], slopes.h[h_rows] * h_scale[:, None]
-        return np.vstack([-g, -h, h]) if band else -g
+        g, h = slopes.g[g_rows] * -g_scale[:, None], slopes.h[h_rows] * h_scale[:, None]
+        return np.concatenate([slopes.f[None] * weight, g, *((-h, h) if band else (h,))])
 
-    constraints = (
-        [{"type": "ineq", "fun": room, "jac": room_slopes}] if len(g_rows) or (band and len(h_rows)) else []
-    )
-    if len(h_rows) and not band:
-        constraints.append(
-            {
-                "type": "eq",
-                "fun": lambda position: _finite(model.at(position).h[0, h_rows] * h_scale, 1e10),
-                "jac": lambda position: model.slopes(position).h[h_rows] * h_scale[:, None],
-            }
-        )
+    program = Program(_remembering(values), _remembering(gradients), 0 if band else len(h_rows))
     try:
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", "Values in x were outside bounds")
-            end = minimize(
-                lambda position: min((model.at(position).f[0] - point.f[0]) * weight, 1e10),
-                model.start,
-                jac=lambda position: model.slopes(position).f * weight,
-                method="SLSQP",
-                bounds=Bounds(0.0, 1.0),
-                constraints=constraints,
-                options={"maxiter": iterations, "ftol": 1e-15},
-            )
-        return model.at(end.x)
+        solver = minimise if _is_large(chart, point) else _slsqp
+        return model.at(solver(program, model.start, iterations))
     except _Stalled:
         return model.iterate
 
 
+def _is_large(chart: Chart, point: Points) -> bool:
+    return len(chart.free) > max(MOST_DENSE, FEW_CONSTRAINTS * (point.g.size + point.h.size))
+
+
+def _remembering(function: Callable[[FloatArray], FloatArray]) -> Callable[[FloatArray], FloatArray]:
+    """SLSQP asks for f and each kind of constraint apart."""
+    last: list[Any] = [None, None]
+
+    def remembered(position: FloatArray) -> FloatArray:
+        if (key := position.tobytes()) != last[0]:
+            last[:] = key, function(position)
+        return last[1]
+
+    return remembered
+
+
+def _slsqp(program: Program, start: FloatArray, iterations: int) -> FloatArray:
+    def of(rows: slice | int) -> dict[str, Any]:
+        return {"fun": lambda x: program.values(x)[rows], "jac": lambda x: program.slopes(x)[rows]}
+
+    split = len(program.values(start)) - program.equalities
+    constraints = [{"type": "ineq", **of(slice(1, split))}] * (split > 1)
+    constraints += [{"type": "eq", **of(slice(split, None))}] * bool(program.equalities)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Values in x were outside bounds")
+        options = {"maxiter": iterations, "ftol": 1e-15}
+        return minimize(
+            x0=start,
+            method="SLSQP",
+            bounds=Bounds(0.0, 1.0),
+            constraints=constraints,
+            options=options,
+            **of(0),
+        ).x
+
+
 def unscaled_sqp(chart: Chart, point: Points) -> Points:
     """In the problem's own units, with SciPy's own settings."""
+    if _is_large(chart, point):
+        return point
     model, span = _Model(chart, point, 0.0, np.inf, patient=True), chart.span
 
     def of(name: str, sign: float) -> dict[str, Any]:
@@ -123,7 +145,7 @@ def _independent(rows: FloatArray) -> IntArray:
 
 
 class _Model:
-    """SLSQP asks for f and each kind of constraint apart; one evaluation answers all of them."""
+    """The values and slopes along a descent, which it ends when progress stalls."""
 
     def __init__(
         self, chart: Chart, point: Points, precision: float, bar: float, patient: bool = False
@@ -153,7 +175,7 @@ class _Model:
             self._recent_f = [*self._recent_f[-PATIENCE:], float(point.f[0])]
             self._recent_trials = [*self._recent_trials[1 - PATIENCE :], 0]
             hopeless = (point.f[0] - self.bar) / HOPE
-            if len(self._recent_f) > PATIENCE and np.ptp(self._recent_f) <= max(
+            if len(self._recent_f) > PATIENCE and max(self._recent_f) - min(self._recent_f) <= max(
                 self.precision * abs(point.f[0]), hopeless
             ):
                 raise _Stalled

@@ -1,5 +1,6 @@
 """Which round gets the next part of the budget."""
 
+import copy
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -37,6 +38,16 @@ class Schedule:
         self.rounds, self.adaptive = rounds, adaptive
         self.accounts = {name: Account(each.share, each.patience) for name, each in rounds.items()}
         self._last = ""
+
+    def __deepcopy__(self, memo: dict) -> "Schedule":
+        """It is copied after each round. The rounds of this package hold no state, and are shared."""
+        memo.update(
+            {id(each): each for each in self.rounds.values() if type(each).__module__.startswith("vmch.")}
+        )
+        twin = copy.copy(self)
+        twin.rounds = copy.deepcopy(self.rounds, memo)
+        twin.accounts = {name: Account(**vars(each)) for name, each in self.accounts.items()}
+        return twin
 
     def next(self, run: Run) -> tuple[str, Round] | None:
         """None if no round is ready. A turn of known cost is judged at its midpoint, so that a long one

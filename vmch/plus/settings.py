@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field, fields, replace
 from functools import partial
 from typing import Any
 
@@ -16,9 +16,9 @@ from vmch.methods.model.search import moving_variables
 from vmch.methods.precision import Gauged
 from vmch.plus.conductor import Conductor, magnification, magnified
 from vmch.plus.plan import Plan
-from vmch.plus.rounds import Evolve, Models, Round, usual_rounds
+from vmch.plus.rounds import Adapt, Evolve, Models, Relax, Round, usual_rounds
 from vmch.plus.schedule import Schedule
-from vmch.plus.state import FEW_EVALUATIONS, MOST_MODELLED, Parts, Run, has_lattice
+from vmch.plus.state import FEW_EVALUATIONS, Parts, Run, can_be_modelled, has_lattice
 from vmch.plus.stopping import Stopping
 from vmch.solver.settings import VotingSettings
 
@@ -42,12 +42,14 @@ class Plus(VotingSettings):
     adaptive: bool = True
     margin: bool = True
     models: bool = True
+    adapt: bool = True
+    relax: bool = True
     patience: int | None = 9
     rounds: Mapping[str, Round] = field(default_factory=usual_rounds)
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        for flag in ("shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin", "models"):
+        for flag in (each.name for each in fields(Plus) if each.type is bool):
             require_flag(flag, vars(self)[flag])
         if self.patience is not None:
             require_number("patience", self.patience, 1, whole=True)
@@ -59,7 +61,7 @@ class Plus(VotingSettings):
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         """One that an earlier release pickled lacks the later settings."""
-        vars(self).update({"rounds": usual_rounds(), "models": True} | state)
+        vars(self).update({"rounds": usual_rounds(), "models": True, "adapt": True, "relax": True} | state)
 
     def start(self, task: Task) -> Search:
         if is_enumerable(task):
@@ -73,7 +75,7 @@ class Plus(VotingSettings):
         stages: list[Stage] = [partial(repeatedly, replace(self, models=False), OWN_SHARE)]
         if (
             self.models
-            and moving_variables(task) <= MOST_MODELLED
+            and can_be_modelled(task)
             and not has_lattice(task)
             and Models in map(type, self.rounds.values())
         ):
@@ -88,7 +90,9 @@ class Plus(VotingSettings):
         uses_known = known and (task.base or Run(parts, task).models)
         magnify = magnification(known.f[:FIRST_POINTS]) if known and uses_known else None
         run = Run(parts, replace(task, base=task.base and magnified(task.base, magnify or 1.0), known=None))
-        suited = {name: copy.deepcopy(each).suited_to(run) for name, each in self.rounds.items()}
+        off = (Adapt,) * (not self.adapt) + (Relax,) * (not self.relax)
+        chosen = {name: each for name, each in self.rounds.items() if not isinstance(each, off)}
+        suited = {name: copy.deepcopy(each).suited_to(run) for name, each in chosen.items()}
         rounds = {name: each for name, each in suited.items() if each} or {"evolve": Evolve()}
         stopping = Stopping(
             self.patience, run.dimension, {name: each.least_turns() for name, each in rounds.items()}

@@ -1,5 +1,6 @@
 """What a round knows of its run, and how it sets a method to work."""
 
+import copy
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,6 +18,7 @@ from vmch.plus.budget import Budget
 # With exact outputs, models beat differences up to this budget and size. Beyond, a step's time counts too.
 FEW_EVALUATIONS, FEW_VARIABLES = 2000, 30
 MOST_MODELLED = 60  # variables, with rounded or noisy outputs
+MOST_IF_SHORT, FEW_GRADIENTS = 200, 30  # or these, if the budget would buy no more gradients than that
 POLISHED_FROM = 60  # evaluations for each variable: with fewer, the models keep what a polish would take
 
 
@@ -87,6 +89,14 @@ class Run:
         self.ends: tuple[Points, ...] = ()
         self.phase, self.turns, self.encore = "", 0, False
 
+    def __deepcopy__(self, memo: dict) -> "Run":
+        """It is copied after each round. Its points are replaced and never changed, so they are shared."""
+        shared = self.descent, self.leader, self.best, self.final, self.ends, self.x0
+        memo.update({id(each): each for each in shared})
+        twin = memo[id(self)] = copy.copy(self)
+        vars(twin).update(copy.deepcopy(vars(self), memo))
+        return twin
+
     def take_x0(self) -> FloatArray:
         """The start points that are not evaluated yet, for the first round that can use them."""
         x0, self.x0 = self.x0, self.x0[:0]
@@ -132,7 +142,12 @@ def _prefers_models(task: Task, exact: bool) -> bool:
     size = moving_variables(task)
     if has_lattice(task) or (exact and task.gradient):
         return False
-    return size <= FEW_VARIABLES and task.budget <= FEW_EVALUATIONS if exact else size <= MOST_MODELLED
+    return size <= FEW_VARIABLES and task.budget <= FEW_EVALUATIONS if exact else can_be_modelled(task)
+
+
+def can_be_modelled(task: Task) -> bool:
+    size = moving_variables(task)
+    return size <= (MOST_IF_SHORT if task.budget <= FEW_GRADIENTS * size else MOST_MODELLED)
 
 
 def has_lattice(task: Task) -> bool:

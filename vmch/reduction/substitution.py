@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray, IntArray, kernel
+from vmch.arrays import FloatArray, IntArray
+from vmch.compiling import plain_kernel
 from vmch.problem import Problem
 
 UNDEFINED = 1e12  # the overshoot of a variable whose formula has no value, and the most that any gets
@@ -98,7 +99,7 @@ class Reduction:
         return {key: value for key, value in self.__dict__.items() if key != "_nonlinear"}
 
 
-@kernel
+@plain_kernel
 def _scatter(z: FloatArray, core: IntArray, dimension: int) -> FloatArray:
     x = np.empty((len(z), dimension))
     for i in range(len(z)):
@@ -107,7 +108,7 @@ def _scatter(z: FloatArray, core: IntArray, dimension: int) -> FloatArray:
     return x
 
 
-@kernel
+@plain_kernel
 def _fill_linear(
     x: FloatArray,
     targets: IntArray,
@@ -124,7 +125,7 @@ def _fill_linear(
             x[i, target] = value
 
 
-@kernel
+@plain_kernel
 def _confine(x: FloatArray, eliminated: IntArray, lower: FloatArray, upper: FloatArray) -> FloatArray:
     overshoot = np.empty((len(x), 2 * len(eliminated)))
     for i in range(len(x)):

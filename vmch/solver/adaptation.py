@@ -1,8 +1,11 @@
 """What a run learns: which strategies succeed (eq. 10), and with which F and CR."""
 
+import math
+
 import numpy as np
 
-from vmch.arrays import BoolArray, FloatArray, IntArray, kernel
+from vmch.arrays import BoolArray, FloatArray, IntArray
+from vmch.compiling import plain_kernel
 
 SPREAD = 0.1  # of F and CR around a remembered value, as in SHADE
 
@@ -27,17 +30,18 @@ class Competition:
         self.probabilities = _compete(self.successes, new_successes, self.n0, self.threshold)
 
 
-@kernel
+@plain_kernel
 def _compete(successes: FloatArray, new_successes: FloatArray, n0: float, threshold: float) -> FloatArray:
     successes += new_successes
-    q = (successes + n0) / np.sum(successes + n0)  # eq. 10, with n0 inside the sum so that q sums to 1
+    q = successes + n0
+    q /= q.cumsum()[-1]  # eq. 10, with n0 inside the sum so that q sums to 1
     if q.min() < threshold:
         successes[:] = 0.0
         q[:] = 1.0 / len(q)
     return q
 
 
-@kernel
+@plain_kernel
 def _group(probabilities: FloatArray, uniform: FloatArray) -> tuple[IntArray, IntArray]:
     n, strategies = len(uniform), len(probabilities)
     parents, edges = np.empty(n + 1, np.intp), np.zeros(strategies + 1, np.intp)
@@ -69,7 +73,7 @@ class Memory:
         return _remember(self.scale, self.rate, self.next_slot, edges, scale, rate, gain)
 
 
-@kernel
+@plain_kernel
 def _sample(
     scales: FloatArray, rates: FloatArray, edges: IntArray, uniform: FloatArray, normal: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
@@ -80,19 +84,19 @@ def _sample(
             centre = scales[strategy, slot]
             drawn = centre + SPREAD * _cauchy(uniform[k, 1])
             if drawn <= 0.0:  # inverting the distribution above 0 equals drawing until F is positive
-                drawn = centre + SPREAD * _cauchy(uniform[k, 2] * (0.5 + np.arctan(centre / SPREAD) / np.pi))
+                drawn = centre + SPREAD * _cauchy(uniform[k, 2] * (0.5 + math.atan(centre / SPREAD) / np.pi))
             scale[k] = min(drawn, 1.0)
             rate[k] = min(max(rates[strategy, slot] + SPREAD * normal[k], 0.0), 1.0)
     return scale, rate
 
 
-@kernel
+@plain_kernel
 def _cauchy(tail: float) -> float:
     """The value that a Cauchy variable exceeds with probability `tail`."""
-    return np.tan(np.pi * (0.5 - tail))
+    return math.tan(np.pi * (0.5 - tail))
 
 
-@kernel
+@plain_kernel
 def _remember(
     scales: FloatArray,
     rates: FloatArray,
@@ -113,16 +117,16 @@ def _remember(
     return successes
 
 
-@kernel
+@plain_kernel
 def lehmer_mean(values: FloatArray, weights: FloatArray) -> float:
     squares = total = 0.0
     for k in range(len(values)):
-        squares += weights[k] * values[k] ** 2
+        squares += weights[k] * (values[k] * values[k])
         total += weights[k] * values[k]
     return squares / total if total > 0.0 else 0.0
 
 
-@kernel
+@plain_kernel
 def gains(
     rows: IntArray, survives: BoolArray, f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray
 ) -> FloatArray:

@@ -6,12 +6,13 @@ source: three choose the donors, and two the crossover.
 
 import numpy as np
 
-from vmch.arrays import BoolArray, FloatArray, IntArray, kernel
+from vmch.arrays import BoolArray, FloatArray, IntArray
+from vmch.compiling import plain_kernel
 
 DRAWS = 5
 
 
-@kernel
+@plain_kernel
 def breed(
     offspring: FloatArray,
     rows: IntArray,
@@ -62,20 +63,20 @@ def breed(
                 child[j] = _in_bounds(mutant, parent[j], lower[j], upper[j], retreat)
 
 
-@kernel
+@plain_kernel
 def _mutant(base: float, goal: float, r1: float, r2: float, scale: float) -> float:
     """Eq. 8, and eq. 9 where the goal is the base."""
     return base + scale * (goal - base) + scale * (r1 - r2)
 
 
-@kernel
+@plain_kernel
 def _difference_pair(i: int, size: int, archived: int, u1: float, u2: float) -> tuple[int, int]:
     """Two distinct rows besides `i`. The second may be archived, and then counts on from `size`."""
     r1 = _skip(int(u1 * (size - 1)), i)
     return r1, _skip(_skip(int(u2 * (size + archived - 2)), min(i, r1)), max(i, r1))
 
 
-@kernel
+@plain_kernel
 def _best_of_three(
     i: int, f: FloatArray, v: FloatArray, u0: float, u1: float, u2: float
 ) -> tuple[int, int, int]:
@@ -93,13 +94,13 @@ def _best_of_three(
     return r1, r2, r3
 
 
-@kernel
+@plain_kernel
 def _skip(index: int, taken: int) -> int:
     """Step over a row that is taken. Applied in ascending order of `taken`, this draws without repeats."""
     return index + (index >= taken)
 
 
-@kernel
+@plain_kernel
 def _run_length(rate: float, dimension: int, uniform: float) -> int:
     """Of exponential crossover: longer than m with probability CR^m."""
     length, chance = 1, rate
@@ -108,7 +109,7 @@ def _run_length(rate: float, dimension: int, uniform: float) -> int:
     return length
 
 
-@kernel
+@plain_kernel
 def _scrambled(key: np.uint32, counter: int) -> np.uint32:
     """Uniform below 2^31, mixed with MurmurHash3's constants. A draw for each coordinate costs more."""
     z = np.uint32(key + np.uint32(counter) * np.uint32(0x9E3779B9))
@@ -117,14 +118,14 @@ def _scrambled(key: np.uint32, counter: int) -> np.uint32:
     return np.uint32(z >> np.uint32(1))
 
 
-@kernel
+@plain_kernel
 def _in_bounds(value: float, parent: float, low: float, high: float, retreat: float) -> float:
     """A stray coordinate goes to its bound, and then `retreat` of the way to its parent."""
     value = value if value >= low else low + retreat * (parent - low)
     return value if value <= high else high + retreat * (parent - high)
 
 
-@kernel
+@plain_kernel
 def place_in_bounds(
     offspring: FloatArray,
     rows: IntArray,

@@ -1,11 +1,13 @@
 """The four constraint-handling techniques (section II), each as an expert that judges a generation."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 
-from vmch.arrays import BoolArray, FloatArray, kernel
+from vmch.arrays import BoolArray, FloatArray
+from vmch.compiling import plain_kernel
 from vmch.engine.search import Points
 from vmch.errors import require_number
 
@@ -52,13 +54,13 @@ class SelfAdaptivePenalty:
         return _penalty_prefers(*ballot.values)
 
 
-@kernel
+@plain_kernel
 def _penalty_prefers(f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray) -> BoolArray:
     fitness = penalised_fitness(np.concatenate((f, new_f)), np.concatenate((v, new_v)))
     return fitness[len(f) :] <= fitness[: len(f)]
 
 
-@kernel
+@plain_kernel
 def penalised_fitness(f: FloatArray, violation: FloatArray) -> FloatArray:
     feasible, lowest, highest, worst = 0, f[0], f[0], 0.0
     for i in range(len(f)):
@@ -69,7 +71,7 @@ def penalised_fitness(f: FloatArray, violation: FloatArray) -> FloatArray:
         return v
     scaled_f = (f / 2 - lowest / 2) / (highest / 2 - lowest / 2 or 1.0)  # halves cannot overflow
     # The distance, plus the penalty.
-    return np.sqrt(scaled_f**2 + v**2) + ((1.0 - share) * v + share * scaled_f * (violation > 0.0))
+    return np.sqrt(scaled_f * scaled_f + v * v) + ((1.0 - share) * v + share * scaled_f * (violation > 0.0))
 
 
 @dataclass(frozen=True)
@@ -80,7 +82,7 @@ class SuperiorityOfFeasible:
         return _feasibility_prefers(*ballot.values)
 
 
-@kernel
+@plain_kernel
 def _feasibility_prefers(f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray) -> BoolArray:
     return np.where((v == 0.0) & (new_v == 0.0), new_f <= f, new_v <= v)
 
@@ -98,7 +100,7 @@ class StochasticRanking:
         return _chance_prefers(*ballot.values, ballot.rng.random(ballot.parents.f.shape), float(self.pf))
 
 
-@kernel
+@plain_kernel
 def _chance_prefers(
     f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray, uniform: FloatArray, pf: float
 ) -> BoolArray:
@@ -129,11 +131,41 @@ class EpsilonConstraint:
         return _epsilon_prefers(*ballot.values, self.epsilon(ballot.first_violations, ballot.progress))
 
 
-@kernel
+@plain_kernel
 def _epsilon_prefers(
     f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray, epsilon: float
 ) -> BoolArray:
     return np.where((v <= epsilon) & (new_v <= epsilon) | (v == new_v), new_f <= f, new_v <= v)
+
+
+def are_the_papers(experts: Mapping[str, Expert]) -> bool:
+    """In its order. Not their subclasses, which may vote otherwise."""
+    return list(map(type, experts.values())) == list(map(type, paper_experts().values()))
+
+
+def votes_together(experts: Mapping[str, Any], ballot: Ballot) -> BoolArray:
+    """A row for each of the paper's experts, from one call."""
+    _, _, sr, ec = experts.values()
+    epsilon, uniform = (
+        ec.epsilon(ballot.first_violations, ballot.progress),
+        ballot.rng.random(ballot.parents.f.shape),
+    )
+    return _all_prefer(*ballot.values, uniform, float(sr.pf), epsilon)
+
+
+@plain_kernel
+def _all_prefer(
+    f: FloatArray,
+    v: FloatArray,
+    new_f: FloatArray,
+    new_v: FloatArray,
+    uniform: FloatArray,
+    pf: float,
+    epsilon: float,
+) -> BoolArray:
+    sp, sf = _penalty_prefers(f, v, new_f, new_v), _feasibility_prefers(f, v, new_f, new_v)
+    sr, ec = _chance_prefers(f, v, new_f, new_v, uniform, pf), _epsilon_prefers(f, v, new_f, new_v, epsilon)
+    return np.concatenate((sp, sf, sr, ec)).reshape(4, len(f))
 
 
 def paper_experts() -> dict[str, Expert]:

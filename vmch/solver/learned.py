@@ -6,7 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from vmch.arrays import BoolArray, FloatArray, IntArray, kernel
+from vmch.arrays import BoolArray, FloatArray, IntArray
+from vmch.compiling import plain_kernel
 from vmch.engine.search import Points
 from vmch.errors import require_flag, require_number
 from vmch.problem import best_first
@@ -47,9 +48,7 @@ class ScaledFeasibility:
         values = np.hstack([population.g, population.h])[population.f < np.inf]
         with np.errstate(all="ignore"):
             spreads = (
-                np.abs(values - np.median(values, axis=0)).mean(axis=0)
-                if len(values)
-                else np.ones(values.shape[1])
+                np.abs(values - values.mean(axis=0)).mean(axis=0) if len(values) else np.ones(values.shape[1])
             )
             self._scales = np.where((spreads > 1e-300) & (spreads < np.inf), 1 / spreads, 1.0)
 
@@ -61,17 +60,19 @@ class ScaledFeasibility:
         return np.where(old == new, ballot.f_no_worse, new < old)
 
 
-@kernel
+@plain_kernel
 def _scaled_violation(
     f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float, scales: FloatArray
 ) -> FloatArray:
     total, p = np.zeros(len(f)), g.shape[1]
     for i in range(len(f)):
         for j in range(p):
-            total[i] += max(g[i, j], 0.0) * scales[j]
+            excess = max(g[i, j], 0.0) * scales[j]
+            total[i] += excess * excess
         for j in range(h.shape[1]):
-            total[i] += max(abs(h[i, j]) - tolerance, 0.0) * scales[p + j]
-    return np.where(f < np.inf, total, np.inf)
+            excess = max(abs(h[i, j]) - tolerance, 0.0) * scales[p + j]
+            total[i] += excess * excess
+    return np.where(f < np.inf, np.sqrt(total), np.inf)
 
 
 class _LearningPanel(Panel):
@@ -110,21 +111,21 @@ class _LearningPanel(Panel):
 
     def _begin_term(self, points: Points, rng: np.random.Generator) -> None:
         n, count = len(points), len(self.experts)
-        places = np.argsort(best_first(points.f, points.violation)) / n
+        scaled = self.experts.get("scaled")
+        if isinstance(scaled, ScaledFeasibility):
+            scaled.survey(points)
+        distance = scaled.violation(points) if isinstance(scaled, ScaledFeasibility) else points.violation
+        places = np.argsort(best_first(points.f, distance)) / n
         if n != len(self._steering):  # the population has shrunk, and its members have other rows
             self._terms = []
         if len(self._terms) == 2:
             steering, before = self._terms.pop(0)
             rise = before - places
-            rise -= np.polyval(
-                np.polyfit(before, rise, 1), before
-            )  # the last rise anyway, and the first fall
+            centred = before - before.mean()  # the last rise anyway, and the first fall
+            rise -= centred * (centred @ rise) / (centred @ centred)
             credit = np.bincount(steering, rise, count) / (np.bincount(steering, minlength=count) + 3)
             weights = self.weights * np.exp(self.voting.rate * credit)
             self.weights = np.maximum(weights / weights.sum(), self.voting.floor)
             self.weights /= self.weights.sum()
         self._steering = np.searchsorted(self.weights.cumsum()[:-1], rng.random(n))
         self._terms.append((self._steering, places))
-        for expert in self.experts.values():
-            if isinstance(expert, ScaledFeasibility):
-                expert.survey(points)

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from vmch.arrays import BoolArray, FloatArray, IntArray, kernel
+from vmch.arrays import BoolArray, FloatArray, IntArray
+from vmch.compiling import plain_kernel
 from vmch.engine.search import Points
 from vmch.problem import best_first
 
@@ -35,7 +36,7 @@ class Population:
         self._archive = self._archive[:archive_size]
 
 
-@kernel
+@plain_kernel
 def leading_rows(f: FloatArray, violation: FloatArray, count: int) -> IntArray:
     """The first `count` in the order of solutions. Few are wanted, so insertion beats a sort."""
     rows = np.empty(count + 1, np.intp)
@@ -48,7 +49,7 @@ def leading_rows(f: FloatArray, violation: FloatArray, count: int) -> IntArray:
     return rows[:count]
 
 
-@kernel
+@plain_kernel
 def _replace(
     survives: BoolArray,
     x: FloatArray,
@@ -75,7 +76,7 @@ def _replace(
     return archived
 
 
-@kernel
+@plain_kernel
 def _copy(source: FloatArray, target: FloatArray) -> None:
     for j in range(len(source)):
         target[j] = source[j]

@@ -6,9 +6,10 @@ from typing import Protocol
 
 import numpy as np
 
-from vmch.arrays import BoolArray, FloatArray, kernel
+from vmch.arrays import BoolArray, FloatArray
+from vmch.compiling import plain_kernel
 from vmch.errors import InputError, require_number
-from vmch.solver.experts import Ballot, Expert
+from vmch.solver.experts import Ballot, Expert, are_the_papers, votes_together
 
 
 class Voting(Protocol):
@@ -40,8 +41,10 @@ class Weighted:
 class Panel:
     """The experts of one run."""
 
+    _together = False  # in a solver that an earlier release pickled
+
     def __init__(self, experts: Mapping[str, Expert], voting: Voting) -> None:
-        self.experts, self.voting = experts, voting
+        self.experts, self.voting, self._together = experts, voting, are_the_papers(experts)
         self.weights = np.ones(len(experts))
         self._agreement_sum, self._generations = np.zeros(len(experts)), 0
 
@@ -59,17 +62,23 @@ class Panel:
         return survives
 
     def _expert_vote(self, ballot: Ballot, pairs: BoolArray | slice) -> BoolArray:
+        votes = (
+            votes_together(self.experts, ballot) if self._together else self._one_by_one(ballot)
+        )  # lines 2 to 8
+        self._generations += 1
+        return self._decide(votes, pairs)
+
+    def _one_by_one(self, ballot: Ballot) -> BoolArray:
         shape = ballot.parents.f.shape
         votes = np.empty((len(self.experts), *shape), bool)
-        for row, (name, expert) in enumerate(self.experts.items()):  # lines 2 to 8
+        for row, (name, expert) in enumerate(self.experts.items()):
             preference = np.asarray(expert.prefers_offspring(ballot))
             if preference.shape != shape:
                 raise InputError(f"expert {name} must return shape {shape}, not {preference.shape}")
             if preference.dtype != bool:
                 _require_truth_values(name, preference)
             votes[row] = preference
-        self._generations += 1
-        return self._decide(votes, pairs)
+        return votes
 
     def _decide(self, votes: BoolArray, pairs: BoolArray | slice) -> BoolArray:
         survives, agreement = tally(votes, self.weights, self._agreement_sum)  # lines 9 to 13
@@ -109,7 +118,7 @@ def _checked_weights(weights: FloatArray, experts: int) -> FloatArray:
     return array
 
 
-@kernel
+@plain_kernel
 def tally(votes: BoolArray, weights: FloatArray, totals: FloatArray) -> tuple[BoolArray, FloatArray]:
     """The outcome for each pair, and the share of outcomes that each expert voted for, added to `totals`."""
     experts, pairs = votes.shape
@@ -129,7 +138,7 @@ def tally(votes: BoolArray, weights: FloatArray, totals: FloatArray) -> tuple[Bo
     return survives, agreement
 
 
-@kernel
+@plain_kernel
 def _all_defined(parent_f: FloatArray, offspring_f: FloatArray) -> bool:
     undefined = 0
     for i in range(len(parent_f)):

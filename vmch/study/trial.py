@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from vmch.arrays import compilation_timed
+from vmch.compiling import compilation_timed
 from vmch.engine.log import read_evaluations
 from vmch.engine.search import Algorithm
 from vmch.errors import InputError

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from vmch.arrays import FloatArray, IntArray, kernel
+from vmch.arrays import FloatArray, IntArray
 
 CROSS, SQUARES = 1000.0, 3000.0  # how much more is expected of these terms than of the radial bases
 CROWDED = 0.03  # a point adds nothing if another lies within this share of its distance from the centre
@@ -40,6 +40,11 @@ class Basis:
         self.system[:n, :n] = cdist(z, z) ** 3 + CROSS * (z @ z.T) ** 2 + SQUARES * z**2 @ (z**2).T
         self.system[:n, n:-1], self.system[:n, -1] = z, 1.0
         self.system[n:, :n] = self.system[:n, n:].T
+        self._squares, self._linear_terms = (
+            SQUARES * z**2,
+            np.eye(dimension + 1, len(self.system), n - 1) / self.scale,
+        )
+        self._linear_terms[0, -1] = 1.0
 
     def solver(self, ridge: float = 1e-11) -> FloatArray:
         """Takes values to coefficients. A direction that the points do not span gets no slope."""
@@ -52,28 +57,15 @@ class Basis:
 
     def terms(self, offset: FloatArray) -> FloatArray:
         """Row 0 times the coefficients is the value there, and the other rows give the gradient."""
-        return _terms(offset, self.z, self.scale, CROSS, SQUARES)
-
-
-@kernel
-def _terms(offset: FloatArray, points: FloatArray, scale: float, cross: float, own: float) -> FloatArray:
-    (n, dimension), z = points.shape, offset / scale
-    terms = np.zeros((dimension + 1, n + dimension + 1))
-    for i in range(n):
-        squared = along = squares = 0.0
-        for j in range(dimension):
-            squared += (z[j] - points[i, j]) ** 2
-            along += z[j] * points[i, j]
-            squares += (z[j] * points[i, j]) ** 2
-        r = np.sqrt(squared)
-        terms[0, i] = r * squared + cross * along**2 + own * squares
-        for j in range(dimension):
-            trend = 2 * points[i, j] * (cross * along + own * points[i, j] * z[j])
-            terms[1 + j, i] = (3 * r * (z[j] - points[i, j]) + trend) / scale
-    for j in range(dimension):
-        terms[0, n + j], terms[1 + j, n + j] = z[j], 1 / scale
-    terms[0, -1] = 1.0
-    return terms
+        points, z, (n, dimension) = self.z, offset / self.scale, self.z.shape
+        apart, along, terms = z - points, points @ z, self._linear_terms.copy()
+        r = np.sqrt(np.einsum("ij,ij->i", apart, apart))
+        terms[0, :n] = r**3 + CROSS * along**2 + self._squares @ z**2
+        terms[0, n : n + dimension] = z
+        terms[1:, :n] = (
+            3 * r * apart.T + 2 * CROSS * along * points.T + (2 * z * self._squares).T
+        ) / self.scale
+        return terms
 
 
 @dataclass(frozen=True)

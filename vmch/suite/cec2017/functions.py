@@ -6,7 +6,8 @@ Each takes the shifted points z, of shape (n, D), and fills a row of `out` for e
 import numpy as np
 from numpy import cos, exp, pi, sin, sqrt
 
-from vmch.arrays import FloatArray, kernel
+from vmch.arrays import FloatArray
+from vmch.compiling import kernel
 
 
 @kernel

@@ -4,7 +4,8 @@ from functools import partial
 
 import numpy as np
 
-from vmch.arrays import FloatArray, summing_kernel
+from vmch.arrays import FloatArray
+from vmch.compiling import summing_kernel
 from vmch.problem import Values
 from vmch.suite.cec2020.case import Case
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from vmch.arrays import FloatArray, IntArray, kernel
+from vmch.arrays import FloatArray, IntArray
+from vmch.compiling import kernel
 from vmch.problem import Values
 
 COLUMNS, ROWS = 3, 10

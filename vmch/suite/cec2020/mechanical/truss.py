@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from vmch.arrays import FloatArray, kernel
+from vmch.arrays import FloatArray
+from vmch.compiling import kernel
 from vmch.problem import Values
 from vmch.suite.cec2020.case import Column, Statement
 

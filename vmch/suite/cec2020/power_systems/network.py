@@ -3,7 +3,8 @@
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from vmch.arrays import FloatArray, IntArray, kernel
+from vmch.arrays import FloatArray, IntArray
+from vmch.compiling import kernel
 from vmch.suite.cec2020.data import read_table
 
 ComplexArray = NDArray[np.complex128]

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from vmch.arrays import FloatArray, kernel
+from vmch.arrays import FloatArray
+from vmch.compiling import kernel
 from vmch.problem import Values
 
 TURBINES, ROTOR_RADIUS, WAKE_SPREAD, THRUST = 15, 40.0, 0.01, 0.8

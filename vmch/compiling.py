@@ -1,0 +1,152 @@
+"""Loops over arrays as machine code, by Numba, which is imported only when a loop needs it."""
+
+import os
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, wraps
+from pathlib import Path
+from types import FunctionType
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+# Seconds that a process spends in interpreted loops before it turns to Numba, if that only has to load
+# its cache, and if it has to compile.
+PATIENCE = 0.25, 2.5
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+
+
+def kernel(function: _Function) -> _Function:
+    """Compile a module-level function on first use, cached on disk. Kernels of one module may call each
+    other."""
+    return _deferred(function, fastmath=False, plain=False)
+
+
+def summing_kernel(function: _Function) -> _Function:
+    """A kernel whose sums may be reordered, so that they use SIMD. NaN and infinity keep their meaning."""
+    return _deferred(function, fastmath={"reassoc"}, plain=False)
+
+
+def plain_kernel(function: _Function) -> _Function:
+    """A kernel that runs as plain Python until compiling would pay, so that a short run never waits for it.
+
+    Both ways must give the same bits. So it has no `**`, no `sum`, and `math`'s functions, not NumPy's.
+    """
+    return _deferred(function, fastmath=False, plain=True)
+
+
+def renamed(function: _Function, name: str) -> _Function:
+    """A copy, to make a second kind of kernel of."""
+    return cast(
+        _Function,
+        FunctionType(function.__code__.replace(co_name=name, co_qualname=name), function.__globals__),
+    )
+
+
+class _Interpreter:
+    seconds = 0.0
+    retired = False
+
+    @classmethod
+    def run(cls, function: Callable[..., Any], args: tuple[Any, ...]) -> Any:
+        began = time.perf_counter()
+        with np.errstate(all="ignore"):
+            returned = function(*args)
+        cls.seconds += time.perf_counter() - began
+        cls.retired |= cls.seconds > PATIENCE[0] and (cls.seconds > PATIENCE[1] or _was_compiled())
+        return returned
+
+
+def _deferred(function: _Function, fastmath: bool | set[str], plain: bool) -> _Function:
+    namespace, name = function.__globals__, function.__name__
+
+    @cache
+    def interpreted() -> Callable[..., Any]:
+        bare = dict(namespace)
+        for key, value in namespace.items():
+            if hasattr(value, "py_func") or _waits(value):
+                bare[key] = FunctionType(value.__wrapped__.__code__, bare)
+        return bare[name]
+
+    @wraps(function)
+    def first_call(*args: Any) -> Any:
+        if namespace[name] is first_call:
+            if plain and not _Interpreter.retired:
+                return _Interpreter.run(interpreted(), args)
+            _compile_module(namespace, plain)
+        return namespace[name](*args)
+
+    first_call.__dict__.update(fastmath=fastmath, plain=plain)
+    return cast(_Function, first_call)
+
+
+def _waits(value: object) -> bool:
+    return getattr(value, "__globals__", None) is globals() and hasattr(value, "fastmath")
+
+
+def _compile_module(namespace: dict[str, Any], plain: bool) -> None:
+    from numba import njit
+
+    for name, value in list(namespace.items()):
+        if _waits(value) and value.plain == plain:
+            namespace[name] = njit(error_model="numpy", fastmath=value.fastmath)(value.__wrapped__)
+            with suppress(RuntimeError, OSError):  # nowhere to write a cache
+                namespace[name]._cache = _forgiving_cache()(value.__wrapped__)
+
+
+@cache
+def _was_compiled() -> bool:
+    """In any of the places where Numba keeps its cache. A wrong guess only costs time."""
+    from platformdirs import user_cache_path
+
+    index = "gate._improvements-*.py{}{}.nbi".format(*sys.version_info)
+    if folder := os.environ.get("NUMBA_CACHE_DIR"):
+        return any(Path(folder).glob(f"*/{index}"))
+    beside = Path(__file__).parent / "engine" / "__pycache__"
+    return any(beside.glob(index) if os.access(beside, os.W_OK) else user_cache_path("numba").rglob(index))
+
+
+@cache
+def _say_why_it_waits() -> None:
+    from multiprocessing import parent_process
+
+    if parent_process() is None and sys.stderr:  # not every worker too
+        print("vmch is compiling its loops. That takes some seconds, once after installing.", file=sys.stderr)
+
+
+@cache
+def _forgiving_cache() -> Any:
+    """Numba's own, which `cache=True` sets, raises if its files are damaged or cannot be written."""
+    from numba.core.caching import FunctionCache
+
+    class Forgiving(FunctionCache):
+        def load_overload(self, *arguments: Any) -> Any:
+            loaded = None
+            try:
+                loaded = super().load_overload(*arguments)
+            except Exception:
+                with suppress(OSError):
+                    self.flush()  # an empty index, which the next save can read
+            if loaded is None:
+                _say_why_it_waits()
+            return loaded
+
+        def save_overload(self, *arguments: Any) -> None:
+            with suppress(Exception):
+                super().save_overload(*arguments)
+
+    return Forgiving
+
+
+@contextmanager
+def compilation_timed(report: Callable[[float], None]) -> Iterator[None]:
+    """Reports the seconds in which Numba compiled or loaded its cache, for a user's kernels too. From here
+    on no loop is interpreted, so that the rest of the time is comparable."""
+    from numba.core.event import install_timer
+
+    _Interpreter.retired = True
+    with install_timer("numba:compiler_lock", report):
+        yield
