@@ -1,14 +1,14 @@
 # @package _global_
 # What each part of `plus` contributes: the whole, then without one part at a time.
-# For the competition's protocol, add problem=all trials=25 max_evals=null.
+# For the other suite, add problem=cec2017 problem.dimension=10 trials=5.
 study: plus_ablation
 algorithm: plus
 problem: sample
-trials: 5
-max_evals: 20000
+trials: 10
+max_evals: 30000
 
 hydra:
   mode: MULTIRUN
   sweeper:
     params:
-      without: nothing,vote,reduction,shrink,restarts,repair,refine,neighbours,adaptive,margin
+      without: nothing,vote,shrink,adaptive,adapt,relax,neighbours,reduction,restarts,repair,refine,margin

@@ -6,7 +6,19 @@ from graphlib import TopologicalSorter
 from helpers import ROOT
 
 LAYERS = [
-    {"arrays", "compiling", "errors", "files", "moved", "numerals", "tables", "text", "problem", "reduction"},
+    {
+        "arrays",
+        "compiling",
+        "errors",
+        "files",
+        "moved",
+        "numerals",
+        "systems",
+        "tables",
+        "text",
+        "problem",
+        "reduction",
+    },
     *({name} for name in ("evaluate", "engine", "solver")),
     {"methods", "baselines"},
     *({name} for name in ("plus", "interfaces", "suite", "study", "report", "cli", "__main__")),

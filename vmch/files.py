@@ -1,9 +1,10 @@
 """Naming a file after any text, and writing it so that it is whole or absent."""
 
-import os
 import re
 import uuid
 from pathlib import Path
+
+from vmch.systems import replace_file
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -11,10 +12,11 @@ def write_atomically(path: Path, content: bytes) -> None:
     draft = path.with_name(f".{uuid.uuid4().hex}.part")
     try:
         draft.write_bytes(content)
-        os.replace(draft, path)
+        replace_file(draft, path)
     finally:
         draft.unlink(missing_ok=True)
 
 
 def file_name(text: str) -> str:
-    return re.sub(r"[^\w+-]+", "-", text)[:50].strip("-") or "study"
+    name = re.sub(r"[^\w+-]+", "-", text)[:50].strip("-") or "study"
+    return name + "_" * bool(re.fullmatch(r"(?i)con|prn|aux|nul|(com|lpt)\d", name))  # devices, on Windows

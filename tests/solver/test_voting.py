@@ -88,7 +88,7 @@ def test_a_learned_vote_drops_an_expert_whose_advice_leads_nowhere():
             return ~ballot.f_no_worse
 
     experts = {"contrary": Contrary(), "other": Contrary(), "sf": SuperiorityOfFeasible()}
-    paper = vmch.Paper(experts=experts, voting=Learned(scaled=False))
+    paper = vmch.Paper(experts=experts, voting=Learned(distance=False))
     result = vmch.solve(box(in_a_ball, 5), paper, seed=0, max_evals=30_000)
     assert result.history["share/sf"][50] > 0.9
     assert result.fun == pytest.approx(-(5**0.5), abs=0.01)

@@ -26,6 +26,7 @@ def archive(genuine, tmp_path, monkeypatch):
     monkeypatch.setenv("HOME", str(tmp_path))
     monkeypatch.delenv("VMCH_DATA", raising=False)
     monkeypatch.setitem(sys.modules, "bocode", None)
+    monkeypatch.setattr(data, "WHEELS", tmp_path / "wheels")
     with zipfile.ZipFile(file := tmp_path / "SOFTWARE.zip", "w", zipfile.ZIP_DEFLATED) as members:
         for name, content in genuine.items():
             members.writestr(f"SOFTWARE/input data/{name}", content)
@@ -46,6 +47,12 @@ def test_vmch_data_may_be_the_zip_or_a_folder(archive, genuine, monkeypatch, tmp
     for source in (archive, tmp_path / "unpacked"):
         monkeypatch.setenv("VMCH_DATA", str(source))
         assert data.read_file(NAME) == genuine[NAME]
+
+
+def test_a_wheel_of_bocode_is_read_without_installing_it(archive, genuine):
+    data.WHEELS.mkdir()
+    archive.rename(data.WHEELS / "bocode-1.0.1-py3-none-any.whl")
+    assert data.read_file(NAME) == genuine[NAME]
 
 
 def test_one_download_fills_the_cache(served, genuine):
@@ -73,5 +80,5 @@ def test_missing_files_stop_a_study_before_it_starts(served, monkeypatch, tmp_pa
     monkeypatch.chdir(tmp_path)
     _from_suite.cache_clear()
     assert main(["run", "problem=all"]) == 2
-    assert "pip install --no-deps bocode==1.0.1`, or set VMCH_DATA" in capsys.readouterr().err
+    assert "bocode==1.0.1`, or set VMCH_DATA" in capsys.readouterr().err
     assert not (tmp_path / "mlflow.db").exists()

@@ -14,6 +14,7 @@ import numpy as np
 from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.errors import InputError
 from vmch.problem import Values
+from vmch.systems import replace_file
 
 FORMAT = 2
 APPLICATION = int.from_bytes(b"vmch")
@@ -109,7 +110,7 @@ class Log:
                 connection.executemany("INSERT INTO settings VALUES (?, ?)", _as_json(settings))
                 connection.commit()
             Path(f"{file}-journal").unlink(missing_ok=True)  # of a log that was deleted after a kill
-            os.replace(draft, file)
+            replace_file(draft, file)
         except sqlite3.Error as error:
             raise OSError(f"{file} cannot be written: {error}") from None
         finally:

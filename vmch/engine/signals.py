@@ -1,6 +1,5 @@
 """Ctrl-C and SIGTERM break into an evaluation at once, and into anything else only when it is done."""
 
-import os
 import signal
 import threading
 from typing import Any
@@ -29,7 +28,7 @@ class Signals:
         for number, was in self._ours.items():
             signal.signal(number, was)
         if self.received == signal.SIGTERM:
-            os.kill(os.getpid(), signal.SIGTERM)
+            signal.raise_signal(signal.SIGTERM)
 
     def _handle(self, number: int, _: object) -> None:
         insists = self.received == number == signal.SIGINT

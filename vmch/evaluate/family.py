@@ -13,6 +13,7 @@ from itertools import count
 from typing import Any
 
 from vmch.evaluate import keeper
+from vmch.systems import WINDOWS
 
 if sys.platform == "win32":
     _APART: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}
@@ -63,7 +64,7 @@ class Family:
         done for one that is cut off, and when the run ends."""
         if (mark := self._marks.pop(process, None)) is None:
             return
-        if thorough or process.poll() is None:
+        if thorough or process.poll() is None or WINDOWS:  # which cannot end a group
             keeper.end_marked(mark)
         keeper.end_group(process.pid)
         process.kill()

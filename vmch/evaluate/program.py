@@ -1,6 +1,5 @@
 """One run of a user's program, in a folder of its own and without a shell."""
 
-import shlex
 import shutil
 import subprocess
 import threading
@@ -14,6 +13,7 @@ from vmch.evaluate.family import Family, how_it_ended
 from vmch.evaluate.function import ProgramFailed
 from vmch.evaluate.outputs import Unreadable, read_outputs
 from vmch.evaluate.template import Value, fill
+from vmch.systems import command_line
 from vmch.text import decoded
 
 KEPT = 1 << 20  # bytes from the start of a stream or an output file, and as many from its end
@@ -56,7 +56,7 @@ class Program:
             for name, stream in (("output", printed), ("error stream", errors))
             if (text := decoded(stream.content).strip())
         ]
-        raise ProgramFailed(f"the program {complaint}{''.join(ends)}", shlex.join(command), folder)
+        raise ProgramFailed(f"the program {complaint}{''.join(ends)}", command_line(command), folder)
 
     def _execute(
         self, command: list[str], folder: Path, timeout: float | None, family: Family

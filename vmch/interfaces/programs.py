@@ -2,8 +2,8 @@
 
 import os
 import re
-import shlex
 import shutil
+import sys
 from collections.abc import Collection, Iterable
 from pathlib import Path
 from typing import Any
@@ -13,6 +13,7 @@ from vmch.evaluate.program import Program
 from vmch.evaluate.template import require_known_places
 from vmch.interfaces.document import as_mapping, as_text
 from vmch.interfaces.spelling import normal
+from vmch.systems import WINDOWS, split_command
 from vmch.text import encoding_of
 
 KEYS = ("command", "template", "input", "output", "outputs", "files", "timeout", "retries")
@@ -71,14 +72,18 @@ def located(words: list[str], folder: Path, own: Iterable[str] = ()) -> tuple[tu
     """The command with the files beside the problem by their whole paths, and those files. `own` are the
     names of files in an evaluation's folder."""
     beside, own = folder / Path(words[0]).expanduser(), set(own)
-    found = shutil.which(beside) or (shutil.which(words[0]) if Path(words[0]).name == words[0] else None)
+    found = shutil.which(str(beside)) or (shutil.which(words[0]) if Path(words[0]).name == words[0] else None)
+    if WINDOWS and beside.suffix.lower() == ".py" and beside.is_file():  # no first line names its interpreter
+        return located([sys.executable, *words], folder, own)
+    if WINDOWS and words[0] == "python3":  # at most a stub there, which opens the store
+        found = sys.executable
     if not found:
         what = "is not executable; try chmod +x" if beside.is_file() else "is not there, nor on the PATH"
         raise InputError(f"{beside} {what}")
     command, files = [os.path.abspath(found)], [Path(found).absolute()] * beside.is_file()
     for word in words[1:]:
         is_file = os.path.isfile(folder / word) and os.path.normpath(word) not in own
-        is_folder = os.path.isdir(folder / word) and "/" in word.strip("/")
+        is_folder = os.path.isdir(folder / word) and "/" in word.replace(os.sep, "/").strip("/")
         command.append(os.path.abspath(folder / word) if is_file or is_folder else word)
         files += [Path(command[-1])] * (is_file and not os.path.isabs(word))
     return tuple(command), files
@@ -95,7 +100,9 @@ def _words(command: Any) -> list[str]:
         raise InputError('put a word with braces in quotes, as in [./simulate, "{input}"]')
     try:
         words = (
-            list(map(as_text, command)) if isinstance(command, list) else shlex.split(as_text(command or ""))
+            list(map(as_text, command))
+            if isinstance(command, list)
+            else split_command(as_text(command or ""))
         )
     except ValueError as error:
         raise InputError(str(error).lower()) from None

@@ -18,42 +18,35 @@ from vmch.solver.voting import Panel
 @dataclass(frozen=True)
 class Learned:
     term: int = 5  # generations
-    rate: float = 3.0  # of learning
-    floor: float = 0.01  # the least share
-    scaled: bool = True  # adds an expert that puts the constraints on one scale
+    rate: float = 5.0  # of learning
+    floor: float = 0.002  # the least share
+    distance: bool = True  # adds the expert Distance, whose measure then is that of progress
     ranks: bool = True  # the experts take turns, by their shares, to rank the population for pbest
 
     def __post_init__(self) -> None:
         require_number("term", self.term, 1, whole=True)
         require_number("rate", self.rate, 0, 100)
         require_number("floor", self.floor, 0, 1)
-        require_flag("scaled", self.scaled)
+        require_flag("distance", self.distance)
         require_flag("ranks", self.ranks)
 
     def reweigh(self, weights: FloatArray, agreement: FloatArray) -> FloatArray:
         return weights  # agreement is not progress
 
     def panel(self, experts: Mapping[str, Expert], tolerance: float) -> Panel:
-        extra = {"scaled": ScaledFeasibility(tolerance)} if self.scaled else {}
+        extra = {"distance": Distance(tolerance)} if self.distance else {}
         return _LearningPanel({**extra, **experts}, self)
 
 
-class ScaledFeasibility:
-    """SF, with each constraint's violation in units of how much it varies in the population."""
+@dataclass(frozen=True)
+class Distance:
+    """SF, by the root of the summed squares of the violations. Their plain sum has a kink at each
+    constraint, and a population stalls in those."""
 
-    def __init__(self, tolerance: float) -> None:
-        self._tolerance, self._scales = tolerance, np.ones(0)
-
-    def survey(self, population: Points) -> None:
-        values = np.hstack([population.g, population.h])[population.f < np.inf]
-        with np.errstate(all="ignore"):
-            spreads = (
-                np.abs(values - values.mean(axis=0)).mean(axis=0) if len(values) else np.ones(values.shape[1])
-            )
-            self._scales = np.where((spreads > 1e-300) & (spreads < np.inf), 1 / spreads, 1.0)
+    tolerance: float
 
     def violation(self, points: Points) -> FloatArray:
-        return _scaled_violation(points.f, points.g, points.h, self._tolerance, self._scales)
+        return _distances(points.f, points.g, points.h, self.tolerance)
 
     def prefers_offspring(self, ballot: Ballot) -> BoolArray:
         old, new = self.violation(ballot.parents), self.violation(ballot.offspring)
@@ -61,18 +54,15 @@ class ScaledFeasibility:
 
 
 @plain_kernel
-def _scaled_violation(
-    f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float, scales: FloatArray
-) -> FloatArray:
-    total, p = np.zeros(len(f)), g.shape[1]
-    for i in range(len(f)):
-        for j in range(p):
-            excess = max(g[i, j], 0.0) * scales[j]
-            total[i] += excess * excess
-        for j in range(h.shape[1]):
-            excess = max(abs(h[i, j]) - tolerance, 0.0) * scales[p + j]
-            total[i] += excess * excess
-    return np.where(f < np.inf, np.sqrt(total), np.inf)
+def _distances(f: FloatArray, g: FloatArray, h: FloatArray, tolerance: float) -> FloatArray:
+    distances = np.full(len(f), np.inf)
+    for i in np.flatnonzero(f < np.inf):
+        squares = largest = 0.0
+        for j in range(g.shape[1] + h.shape[1]):
+            excess = max(g[i, j] if j < g.shape[1] else abs(h[i, j - g.shape[1]]) - tolerance, 0.0)
+            squares, largest = squares + excess * excess, max(largest, excess)
+        distances[i] = np.sqrt(squares) if 0 < squares < np.inf else largest  # squares may leave the range
+    return distances
 
 
 class _LearningPanel(Panel):
@@ -92,7 +82,7 @@ class _LearningPanel(Panel):
             self._begin_term(points, rng)
         self._age += 1
         expert = list(self.experts.values())[self._steering[rng.integers(len(points))]]
-        if self.voting.ranks and isinstance(expert, ScaledFeasibility):
+        if self.voting.ranks and isinstance(expert, Distance):
             return expert.violation(points)
         if self.voting.ranks and isinstance(expert, EpsilonConstraint):
             return np.maximum(points.violation, expert.epsilon(ballot.first_violations, ballot.progress))
@@ -111,10 +101,8 @@ class _LearningPanel(Panel):
 
     def _begin_term(self, points: Points, rng: np.random.Generator) -> None:
         n, count = len(points), len(self.experts)
-        scaled = self.experts.get("scaled")
-        if isinstance(scaled, ScaledFeasibility):
-            scaled.survey(points)
-        distance = scaled.violation(points) if isinstance(scaled, ScaledFeasibility) else points.violation
+        judge = self.experts.get("distance")
+        distance = judge.violation(points) if isinstance(judge, Distance) else points.violation
         places = np.argsort(best_first(points.f, distance)) / n
         if n != len(self._steering):  # the population has shrunk, and its members have other rows
             self._terms = []

@@ -10,9 +10,6 @@ from pathlib import Path
 from typing import Any
 
 from hydra import version
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra._internal.hydra import Hydra
-from hydra._internal.utils import create_config_search_path, get_args_parser
 from hydra.core.global_hydra import GlobalHydra
 from hydra.core.hydra_config import HydraConfig
 from hydra.core.object_type import ObjectType
@@ -30,6 +27,8 @@ from vmch.study.config.job import Job, read_job
 from vmch.study.config.overrides import as_meant, remarks
 from vmch.study.config.secrets import without_password
 from vmch.study.config.sources import ProjectSource
+from vmch.study.flags import flag_parser
+from vmch.study.hydra_private import Hydra, combinations, create_hydra
 from vmch.study.progress import Outcome, print_outcomes
 from vmch.study.runner import run_job
 from vmch.study.tracking.store import Store
@@ -39,8 +38,7 @@ CONFIG = "config"
 
 def launch(arguments: list[str]) -> int:
     """Returns the exit status."""
-    parser = get_args_parser()
-    parser.prog = "vmch run"
+    parser = flag_parser()
     options = parser.parse_intermixed_args(arguments)
     if options.config_name or options.config_path or options.experimental_rerun:
         raise InputError(
@@ -101,14 +99,12 @@ def _task(config: DictConfig) -> list[Outcome]:
 
 @contextmanager
 def _hydra(config_dir: str | None) -> Iterator[Hydra]:
-    """`hydra.main` gives no place to check a sweep first, so this builds the object that it would."""
     if config_dir and not Path(config_dir).is_dir():
         raise InputError(f"--config-dir: {config_dir} is not a folder")
     version.setbase("1.3")
     Plugins.instance().register(ProjectSource)
-    search_path = create_config_search_path(f"vmch://{Path(config_dir).resolve() if config_dir else ''}")
     try:
-        yield Hydra.create_main_hydra2("vmch", search_path)
+        yield create_hydra(f"vmch://{Path(config_dir).resolve() if config_dir else ''}")
     finally:
         kill_pool()
         GlobalHydra.instance().clear()
@@ -142,7 +138,7 @@ def _checked_jobs(hydra: Hydra, config: DictConfig, overrides: list[str], sweepi
                 key in ("expert", "strategy", "round")
             )
             raise InputError(f"{override.input_line} is a sweep: add -m{together}")
-    (choices,) = BasicSweeper.split_arguments([each for each in parsed if not each.is_hydra_override()], None)
+    choices = combinations([each for each in parsed if not each.is_hydra_override()])
     if not choices:
         raise InputError("the sweep is empty: a glob or a range matches nothing")
     jobs = []

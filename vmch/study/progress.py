@@ -1,6 +1,5 @@
 """What a study prints: a bar on a terminal, plain lines otherwise, and a table at the end."""
 
-import shlex
 import sys
 import time
 from collections.abc import Sequence
@@ -17,6 +16,7 @@ from vmch.study.config.secrets import without_password
 from vmch.study.summary import STATISTICS, Design, c_text
 from vmch.study.tracking.store import Store, resolve_uri
 from vmch.study.tracking.views import link
+from vmch.systems import WINDOWS, command_line
 from vmch.tables import Table
 
 QUIET_SECONDS = 30  # between plain lines, within one problem
@@ -90,16 +90,18 @@ def print_outcomes(outcomes: Sequence[Outcome], stores: Sequence[Store]) -> None
         best, name = min(designs, key=lambda pair: pair[0].key)
         print(f"From {name}, trial {best.trial}:\n{design(best.answer)}\n")
     for store in stores:
-        uri = "" if store.uri == resolve_uri() else f" --uri {shlex.quote(without_password(store.uri))}"
+        uri = "" if store.uri == resolve_uri() else f" --uri {command_line([without_password(store.uri)])}"
         served = store.uri.startswith("http")
         viewer = link(without_password(store.uri), store.experiment_id) if served else f"{_program()} ui{uri}"
         print(f"Compare the runs:  {viewer}")
-        print(f"Write a report:    {_program()} report {shlex.quote(store.study)}{uri}")
+        print(f"Write a report:    {_program()} report {command_line([store.study])}{uri}")
 
 
 def _program() -> str:
     """`vmch`, or its path where the environment is not activated, as after `make run`."""
-    script = Path(sys.executable).with_name("vmch")
+    script = Path(sys.executable).with_name("vmch" + ".exe" * WINDOWS)
     if which("vmch") or not script.exists():
         return "vmch"
-    return shlex.quote(str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script))
+    return command_line(
+        [str(script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script)]
+    )

@@ -28,7 +28,7 @@ AGAIN = 0.15  # the leader, for its last digits
 HOP = 0.45  # a point near the leader
 PRIZE = 0.01  # the lead that makes a refused point worth such tries
 PRIZES = 12  # of so many, one with the fewest noes is tried
-FADING = 0.8  # of their chance, with each
+FADING = 0.6  # of their chance, with each
 PLAIN = 0.3  # the chance that a descent does without logarithms of the variables
 FINEST = 1e-11  # the share of f that a descent from the leader itself goes on for
 SAME = 1e-4  # the share of f within which a descent has come back to the leader
@@ -49,7 +49,7 @@ class ModelRun:
         self.tried = frozenset[bytes]()  # values of the integers
         self.to_poll: Points | None = None  # before the next descent
         self.ends: tuple[Points, ...] = ()  # of descents from independent starts
-        self.was_bold = False
+        self.bold_end: Points | None = None  # the best, with a yes for each no
         self.hope = 1.0  # the chance of a try to win a refused point over
         self.luck = 1.0  # the share of the last starts that did not fail
         self.spent = self.led_at = self.returns = self.idle = 0
@@ -113,15 +113,17 @@ class ModelRun:
         task, rng, leader = self.task, self.task.rng, self.leader
         box = self.boxes[int(rng.random() < PLAIN)]
         self.archive = archive = self.archive.seen_in(box)
-        if (prize := self._prize()) and rng.random() < self.hope:
+        if (prize := self._prize()) and self.bold_end and (beyond := self._beyond(self.bold_end)):
+            return TrustRegion(beyond, WIDE / 2, None, fine=ROUGH, bold=True)
+        if prize and rng.random() < self.hope:
             self.hope *= FADING
             start = self._crossed(prize, paid)
             return TrustRegion(start, NEAR, leader) if start else None
         if origin := self.to_poll:
             self.to_poll, self.hope, best = None, 1.0, self._polled(origin, paid)
             return TrustRegion(best, NEAR / 2, None) if best.improves_on(leader, SAME) else None
-        if archive.verdicts.any() and rng.random() < (BOLD if self.was_bold else 1.0):
-            start = self._started(self._elsewhere()[0], paid) if self.was_bold else leader
+        if archive.verdicts.any() and rng.random() < (BOLD if self.bold_end else 1.0):
+            start = self._started(self._elsewhere()[0], paid) if self.bold_end else leader
             return TrustRegion(start, WIDE, None, fine=ROUGH, bold=True) if start else None
         if box.whole.any() and archive.defined.any() and rng.random() < INTEGERS:
             x = starts.integer_neighbour(task, archive, leader, self.tried)
@@ -169,6 +171,14 @@ class ModelRun:
         noes = (refused.g[order][:, self.archive.verdicts] > 0).sum(axis=1)
         return refused[[self.task.rng.choice(order[noes == noes.min()])]]
 
+    def _beyond(self, bold_end: Points) -> Points | None:
+        """A refused point that clearly beats the best end of a bold descent, which so was no optimum."""
+        assert self.archive is not None
+        best = self.archive.lenient(
+            self.archive.points[self.archive.defined], self.task.tolerance
+        ).improving()
+        return best if best.improves_on(bold_end, PRIZE) else None
+
     def _crossed(self, prize: Points, paid: Callable[[FloatArray], Points]) -> Points | None:
         """The first point near it that gets a yes throughout."""
         assert self.archive is not None
@@ -191,13 +201,13 @@ class ModelRun:
         leader, rival, end = self.leader, descent.rival, descent.end
         self.ends += (end,) * (descent.independent and len(self.ends) < MOST_ENDS)
         if descent.bold:
-            self.was_bold, self.hope = True, 1.0
+            self.bold_end, self.hope = end.improving(self.bold_end), 1.0
             same = (self.archive.points.x == end.x).all(axis=1)
             end = self.archive.points[same].improving() if same.any() else leader or end
         if leader is None or end.improves_on(leader, SAME):
             self.led_at, self.returns, self.hope = self.spent, 0, 1.0
             self.to_poll = (
-                end if descent.fenced and (self.was_bold or not self.archive.verdicts.any()) else self.to_poll
+                end if descent.fenced and (self.bold_end or not self.archive.verdicts.any()) else self.to_poll
             )
         elif rival is not None and not leader.improves_on(end, 10 * SAME):
             self.returns += 1

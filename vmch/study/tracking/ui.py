@@ -9,6 +9,7 @@ from vmch.errors import InputError, require_number
 from vmch.study.config.secrets import without_password
 from vmch.study.tracking.store import MLFLOW_DEFAULTS, Store, resolve_uri
 from vmch.study.tracking.views import link
+from vmch.systems import WINDOWS, become
 
 HOST = "127.0.0.1"
 
@@ -36,12 +37,12 @@ def serve(uri: str | None, port: int | None) -> None:
     # Background jobs serve MLflow's language-model features, and would start a dozen processes.
     environment = MLFLOW_DEFAULTS | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(os.environ)
     environment["MLFLOW_BACKEND_STORE_URI"] = uri  # a password among the arguments would show in `ps`
-    os.execve(sys.executable, [sys.executable, "-m", "mlflow", "server", *options], environment)
+    become([sys.executable, "-m", "mlflow", "server", *options], environment)
 
 
 def _is_free(port: int) -> bool:
     with socket.socket() as probe:
-        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        probe.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, not WINDOWS)  # there it shares a busy port
         try:
             probe.bind((HOST, port))
         except OSError:

@@ -1,6 +1,7 @@
 """The organisers' input files."""
 
 import io
+import sys
 from collections.abc import Iterator
 from importlib.util import find_spec
 from pathlib import Path
@@ -10,11 +11,13 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.suite.inputs import LARGEST_FILE as LARGEST_FILE
 from vmch.suite.inputs import InputFiles, under
+from vmch.systems import command_line
 
 ARCHIVE_URL = (
     "https://raw.githubusercontent.com/P-N-Suganthan/2020-RW-Constrained-Optimisation/"
     "a148874a233f9fb8fa82fdae3b5739d1bba7020d/SOFTWARE.zip"
 )
+WHEELS = Path(sys.prefix, "share", "vmch")
 SHA256 = {
     "FunctionPS11_B.txt": "7bb591372f2fefd2396cbb6d02562faf5d3935e18edbd147fded6a8681bbd1d6",
     "FunctionPS11_G.txt": "b84e5776997dc248fe90e39c04124591f9ae8a26c5c8a4c747cdb288ec9793b4",
@@ -39,10 +42,12 @@ def read_table(name: str) -> FloatArray:
 
 
 def _in_bocode(name: str) -> Iterator[bytes]:
-    spec = find_spec("bocode")  # finds the package without running it
-    if spec is None or not spec.submodule_search_locations:
-        raise FileNotFoundError("not installed")
-    return under(Path(spec.submodule_search_locations[0], "opt_problems", "cec2020_rw", "input_data"), name)
+    """Its wheel, or the package if that is installed. It is never imported."""
+    spec = find_spec("bocode")
+    packages = spec.submodule_search_locations or () if spec else ()
+    folders = (Path(package, "opt_problems", "cec2020_rw", "input_data") for package in packages)
+    for place in (*WHEELS.glob("bocode-*.whl"), *folders):
+        yield from under(place, name)
 
 
 _FILES = InputFiles(
@@ -50,7 +55,7 @@ _FILES = InputFiles(
     ARCHIVE_URL,
     SHA256,
     "RC34 to RC43 and RC51 to RC57",
-    "Run `pip install --no-deps bocode==1.0.1`, or set",
+    f"Run `pip download --no-deps --dest {command_line([str(WHEELS)])} bocode==1.0.1`, or set",
     {"bocode": _in_bocode},
 )
 

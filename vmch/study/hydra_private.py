@@ -1,0 +1,17 @@
+"""All that vmch takes from Hydra's private modules. `hydra.main` gives no place to check a sweep before it
+starts, so this builds the object that it would."""
+
+from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
+from hydra._internal.hydra import Hydra as Hydra
+from hydra._internal.utils import create_config_search_path
+from hydra.core.override_parser.types import Override
+
+
+def create_hydra(search_path: str) -> Hydra:
+    return Hydra.create_main_hydra2("vmch", create_config_search_path(search_path))
+
+
+def combinations(overrides: list[Override]) -> list[list[str]]:
+    """The words of each job of a sweep."""
+    (jobs,) = BasicSweeper.split_arguments(overrides, None)
+    return jobs

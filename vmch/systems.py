@@ -1,0 +1,42 @@
+"""Where Windows differs in command lines and files."""
+
+import os
+import shlex
+import subprocess
+import sys
+import time
+from collections.abc import Sequence
+from pathlib import Path
+
+WINDOWS = sys.platform == "win32"
+_WAITS = 0.01, 0.05, 0.25, 1.0  # seconds
+
+
+def split_command(line: str, windows: bool = WINDOWS) -> list[str]:
+    """On Windows a backslash is part of a path."""
+    reader = shlex.shlex(line, posix=True)
+    reader.whitespace_split, reader.commenters, reader.escape = True, "", "" if windows else "\\"
+    return list(reader)
+
+
+def command_line(words: Sequence[str], windows: bool = WINDOWS) -> str:
+    """To paste into this system's shell."""
+    return subprocess.list2cmdline(words) if windows else shlex.join(words)
+
+
+def replace_file(draft: Path, target: Path) -> None:
+    """Windows refuses while a reader, such as a virus scanner, has either of them open."""
+    for seconds in _WAITS if WINDOWS else ():
+        try:
+            os.replace(draft, target)
+            return
+        except PermissionError:
+            time.sleep(seconds)
+    os.replace(draft, target)
+
+
+def become(command: list[str], environment: dict[str, str]) -> None:
+    """Windows cannot replace a process: the shell would get its prompt back, and Ctrl-C reach nothing."""
+    if WINDOWS:
+        sys.exit(subprocess.call(command, env=environment))
+    os.execve(command[0], command, environment)
