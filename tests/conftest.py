@@ -1,12 +1,14 @@
 import os
 import shutil
 import signal
+from contextlib import redirect_stderr
 
 import pytest
 from helpers import CEC2017
 from hypothesis import settings
 from workspace import Workspace
 
+from vmch import compiling
 from vmch.cli import main
 from vmch.study.tracking.store import Store
 
@@ -19,6 +21,8 @@ os.environ["VMCH_DATA_URL"] = "file:///nonexistent"  # no test may download from
 os.environ["VMCH_DATA"] = os.pathsep.join([os.environ.get("VMCH_DATA", ""), str(CEC2017 / "input-data")])
 os.environ["no_proxy"] = "127.0.0.1"
 signal.signal(signal.SIGINT, signal.default_int_handler)  # a background shell passes it on as ignored
+with redirect_stderr(None):  # it is said once, and would land in whichever test compiles first
+    compiling.say_why_it_waits()
 
 
 @pytest.fixture(scope="session")

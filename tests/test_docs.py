@@ -4,16 +4,24 @@ import json
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 
 import pytest
 from helpers import ROOT
 from workspace import answers, wait_until
 
+import vmch
 from vmch.cli import main
 from vmch.suite.cec2020.listing import catalogue
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").glob("*.md"))]
 BLOCK = re.compile(r"(?:`([^`\n]+)`:\n\n)?```(\w+)\n(.*?)```", re.DOTALL)
+
+
+def words(text):
+    """Another processor gives other digits."""
+    return " ".join(re.findall(r"[A-Za-z]{2,}", text))
 
 
 def follow(page, workspace):
@@ -24,12 +32,13 @@ def follow(page, workspace):
             workspace.write(file, text)
         elif language == "python":
             exec(text, names)
-        for line in text.splitlines() if language == "console" else ():
-            arguments = shlex.split(line.removeprefix("$ vmch "))
-            if arguments == ["ui"]:
+        for command in text.split("$ vmch ")[1:] if language == "console" else ():
+            line, *shown = command.splitlines()
+            if line == "ui":
                 ui = re.search(r"http://\S+", workspace.start("ui").stdout.readline())[0]
-            else:
-                workspace.vmch(*arguments)
+                continue
+            printed = words(workspace.vmch(*shlex.split(line)))
+            assert [each for each in shown if words(each) not in printed] == []
     return ui or names
 
 
@@ -95,12 +104,28 @@ def test_from_a_yaml_file_to_a_comparison_in_mlflow(workspace, page):
     assert all(name in page.inner_text("body") for name in parents)
 
 
+def test_from_a_sweep_to_a_paper(workspace):
+    follow("docs/tutorial-study.md", workspace)
+    if not shutil.which("pdflatex"):
+        pytest.skip("needs pdflatex")
+    subprocess.run(["pdflatex", "-interaction=batchmode", "-halt-on-error", "paper.tex"], check=True)
+
+
+def test_the_site_builds_with_every_public_name_and_no_broken_link(tmp_path):
+    subprocess.run([sys.executable, "-m", "sphinx", "-q", "-W", ROOT / "docs", tmp_path], check=True)
+    reference = (tmp_path / "reference.html").read_text("utf-8")
+    assert [name for name in vmch.__all__ if f'id="vmch.{name}"' not in reference] == []
+
+
 def test_from_a_simulator_to_a_design(workspace, capsys):
     shutil.copytree(
         ROOT / "experiments/problems/beam", "beam", ignore=shutil.ignore_patterns("*.vmch", "*.runs")
     )
-    assert (workspace.path / "beam/beam.yaml").read_text() in (ROOT / "docs/programs.md").read_text("utf-8")
-    assert main(["solve", "beam/beam.yaml", "max_evals=70", "--json"]) == 0
+    assert len(follow("docs/tutorial-design.md", workspace)["log"]) == 100
+    for file in ("beam/beam.yaml", "beam/beam.in"):
+        assert (workspace.path / file).read_text() == (ROOT / "experiments/problems" / file).read_text()
+    assert (workspace.path / "search.png").is_file()
+    assert main(["solve", "beam/beam.yaml", "max_evals=100", "--json"]) == 0
     answer = json.loads(capsys.readouterr().out)
     # With all lengths of the section in proportion, the mass goes as the sag to the power of -1/2.
     stiffness = answer["constraints"]["stiffness"]

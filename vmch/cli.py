@@ -16,6 +16,7 @@ RUN_HELP = """\
 usage: vmch run [KEY=VALUE ...] [-m]        (in a checkout also: python run.py ...)
 
 Run trials and log them to MLflow. The same command again continues where it stopped.
+The default algorithm is the paper's. For the best answers, add algorithm=plus.
 
   vmch run expert=sf,ec problem=rc05 -m                 two jobs, one expert each
   vmch run 'expert=[sf,ec]' vrs=off trials=5 seed=7     one job, two experts voting

@@ -110,7 +110,7 @@ def _was_compiled() -> bool:
 
 
 @cache
-def _say_why_it_waits() -> None:
+def say_why_it_waits() -> None:
     from multiprocessing import parent_process
 
     if parent_process() is None and sys.stderr:  # not every worker too
@@ -131,7 +131,7 @@ def _forgiving_cache() -> Any:
                 with suppress(OSError):
                     self.flush()  # an empty index, which the next save can read
             if loaded is None:
-                _say_why_it_waits()
+                say_why_it_waits()
             return loaded
 
         def save_overload(self, *arguments: Any) -> None:

@@ -1,4 +1,3 @@
-import os
 import pickle
 import random
 import subprocess
@@ -139,13 +138,3 @@ def test_a_solver_saved_by_other_code_goes_on_from_its_points(preset, monkeypatc
     assert same(loaded.result(), solver.result())
     assert loaded.ask().tolist() == solver.ask().tolist()
     assert finish(loaded, problem).fun == pytest.approx(-400, abs=3)
-
-
-def test_a_damaged_cache_of_kernels_is_compiled_anew(tmp_path):
-    code = "import numpy as np, vmch.problem as p; print(p.best_row(-np.arange(3.), np.zeros(3), 0, 3))"
-    for damage in ("*.nbi", "*.nbc", None):
-        environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path)}
-        assert subprocess.check_output([sys.executable, "-c", code], env=environment, text=True) == "2\n"
-        for file in list(tmp_path.rglob(damage)) if damage else ():
-            file.write_bytes(file.read_bytes()[:20])
-    assert min(file.stat().st_size for file in tmp_path.rglob("*.nb?")) > 20

@@ -93,7 +93,7 @@ def test_the_end_keeps_a_margin_from_the_constraints():
 
 
 @pytest.mark.parametrize(
-    "part", ["shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin"]
+    "part", ["shrink", "restarts", "repair", "refine", "neighbours", "adaptive", "margin", "adapt", "relax"]
 )
 def test_each_part_switches_off(part):
     problem = box(in_a_ball, 5, integers=[0])

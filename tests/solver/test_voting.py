@@ -3,14 +3,15 @@ from itertools import product
 
 import numpy as np
 import pytest
-from helpers import ballot, box, in_a_ball
+from helpers import ballot, box, in_a_ball, same
 from hypothesis import given
 from hypothesis import strategies as st
 
 import vmch
 from vmch import InputError
-from vmch.solver.experts import SuperiorityOfFeasible, paper_experts
-from vmch.solver.learned import Learned
+from vmch.engine.search import Points
+from vmch.solver.experts import Ballot, SuperiorityOfFeasible, paper_experts
+from vmch.solver.learned import Distance, Learned
 from vmch.solver.voting import Majority, Panel, Weighted, tally
 
 point = st.tuples(st.floats(-1e6, 1e6), st.just(0.0) | st.floats(0, 10))
@@ -101,3 +102,22 @@ def test_a_learned_vote_copes_with_undefined_points_and_a_shrinking_population(k
     )
     result = vmch.solve(problem, kind(voting=Learned()), seed=0, max_evals=40_000, target=-1.72)
     assert result.stop == "target"
+
+
+def test_the_papers_experts_vote_together_as_they_do_one_by_one():
+    class Same(SuperiorityOfFeasible):
+        pass
+
+    apart = vmch.Paper(experts=paper_experts() | {"sf": Same()})
+    first, second = (vmch.solve(box(in_a_ball, 5), each, seed=0, max_evals=3000) for each in ("paper", apart))
+    assert same(first, second)
+
+
+def test_distance_prefers_two_small_violations_to_one_large():
+    def points(g):
+        return Points(np.zeros((1, 1)), np.zeros(1), np.array([g]), np.empty((1, 0)), np.mean([g], axis=1))
+
+    for size in (1e-200, 1.0, 1e200):
+        ballot = Ballot(points([3 * size, 0]), points([2 * size, 2 * size]), 0.5, np.zeros(1), None)
+        assert Distance(1e-4).prefers_offspring(ballot).all()
+        assert not SuperiorityOfFeasible().prefers_offspring(ballot).any()

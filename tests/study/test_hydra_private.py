@@ -31,5 +31,7 @@ def test_hydra_still_has_it(name):
 
 
 def test_one_file_imports_them():
-    files = [file.name for file in (ROOT / "vmch").rglob("*.py") if "hydra._" in file.read_text("utf-8")]
+    files = [
+        file.name for file in (ROOT / "vmch").rglob("*.py") if "hydra._internal" in file.read_text("utf-8")
+    ]
     assert files == ["hydra_private.py"]

@@ -33,18 +33,29 @@ CREATE TABLE evaluations (
 
 @dataclass(frozen=True, repr=False)
 class Evaluations:
-    """A row for each evaluation, in the order in which the search asked for them."""
+    """A row for each evaluation, in the order in which the search asked for them.
+
+    Attributes:
+        x: the points, of shape (n, D).
+        f: with the problem's own sign; NaN where the evaluation failed, as are `g` and `h`.
+        seconds: of a call for several points, each has an equal share.
+        failed: true or false.
+        reason: text; empty unless it failed.
+        phase: the part of the algorithm that asked for it.
+        search: 0, and one more each time that the run went on with a new search.
+        number: how many points that search had asked for before.
+    """
 
     x: FloatArray
-    f: FloatArray  # with the problem's own sign; NaN where the evaluation failed, as are g and h
+    f: FloatArray
     g: FloatArray
     h: FloatArray
-    seconds: FloatArray  # of a call for several points, each has an equal share
+    seconds: FloatArray
     failed: BoolArray
-    reason: np.ndarray  # text; empty unless it failed
-    phase: np.ndarray  # text
-    search: IntArray  # 0, and one more each time that the run went on with a new search
-    number: IntArray  # how many points that search had asked for before
+    reason: np.ndarray
+    phase: np.ndarray
+    search: IntArray
+    number: IntArray
     settings: dict[str, Any]
 
     def __len__(self) -> int:

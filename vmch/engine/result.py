@@ -89,7 +89,7 @@ def with_precision(result: "OptimizeResult", search: Search, noise: bool) -> "Op
         )
     elif found and not found.exact:
         result.message += (
-            f" The outputs have about {np.ceil(-np.log10(found.relative) - 0.25):.0f} significant digits."
+            f" The outputs have about {np.ceil(-np.log10(3 * found.relative)):.0f} significant digits."
         )
     return result
 

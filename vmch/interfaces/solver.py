@@ -41,7 +41,7 @@ class Solver(Driver):
         seed: the only source of randomness.
         max_evals: the budget, by default the problem's.
         x0: a start point of shape (D,), or several of shape (k, D).
-        tolerance: an equality holds where |h| is at most this. One for all; or a list, or a dict by name.
+        tolerance: an equality holds where `|h|` is at most this. One for all; or a list, or a dict by name.
         noise: the same point can give other values. The result is then an estimate from repeats.
     """
 

@@ -79,7 +79,7 @@ class PlainDescent(LocalMethod):
 
 @dataclass(frozen=True)
 class Polish(LocalMethod):
-    """To full precision, with each equality as the band |h| <= tolerance."""
+    """To full precision, with each equality as the band `|h| <= tolerance`."""
 
     repairs: bool = True
     refines: bool = True

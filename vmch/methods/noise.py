@@ -118,6 +118,8 @@ def confirm(task: Task, evaluate: Evaluate) -> tuple[Points, float] | None:
         doubts = sum(sample.doubt() > 0 for sample in samples)
         if 0 < doubts < len(samples):
             x = _between(task, samples, error)
+        elif doubts > 1 and (deep := _deep_inside(archive, samples, error * each**0.5)) is not None:
+            x = deep  # the models have misled twice
         elif doubts and left < 2 * each and min(samples, key=_Sample.doubt).mean.feasible[0]:
             break  # more repeats may settle it, which is safer than a last guess
         elif doubts or len(samples) == 1 or samples[-1].mean.f[0] < samples[-2].mean.f[0] - 2 * error[0]:
@@ -143,6 +145,14 @@ def _between(task: Task, samples: list[_Sample], error: FloatArray) -> FloatArra
         if share > 0 and (other.x == safe.x)[:, task.integers].all():
             gains[share * (safe.f[0] - other.f[0])] = safe.x + share * (other.x - safe.x)
     return gains[max(gains)] if gains and max(gains) > 2 * error[0] else None
+
+
+def _deep_inside(archive: Archive, samples: list[_Sample], deviation: FloatArray) -> FloatArray | None:
+    """The best point at which a single draw was surely feasible."""
+    points = archive.points[archive.defined]
+    sure = (points.g + AIM * deviation[1 : 1 + points.g.shape[1]] <= 0).all(axis=1) & points.feasible
+    sure &= ~np.any([(points.x == each.mean.x).all(axis=1) for each in samples], axis=0)
+    return points[sure].improving().x if sure.any() and points.g.size else None
 
 
 def _pooled(archive: Archive, tolerance: float) -> Archive:

@@ -58,15 +58,18 @@ class Outcome:
 
 
 class Run:
-    """Attributes:
-    task: the whole run's.
-    leader: the best end of a round so far; None in the first. Its equalities do not use the tolerance yet.
-    best: the best of all evaluated points.
-    budget: `budget.left` evaluations remain for rounds.
-    reals: the number of real variables that are not fixed.
-        exact, models: whether the outputs are exact, and whether this run uses the model search.
+    """What a round knows of its run.
+
+    Attributes:
+        task: the whole run's.
+        leader: the best end of a round so far; None in the first. Its equalities do not use the tolerance.
+        best: the best of all evaluated points.
+        budget: `budget.left` evaluations remain for rounds.
+        reals: the number of real variables that are not fixed.
+        exact: whether the outputs are.
+        models: whether this run uses the model search.
         turns: how often the present kind of round has run before.
-    encore: set it to take the next turn as well; it is true during that turn.
+        encore: set it to take the next turn as well; it is true during that turn.
     """
 
     def __init__(self, settings: Parts, task: Task) -> None:
