@@ -88,8 +88,11 @@ def with_precision(result: "OptimizeResult", search: Search, noise: bool) -> "Op
             "lucky draw; if the same point gives other values, pass noise=True."
         )
     elif found and not found.exact:
+        digits = -np.log10(found.relative)  # not whole where the outputs went through further formulas
         result.message += (
-            f" The outputs have about {np.ceil(-np.log10(3 * found.relative)):.0f} significant digits."
+            f" The outputs have about {digits:.0f} significant digits."
+            if np.isclose(digits, round(digits))
+            else f" The outputs are rounded, by about {found.relative:.1g} of their size."
         )
     return result
 
