@@ -31,8 +31,10 @@ class _Hessian:
 
     def __init__(self, size: int) -> None:
         self._pairs = deque[tuple[FloatArray, FloatArray]](maxlen=MEMORY)
-        self._theta, self._w = 1.0, np.empty((size, 0))
-        self._m = self._inverse = np.empty((0, 0))
+        self._theta = 1.0
+        self._w: FloatArray = np.empty((size, 0))
+        self._m: FloatArray = np.empty((0, 0))
+        self._inverse: FloatArray = self._m
 
     def stiffen(self) -> None:
         """Forget the pairs, and take shorter steps."""
@@ -63,7 +65,7 @@ class _Hessian:
         self._w = np.hstack([self._theta * s.T, y.T])
         self._m = np.block([[self._theta * s @ s.T, below], [below.T, -np.diag(products.diagonal())]])
         try:
-            self._inverse = np.linalg.inv(self._m)
+            self._inverse = np.asarray(np.linalg.inv(self._m), float)
         except np.linalg.LinAlgError:
             self.stiffen()
 
@@ -74,7 +76,7 @@ def minimise(program: Program, x: FloatArray, iterations: int) -> FloatArray:
     is_equality = np.arange(len(penalties)) >= first_equality
 
     def breach(values: FloatArray) -> float:
-        return penalties @ np.where(is_equality, np.abs(values[1:]), np.maximum(-values[1:], 0))
+        return float(penalties @ np.where(is_equality, np.abs(values[1:]), np.maximum(-values[1:], 0)))
 
     failures = 0
     for _ in range(iterations):
