@@ -85,6 +85,14 @@ def against_parts(ensemble):
     return table, p, outcomes
 
 
+def learned_vote():
+    learned, table = finals.read("learned"), Table(["Against", "Learned better", "Tie", "Worse"])
+    for name, file in {**{name: name for name in ENSEMBLES["Experts"]}, "all four": "paper"}.items():
+        tally = Counter(v.outcome for v in statistics.compare(learned.trials, finals.read(file).trials))
+        table.rows.append([name, *(tally[outcome] for outcome in OUTCOMES)])
+    return table
+
+
 def score_plot(ours, entrants):
     scores, own = rank([*entrants, *ours]), {each.name for each in ours}
     figure = Figure(figsize=(9, 3.4), layout="constrained")
@@ -144,6 +152,7 @@ def main():
         table, p, own = against_parts(ensemble)
         outcomes |= own
         print(f"{table.markdown()}\nFriedman's test: p = {p:.1g}\n")
+    print(learned_vote().markdown())
     options.out.mkdir(parents=True, exist_ok=True)
     score_plot(ours, entrants).savefig(options.out / "scores.png")
     problem_plot([*entrants, *ours]).savefig(options.out / "problems.png")

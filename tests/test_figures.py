@@ -41,6 +41,10 @@ def test_the_table_of_an_ensemble_is_current(script, ensemble):
     assert script("figures").against_parts(ensemble)[0].markdown() in RESULTS
 
 
+def test_the_table_of_the_learned_vote_is_current(script):
+    assert script("figures").learned_vote().markdown() in RESULTS
+
+
 def test_the_table_of_the_baselines_is_current(script):
     figures = script("figures")
     assert figures.against_baselines(figures.our_entrants()).markdown() in RESULTS
