@@ -1,7 +1,8 @@
 """Array types, and BLAS's threads."""
 
+import threading
 from functools import cache
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -17,14 +18,34 @@ class OneThread:
     """Inside it BLAS has one thread: that is faster at these sizes, and makes results independent of
     cores."""
 
+    # With pthreads the limit is the whole process's, so the last of its threads to leave lifts it.
+    _lock = threading.RLock()
+    _inside = 0
+    _shared: ClassVar[list[tuple[Any, int]]] = []
+
     def __enter__(self) -> None:
-        self._threaded = [(library, threads) for library, count in _blas() if (threads := count()) != 1]
-        for library, _ in self._threaded:
-            library.set_num_threads(1)
+        self._own: list[tuple[Any, int]] = []
+        with self._lock:
+            OneThread._inside += 1
+            for library, count in _blas():
+                if (threads := count()) != 1:
+                    shared = getattr(library, "threading_layer", None) == "pthreads"
+                    (self._shared if shared else self._own).append((library, threads))
+                    _limit(library, 1)
 
     def __exit__(self, *_: object) -> None:
-        for library, threads in self._threaded:
-            library.set_num_threads(threads)
+        with self._lock:
+            OneThread._inside -= 1
+            while self._own:
+                _limit(*self._own.pop())
+            while self._shared and not self._inside:
+                _limit(*self._shared.pop())
+
+
+def _limit(library: Any, threads: int) -> None:
+    library.set_num_threads(threads)
+    if hasattr(library, "clear_controlling_thread"):  # or threadpoolctl would ignore all other threads
+        library.clear_controlling_thread()
 
 
 @cache
