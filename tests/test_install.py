@@ -5,7 +5,6 @@ import shutil
 import subprocess
 import sys
 
-import pytest
 from helpers import ROOT
 from workspace import finished
 
@@ -18,25 +17,27 @@ def call(*command, **options):
     return done.stdout
 
 
-@pytest.mark.parametrize("route", ["wheel", "git"])
-def test_the_users_example_runs_from_an_installed_copy(route, workspace, tmp_path_factory):
-    source, site = tmp_path_factory.mktemp("source"), tmp_path_factory.mktemp("site")
+def contents(folder):
+    return {file.relative_to(folder): file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def test_the_users_example_runs_from_an_installed_copy(workspace, tmp_path_factory):
+    source, site, from_git = map(tmp_path_factory.mktemp, ("source", "site", "from_git"))
     for name in SHIPPED:
         if (ROOT / name).is_dir():
             shutil.copytree(ROOT / name, source / name, ignore=shutil.ignore_patterns("__pycache__"))
         else:
             shutil.copy(ROOT / name, source)
-    if route == "wheel":
-        call(sys.executable, "-m", "build", "--wheel", "--no-isolation", source)
-        (package,) = source.glob("dist/*.whl")
-    else:
-        git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"]
-        for command in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
-            call(*git, *command, cwd=source)
-        package = f"git+{source.as_uri()}"
+    git = ["git", "-c", "user.name=test", "-c", "user.email=test@localhost", "-c", "commit.gpgsign=false"]
+    for command in (["init"], ["add", "."], ["commit", "-m", "Copy"]):
+        call(*git, *command, cwd=source)
+    call(sys.executable, "-m", "build", "--wheel", "--no-isolation", source)
+    (wheel,) = source.glob("dist/*.whl")
     offline = ["--no-deps", "--no-index", "--no-build-isolation"]  # the dependencies are this environment's
-    call(sys.executable, "-m", "pip", "install", *offline, "--target", site, package)
+    for package, target in ((wheel, site), (f"git+{source.as_uri()}", from_git)):
+        call(sys.executable, "-m", "pip", "install", "--no-compile", *offline, "--target", target, package)
     shutil.rmtree(source)
+    assert contents(from_git / "vmch") == contents(site / "vmch")
 
     installed = {"env": os.environ | {"PYTHONPATH": str(site)}}
     assert call(sys.executable, "-c", "import vmch; print(vmch.__file__)", **installed).startswith(str(site))
