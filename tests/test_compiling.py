@@ -34,6 +34,16 @@ def test_interpreted_and_compiled_runs_agree_to_the_bit():
     assert plain == compiled
 
 
+def test_a_kernel_follows_a_change_to_one_that_it_imports(tmp_path):
+    head = "from vmch.compiling import kernel\n{}\n@kernel\ndef "
+    (tmp_path / "outer.py").write_text(head.format("from inner import inner") + "outer(): return 2 * inner()")
+    for value in (3, 40):
+        (tmp_path / "inner.py").write_text(head.format("") + f"inner(): return {value}")
+        assert (
+            python("import outer; print(outer.outer())", PYTHONPATH=str(tmp_path)).stdout == f"{2 * value}\n"
+        )
+
+
 def test_compiling_is_announced_and_a_damaged_cache_is_compiled_anew(tmp_path):
     code = "import numpy as np, vmch.problem as p; print(p.assess(np.ones(1), *np.ones((2, 1, 9)), 0.1)[2])"
     announced = []

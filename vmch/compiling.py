@@ -20,8 +20,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 def kernel(function: _Function) -> _Function:
-    """Compile a module-level function on first use, cached on disk. Kernels of one module may call each
-    other."""
+    """Compile a module-level function on first use, cached on disk. It may call kernels of its kind, of
+    its own module or imported by name."""
     return _deferred(function, fastmath=False, plain=False)
 
 
@@ -63,13 +63,7 @@ class _Interpreter:
 def _deferred(function: _Function, fastmath: bool | set[str], plain: bool) -> _Function:
     namespace, name = function.__globals__, function.__name__
 
-    @cache
-    def interpreted() -> Callable[..., Any]:
-        bare = dict(namespace)
-        for key, value in namespace.items():
-            if hasattr(value, "py_func") or _waits(value):
-                bare[key] = FunctionType(value.__wrapped__.__code__, bare)
-        return bare[name]
+    interpreted = cache(lambda: _bare(namespace)[name])
 
     @wraps(function)
     def first_call(*args: Any) -> Any:
@@ -87,14 +81,37 @@ def _waits(value: object) -> bool:
     return getattr(value, "__globals__", None) is globals() and hasattr(value, "fastmath")
 
 
+def _kernels(namespace: dict[str, Any]) -> dict[str, FunctionType]:
+    """Their plain functions."""
+    return {
+        key: each.__wrapped__ for key, each in namespace.items() if hasattr(each, "py_func") or _waits(each)
+    }
+
+
+def _bare(namespace: dict[str, Any]) -> dict[str, Any]:
+    """A copy in which kernels are plain functions, and call each other as such."""
+    bare = dict(namespace)
+    for key, function in _kernels(namespace).items():
+        home, name = function.__globals__, function.__name__
+        bare[key] = FunctionType(function.__code__, bare) if home is namespace else _bare(home)[name]
+    return bare
+
+
 def _compile_module(namespace: dict[str, Any], plain: bool) -> None:
     from numba import njit
 
-    for name, value in list(namespace.items()):
-        if _waits(value) and value.plain == plain:
-            namespace[name] = njit(error_model="numpy", fastmath=value.fastmath)(value.__wrapped__)
-            with suppress(RuntimeError, OSError):  # nowhere to write a cache
-                namespace[name]._cache = _forgiving_cache()(value.__wrapped__)
+    kernels = _kernels(namespace)
+    imported = {each.__code__.co_filename for each in kernels.values() if each.__globals__ is not namespace}
+    for name, function in kernels.items():
+        if not (_waits(value := namespace[name]) and value.plain == plain):
+            continue
+        if (home := function.__globals__) is not namespace:
+            _compile_module(home, plain)
+            namespace[name] = home[function.__name__]
+            continue
+        namespace[name] = njit(error_model="numpy", fastmath=value.fastmath)(function)
+        with suppress(RuntimeError, OSError):  # nowhere to write a cache
+            namespace[name]._cache = _forgiving_cache()(function, imported)
 
 
 @cache
@@ -123,6 +140,13 @@ def _forgiving_cache() -> Any:
     from numba.core.caching import FunctionCache
 
     class Forgiving(FunctionCache):
+        def __init__(self, function: FunctionType, imported: set[str]) -> None:
+            super().__init__(function)
+            self._imported = tuple(os.stat(file).st_mtime for file in sorted(imported))
+
+        def _index_key(self, *arguments: Any) -> Any:
+            return super()._index_key(*arguments), self._imported  # Numba watches a kernel's own file alone
+
         def load_overload(self, *arguments: Any) -> Any:
             loaded = None
             try:

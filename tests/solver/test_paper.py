@@ -5,6 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import vmch
+from vmch.solver.experts import paper_experts
 from vmch.solver.strategies import paper_strategies
 from vmch.solver.voting import Weighted
 
@@ -58,6 +59,25 @@ def test_each_option_changes_the_search_and_still_solves(setting):
     )
     assert not same(usual, changed)
     assert changed.fun == pytest.approx(-2, abs=5e-3)
+
+
+@pytest.mark.parametrize(
+    "setting", [{}, {"final_population": 10, "ranking": "epsilon"}, {"archive": 0}], ids=str
+)
+def test_the_fused_generation_is_the_stepwise_one(setting):
+    def with_a_hole(x):
+        return np.where(x[:, 0] > 1.5, np.nan, x.sum(axis=1)), (x**2).sum(axis=1) - 1, x[:, 1] - x[:, 2]
+
+    def subclassed(parts):
+        return {name: type("Own", (type(each),), {})(**vars(each)) for name, each in parts.items()}
+
+    stepwise = {"experts": subclassed(paper_experts()), "strategies": subclassed(paper_strategies())}
+    fused, steps = (
+        vmch.solve(box(with_a_hole, 4), vmch.Paper(population=30, **setting, **parts), seed=1, max_evals=3000)
+        for parts in ({}, stepwise)
+    )
+    assert same(fused, steps)
+    np.testing.assert_equal(dict(fused.history), dict(steps.history))
 
 
 def test_a_generation_is_one_batch():

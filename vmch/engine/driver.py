@@ -146,6 +146,14 @@ class Driver:
         if self.done:
             self._finish(self._gate.assessed(batch.coordinates, batch.values(slice(None))))
 
+    def tell_values(self, values: Values) -> None:
+        """`tell` for all the points asked for, with values that have been through `as_values`."""
+        batch = self._batch
+        if batch.untouched and (values[1].shape[1], values[2].shape[1]) == self._widths:
+            self._finish(self._gate.record(batch.coordinates, batch.x, values, batch.phase))
+        else:
+            self.tell(*values)
+
     def reached(self, target: float) -> bool:
         """Whether a feasible point is at least as good as `target`."""
         best = self._gate.best

@@ -21,6 +21,7 @@ from vmch.engine.recorder import Recorder
 from vmch.engine.result import Stop
 from vmch.engine.signals import Signals
 from vmch.evaluate.evaluator import Call, Evaluator
+from vmch.evaluate.function import Failure, attempt
 from vmch.moved import moved_names
 
 if TYPE_CHECKING:
@@ -53,11 +54,12 @@ class Run:
         driver, target, stop = self.driver, self.limits.target, None
         if not driver.done and target is not None and driver.reached(target) and driver.between_batches:
             stop = Stop.TARGET  # a resumed run had stopped here
+        evaluate = self._evaluate_directly if self.evaluator.direct and not self._watched else self._evaluate
         with self.signals:
             try:
                 while not driver.done and stop is None:
                     batches = driver.nit
-                    self._evaluate()
+                    evaluate()
                     if self._watched:
                         self.keepsakes.review()
                     stop = self._reason_to_stop(driver.nit > batches)
@@ -81,6 +83,19 @@ class Run:
         self.keepsakes.note(call, phase)
         if self.line:
             self.line.note(call)
+
+    def _evaluate_directly(self) -> None:
+        """As `_evaluate` would, without the bookkeeping that a cheap problem feels."""
+        x, self.signals.evaluating = self.driver.ask(copy=False), True
+        try:
+            returned, seconds = attempt(self.evaluator.function, x)
+        finally:
+            self.signals.evaluating = False
+        if isinstance(returned, Failure):
+            self.evaluator.require_tolerable(call := Call(0, x, returned, seconds), retried=False)
+            self._tell([call])
+        else:
+            self.driver.tell_values(returned)
 
     def _evaluate(self) -> None:
         """Whatever ends the batch, the points evaluated by then are logged and told."""

@@ -59,6 +59,12 @@ class Evaluator:
         and then give it one at a time."""
         self._trial = None if self._singly else []
 
+    @property
+    def direct(self) -> bool:
+        """Whether a batch is always one call in this thread, so that `attempt` alone would do."""
+        here = self._workers.width == 1 and not isinstance(self._workers, Pooled)
+        return here and self.function.whole and not self._singly and self._trial is None
+
     def calls(self, x: FloatArray, deadline: float = math.inf, retried: bool = False) -> Iterator[Call]:
         """As they finish, in any order. They may cover only the first of the points. An exception is passed
         on unless it is to be skipped, or `retried`."""

@@ -63,6 +63,7 @@ class StagedFunction:
 
     pointwise = True  # `call` takes one point at a time, so a run can stop between any two
     named = False  # `call` returns a `Reading`
+    whole = False  # `call` takes any number of points, and returns their values as `as_values` does
     spawns = False  # `call` waits for a process, so threads are workers enough
     timeout: float | None = None  # its own wishes, for a call that names none
     retries = 0
@@ -93,7 +94,7 @@ class StagedFunction:
 
 
 class _Batched(StagedFunction):
-    pointwise = False
+    pointwise, whole = False, True
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

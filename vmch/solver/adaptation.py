@@ -24,14 +24,14 @@ class Competition:
 
         Returns the parents grouped by strategy, and `edges`: strategy l has `[edges[l]:edges[l + 1]]`.
         """
-        return _group(self.probabilities, rng.random((n,)))  # NumPy reads a tuple faster than a number
+        return group(self.probabilities, rng.random((n,)))  # NumPy reads a tuple faster than a number
 
     def update(self, new_successes: FloatArray) -> None:
-        self.probabilities = _compete(self.successes, new_successes, self.n0, self.threshold)
+        self.probabilities = compete(self.successes, new_successes, self.n0, self.threshold)
 
 
 @plain_kernel
-def _compete(successes: FloatArray, new_successes: FloatArray, n0: float, threshold: float) -> FloatArray:
+def compete(successes: FloatArray, new_successes: FloatArray, n0: float, threshold: float) -> FloatArray:
     successes += new_successes
     q = successes + n0
     q /= q.cumsum()[-1]  # eq. 10, with n0 inside the sum so that q sums to 1
@@ -42,7 +42,7 @@ def _compete(successes: FloatArray, new_successes: FloatArray, n0: float, thresh
 
 
 @plain_kernel
-def _group(probabilities: FloatArray, uniform: FloatArray) -> tuple[IntArray, IntArray]:
+def group(probabilities: FloatArray, uniform: FloatArray) -> tuple[IntArray, IntArray]:
     n, strategies = len(uniform), len(probabilities)
     parents, edges = np.empty(n + 1, np.intp), np.zeros(strategies + 1, np.intp)
     low, placed = 0.0, 0
@@ -66,15 +66,15 @@ class Memory:
     def sample(self, edges: IntArray, rng: np.random.Generator) -> tuple[FloatArray, FloatArray]:
         """F and CR for parents grouped by strategy."""
         n = int(edges[-1])
-        return _sample(self.scale, self.rate, edges, rng.random((n, 3)), rng.standard_normal((n,)))
+        return sample(self.scale, self.rate, edges, rng.random((n, 3)), rng.standard_normal((n,)))
 
     def update(self, edges: IntArray, scale: FloatArray, rate: FloatArray, gain: FloatArray) -> FloatArray:
         """Remember the F and CR that had a positive gain. Returns each strategy's number of successes."""
-        return _remember(self.scale, self.rate, self.next_slot, edges, scale, rate, gain)
+        return remember(self.scale, self.rate, self.next_slot, edges, scale, rate, gain)
 
 
 @plain_kernel
-def _sample(
+def sample(
     scales: FloatArray, rates: FloatArray, edges: IntArray, uniform: FloatArray, normal: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     scale, rate = np.empty(len(normal)), np.empty(len(normal))
@@ -97,7 +97,7 @@ def _cauchy(tail: float) -> float:
 
 
 @plain_kernel
-def _remember(
+def remember(
     scales: FloatArray,
     rates: FloatArray,
     next_slot: IntArray,

@@ -56,8 +56,11 @@ class SelfAdaptivePenalty:
 
 @plain_kernel
 def _penalty_prefers(f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray) -> BoolArray:
-    fitness = penalised_fitness(np.concatenate((f, new_f)), np.concatenate((v, new_v)))
-    return fitness[len(f) :] <= fitness[: len(f)]
+    n, both = len(f), np.empty((2, 2 * len(f)))
+    for i in range(n):  # Numba's `concatenate` and `where` are slow
+        both[0, i], both[0, n + i], both[1, i], both[1, n + i] = f[i], new_f[i], v[i], new_v[i]
+    fitness = penalised_fitness(both[0], both[1])
+    return fitness[n:] <= fitness[:n]
 
 
 @plain_kernel
@@ -84,7 +87,15 @@ class SuperiorityOfFeasible:
 
 @plain_kernel
 def _feasibility_prefers(f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray) -> BoolArray:
-    return np.where((v == 0.0) & (new_v == 0.0), new_f <= f, new_v <= v)
+    return _no_worse((v == 0.0) & (new_v == 0.0), f, v, new_f, new_v)
+
+
+@plain_kernel
+def _no_worse(
+    by_f: BoolArray, f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray
+) -> BoolArray:
+    """By f, or else by violation."""
+    return (by_f & (new_f <= f)) | (~by_f & (new_v <= v))
 
 
 @dataclass(frozen=True)
@@ -104,7 +115,7 @@ class StochasticRanking:
 def _chance_prefers(
     f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray, uniform: FloatArray, pf: float
 ) -> BoolArray:
-    return np.where((v == 0.0) & (new_v == 0.0) | (uniform < pf), new_f <= f, new_v <= v)
+    return _no_worse((v == 0.0) & (new_v == 0.0) | (uniform < pf), f, v, new_f, new_v)
 
 
 @dataclass(frozen=True)
@@ -135,7 +146,7 @@ class EpsilonConstraint:
 def _epsilon_prefers(
     f: FloatArray, v: FloatArray, new_f: FloatArray, new_v: FloatArray, epsilon: float
 ) -> BoolArray:
-    return np.where((v <= epsilon) & (new_v <= epsilon) | (v == new_v), new_f <= f, new_v <= v)
+    return _no_worse((v <= epsilon) & (new_v <= epsilon) | (v == new_v), f, v, new_f, new_v)
 
 
 def are_the_papers(experts: Mapping[str, Expert]) -> bool:
@@ -143,18 +154,15 @@ def are_the_papers(experts: Mapping[str, Expert]) -> bool:
     return list(map(type, experts.values())) == list(map(type, paper_experts().values()))
 
 
-def votes_together(experts: Mapping[str, Any], ballot: Ballot) -> BoolArray:
-    """A row for each of the paper's experts, from one call."""
+def papers_inputs(experts: Mapping[str, Any], ballot: Ballot) -> tuple[FloatArray, float, float]:
+    """What `all_prefer` takes besides the ballot's values."""
     _, _, sr, ec = experts.values()
-    epsilon, uniform = (
-        ec.epsilon(ballot.first_violations, ballot.progress),
-        ballot.rng.random(ballot.parents.f.shape),
-    )
-    return _all_prefer(*ballot.values, uniform, float(sr.pf), epsilon)
+    epsilon = ec.epsilon(ballot.first_violations, ballot.progress)
+    return ballot.rng.random(ballot.parents.f.shape), float(sr.pf), epsilon
 
 
 @plain_kernel
-def _all_prefer(
+def all_prefer(
     f: FloatArray,
     v: FloatArray,
     new_f: FloatArray,
@@ -163,9 +171,13 @@ def _all_prefer(
     pf: float,
     epsilon: float,
 ) -> BoolArray:
+    """A row for each of the paper's experts."""
     sp, sf = _penalty_prefers(f, v, new_f, new_v), _feasibility_prefers(f, v, new_f, new_v)
     sr, ec = _chance_prefers(f, v, new_f, new_v, uniform, pf), _epsilon_prefers(f, v, new_f, new_v, epsilon)
-    return np.concatenate((sp, sf, sr, ec)).reshape(4, len(f))
+    votes = np.empty((4, len(f)), np.bool_)
+    for i in range(len(f)):
+        votes[0, i], votes[1, i], votes[2, i], votes[3, i] = sp[i], sf[i], sr[i], ec[i]
+    return votes
 
 
 def paper_experts() -> dict[str, Expert]:

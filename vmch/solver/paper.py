@@ -3,16 +3,19 @@
 import copy
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray
+from vmch.arrays import BoolArray, FloatArray
 from vmch.engine.reduced import on_core_variables
 from vmch.engine.search import Points, Search, Task
 from vmch.errors import require_number
+from vmch.solver import fused
 from vmch.solver.adaptation import Competition, Memory, gains
+from vmch.solver.differential import DRAWS
 from vmch.solver.experts import Ballot, EpsilonConstraint
-from vmch.solver.population import Population
+from vmch.solver.population import Population, elite_size
 from vmch.solver.release import ReleasingSearch
 from vmch.solver.settings import VotingSettings
 from vmch.solver.strategies import Brood
@@ -95,6 +98,8 @@ class VotingSearch(Search):
         if type(self.panel) is not Panel:
             ballot = Ballot(points, points, self.evals / self.task.budget, self.first_violations, rng)
             violation = np.maximum(self.panel.standing(ballot), self._allowance())
+        if self.variation.kinds is not None and not self.task.space.unordered:
+            return self._fused_offspring(self.variation.kinds, violation)
         elite = population.elite(self.settings.p, violation)
 
         parents, edges = self.competition.choose(len(violation), rng)  # line 5
@@ -115,15 +120,42 @@ class VotingSearch(Search):
         if self.weights:
             current.violation, offspring.violation = self.weights.violations(current, offspring)
         ballot = Ballot(current, offspring, progress, self.first_violations, self.task.rng)
-        survives = self.panel.vote(ballot)  # line 8
+        if vote := self.panel.delegate(ballot):
+            self._fused_selection(offspring, vote)
+        else:
+            self._select(ballot)
+        if self.settings.final_population:
+            self._shrink(self.settings.final_population)
 
+    def _select(self, ballot: Ballot) -> None:
+        survives = self.panel.vote(ballot)  # line 8
         parents, edges, scale, rate = self._choices
         gain = gains(parents, survives, *ballot.values)
         successes = self.memory.update(edges, scale, rate, gain)  # line 9
         self.competition.update(successes)  # line 10
-        self.population.replace(survives, offspring)  # line 12
-        if self.settings.final_population:
-            self._shrink(self.settings.final_population)
+        self.population.replace(survives, ballot.offspring)  # line 12
+
+    def _fused_offspring(self, kinds: BoolArray, violation: FloatArray) -> FloatArray:
+        points, rng, n, memory = self.population.points, self.task.rng, len(violation), self.memory
+        donors = points.x, points.f, violation, self.population.archive, elite_size(self.settings.p, n)
+        learned = self.competition.probabilities, memory.scale, memory.rate
+        chance = rng.random((4 * n,)), rng.standard_normal((n,)), rng.random((n, DRAWS))
+        offspring, self._choices = fused.propose(*donors, *learned, *chance, kinds, *self.variation.bounds)
+        return offspring
+
+    def _fused_selection(self, offspring: Points, vote: tuple[Any, ...]) -> None:
+        memory, contest = self.memory, self.competition
+        learned = (
+            memory.scale,
+            memory.rate,
+            memory.next_slot,
+            contest.successes,
+            contest.n0,
+            contest.threshold,
+        )
+        contest.probabilities = self.population.select(
+            fused.select, offspring, self._choices, *vote, *learned
+        )
 
     def trace(self) -> dict[str, float]:
         probabilities = zip(self.settings.strategies, self.competition.probabilities.tolist(), strict=True)

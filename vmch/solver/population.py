@@ -1,5 +1,8 @@
 """The population and its archive."""
 
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray, IntArray
@@ -24,16 +27,26 @@ class Population:
 
     def elite(self, p: float, standing: FloatArray) -> IntArray:
         """The best p * N rows."""
-        return leading_rows(self.points.f, standing, max(round(p * len(standing)), 1))
+        return leading_rows(self.points.f, standing, elite_size(p, len(standing)))
 
     def replace(self, survives: BoolArray, offspring: Points) -> None:
         old, new = self.points.arrays(), offspring.arrays()
-        self._archived = _replace(survives, *old, *new, self._archive, self._archived)
+        self._archived = replace_rows(survives, *old, *new, self._archive, self._archived)
+
+    def select(self, kernel: Callable[..., tuple[Any, int]], offspring: Points, *rest: Any) -> Any:
+        """Like `replace`, by a kernel that also decides who survives. Returns its other result."""
+        old, new = self.points.arrays(), offspring.arrays()
+        other, self._archived = kernel(old, new, *rest, self._archive, self._archived)
+        return other
 
     def shrink(self, size: int, archive_size: int, allowance: float) -> None:
         """Drop the worst points."""
         self.points = self.points[best_first(self.points.f, self.standing(allowance))[:size]]
         self._archive = self._archive[:archive_size]
+
+
+def elite_size(p: float, size: int) -> int:
+    return max(round(p * size), 1)
 
 
 @plain_kernel
@@ -50,7 +63,7 @@ def leading_rows(f: FloatArray, violation: FloatArray, count: int) -> IntArray:
 
 
 @plain_kernel
-def _replace(
+def replace_rows(
     survives: BoolArray,
     x: FloatArray,
     f: FloatArray,

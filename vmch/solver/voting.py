@@ -9,7 +9,7 @@ import numpy as np
 from vmch.arrays import BoolArray, FloatArray
 from vmch.compiling import plain_kernel
 from vmch.errors import InputError, require_number
-from vmch.solver.experts import Ballot, Expert, are_the_papers, votes_together
+from vmch.solver.experts import Ballot, Expert, all_prefer, are_the_papers, papers_inputs
 
 
 class Voting(Protocol):
@@ -61,14 +61,22 @@ class Panel:
             survives[pairs] = self._expert_vote(defined, pairs)
         return survives
 
+    def delegate(self, ballot: Ballot) -> tuple[FloatArray, float, float, FloatArray, FloatArray] | None:
+        """Instead of `vote`, if it is the paper's own: what `fused.select` needs to take it."""
+        usual = self._together and type(self) is Panel and type(self.voting) is Majority
+        if not (usual and _all_defined(ballot.parents.f, ballot.offspring.f)):
+            return None
+        self._generations += 1
+        return *papers_inputs(self.experts, ballot), self.weights, self._agreement_sum
+
     def _expert_vote(self, ballot: Ballot, pairs: BoolArray | slice) -> BoolArray:
-        votes = (
-            votes_together(self.experts, ballot) if self._together else self._one_by_one(ballot)
-        )  # lines 2 to 8
+        votes = self._votes(ballot)  # lines 2 to 8
         self._generations += 1
         return self._decide(votes, pairs)
 
-    def _one_by_one(self, ballot: Ballot) -> BoolArray:
+    def _votes(self, ballot: Ballot) -> BoolArray:
+        if self._together:
+            return all_prefer(*ballot.values, *papers_inputs(self.experts, ballot))
         shape = ballot.parents.f.shape
         votes = np.empty((len(self.experts), *shape), bool)
         for row, (name, expert) in enumerate(self.experts.items()):
