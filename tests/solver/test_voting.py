@@ -113,6 +113,17 @@ def test_the_papers_experts_vote_together_as_they_do_one_by_one():
     assert same(first, second)
 
 
+def test_the_learned_vote_lets_ec_cross_thin_shells_on_which_sf_is_caught():
+    def shells(x):
+        f = np.abs(x).sum(axis=1)
+        return f, (x**2).sum(axis=1) - 1000, np.sin(f)
+
+    def least(**settings):
+        return vmch.solve(box(shells, 10, 100), vmch.Paper(**settings), seed=0, max_evals=150_000).fun
+
+    assert least(voting=Learned()) < 7 < 12 < least(experts={"sf": SuperiorityOfFeasible()})
+
+
 def test_distance_prefers_two_small_violations_to_one_large():
     def points(g):
         return Points(np.zeros((1, 1)), np.zeros(1), np.array([g]), np.empty((1, 0)), np.mean([g], axis=1))

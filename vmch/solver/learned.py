@@ -21,7 +21,7 @@ class Learned:
     rate: float = 5.0  # of learning
     floor: float = 0.002  # the least share
     distance: bool = True  # adds the expert Distance, whose measure then is that of progress
-    ranks: bool = True  # the experts take turns, by their shares, to rank the population for pbest
+    ranks: bool = True  # Distance ranks the population for pbest, as often as its share says
 
     def __post_init__(self) -> None:
         require_number("term", self.term, 1, whole=True)
@@ -79,14 +79,17 @@ class _LearningPanel(Panel):
     def standing(self, ballot: Ballot) -> FloatArray:
         points, rng = ballot.parents, ballot.rng
         if self._age % self.voting.term == 0 or len(points) != len(self._steering):
-            self._begin_term(points, rng)
+            self._begin_term(points, self._allowance(ballot), rng)
         self._age += 1
         expert = list(self.experts.values())[self._steering[rng.integers(len(points))]]
         if self.voting.ranks and isinstance(expert, Distance):
             return expert.violation(points)
-        if self.voting.ranks and isinstance(expert, EpsilonConstraint):
-            return np.maximum(points.violation, expert.epsilon(ballot.first_violations, ballot.progress))
         return points.violation
+
+    def _allowance(self, ballot: Ballot) -> float:
+        """The violation that does not count against progress. EC's detours pay only long after a term."""
+        own = (each for each in self.experts.values() if isinstance(each, EpsilonConstraint))
+        return next((each.epsilon(ballot.first_violations, ballot.progress) for each in own), 0.0)
 
     def _decide(self, votes: BoolArray, pairs: BoolArray | slice) -> BoolArray:
         survives = votes[self._steering[pairs], np.arange(votes.shape[1])]
@@ -99,11 +102,11 @@ class _LearningPanel(Panel):
         }
         return super().trace() | shares
 
-    def _begin_term(self, points: Points, rng: np.random.Generator) -> None:
+    def _begin_term(self, points: Points, allowance: float, rng: np.random.Generator) -> None:
         n, count = len(points), len(self.experts)
         judge = self.experts.get("distance")
         distance = judge.violation(points) if isinstance(judge, Distance) else points.violation
-        places = np.argsort(best_first(points.f, distance)) / n
+        places = np.argsort(best_first(points.f, np.where(points.violation <= allowance, 0.0, distance))) / n
         if n != len(self._steering):  # the population has shrunk, and its members have other rows
             self._terms = []
         if len(self._terms) == 2:
