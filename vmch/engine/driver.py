@@ -139,7 +139,7 @@ class Driver:
         chosen = slice(n) if rows is None else _checked_rows(rows, n, waiting)
         values = self._checked(n, f, g, h)
         if rows is None and n == waiting and batch.untouched:
-            self._finish(self._gate.record(batch.coordinates, batch.x, values, batch.phase))
+            self._finish_whole(values)
             return
         batch.fill(batch.positions[chosen], values)
         self._count(self._gate, batch.take_countable())
@@ -148,9 +148,8 @@ class Driver:
 
     def tell_values(self, values: Values) -> None:
         """`tell` for all the points asked for, with values that have been through `as_values`."""
-        batch = self._batch
-        if batch.untouched and (values[1].shape[1], values[2].shape[1]) == self._widths:
-            self._finish(self._gate.record(batch.coordinates, batch.x, values, batch.phase))
+        if self._batch.untouched and (values[1].shape[1], values[2].shape[1]) == self._widths:
+            self._finish_whole(values)
         else:
             self.tell(*values)
 
@@ -221,6 +220,11 @@ class Driver:
         f, g, h = past.values
         if g.shape[1] or h.shape[1] or np.isfinite(f).any():
             self._recall, self._widths = Recall(past), (g.shape[1], h.shape[1])
+
+    def _finish_whole(self, values: Values) -> None:
+        """A batch whose values all come at once."""
+        batch = self._batch
+        self._finish(self._gate.record(batch.coordinates, batch.x, values, batch.phase))
 
     def _finish(self, points: Points) -> None:
         batch = self._batch

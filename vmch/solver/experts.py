@@ -149,6 +149,10 @@ def _epsilon_prefers(
     return _no_worse((v <= epsilon) & (new_v <= epsilon) | (v == new_v), f, v, new_f, new_v)
 
 
+def epsilon_expert(experts: Mapping[str, Expert]) -> EpsilonConstraint | None:
+    return next((each for each in experts.values() if isinstance(each, EpsilonConstraint)), None)
+
+
 def are_the_papers(experts: Mapping[str, Expert]) -> bool:
     """In its order. Not their subclasses, which may vote otherwise."""
     return list(map(type, experts.values())) == list(map(type, paper_experts().values()))

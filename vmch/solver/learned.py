@@ -11,7 +11,7 @@ from vmch.compiling import plain_kernel
 from vmch.engine.search import Points
 from vmch.errors import require_flag, require_number
 from vmch.problem import best_first
-from vmch.solver.experts import Ballot, EpsilonConstraint, Expert
+from vmch.solver.experts import Ballot, Expert, epsilon_expert
 from vmch.solver.voting import Panel
 
 
@@ -88,8 +88,8 @@ class _LearningPanel(Panel):
 
     def _allowance(self, ballot: Ballot) -> float:
         """The violation that does not count against progress. EC's detours pay only long after a term."""
-        own = (each for each in self.experts.values() if isinstance(each, EpsilonConstraint))
-        return next((each.epsilon(ballot.first_violations, ballot.progress) for each in own), 0.0)
+        ec = epsilon_expert(self.experts)
+        return ec.epsilon(ballot.first_violations, ballot.progress) if ec else 0.0
 
     def _decide(self, votes: BoolArray, pairs: BoolArray | slice) -> BoolArray:
         survives = votes[self._steering[pairs], np.arange(votes.shape[1])]

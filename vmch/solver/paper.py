@@ -14,7 +14,7 @@ from vmch.errors import require_number
 from vmch.solver import fused
 from vmch.solver.adaptation import Competition, Memory, gains
 from vmch.solver.differential import DRAWS
-from vmch.solver.experts import Ballot, EpsilonConstraint
+from vmch.solver.experts import Ballot, EpsilonConstraint, epsilon_expert
 from vmch.solver.population import Population, elite_size
 from vmch.solver.release import ReleasingSearch
 from vmch.solver.settings import VotingSettings
@@ -177,8 +177,8 @@ class VotingSearch(Search):
         """The violation that the ranking overlooks: EC's epsilon, if the ranking follows it."""
         if self.settings.ranking == "feasibility":
             return 0.0
-        own = (expert for expert in self.settings.experts.values() if isinstance(expert, EpsilonConstraint))
-        return next(own, EpsilonConstraint()).epsilon(self.first_violations, self.evals / self.task.budget)
+        ec = epsilon_expert(self.settings.experts) or EpsilonConstraint()
+        return ec.epsilon(self.first_violations, self.evals / self.task.budget)
 
     def _shrink(self, final: int) -> None:
         """Linearly in the evaluations spent, as L-SHADE does. The paper keeps N constant."""
