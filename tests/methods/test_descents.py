@@ -12,6 +12,8 @@ from helpers import Recorded, box, same
 import vmch
 from vmch.core.search import Precision
 from vmch.methods import Descent, Polish
+from vmch.methods.local.base import LocalMethod
+from vmch.methods.local.derivatives import ScaledProblem
 from vmch.methods.local.descent import Lockstep
 
 STARTS = np.random.default_rng(0).uniform(-2, 2, (4, 3))
@@ -75,3 +77,29 @@ def test_a_polish_gets_past_the_bias_of_its_differences():
 
     result = vmch.solve(box(valley, 30, 100.0), Polish(), x0=np.full(30, 41.001), seed=0)
     assert result.fun < 1e-9
+
+
+@dataclass(frozen=True)
+class Gradients(LocalMethod):
+    """This notes the start's gradient by forward differences, and then by central ones."""
+
+    found: list
+    phase = "gradients"
+
+    def improve(self, black_box, point):
+        scaled = ScaledProblem(black_box, point.x[0])
+        self.found[:] = [scaled.derivatives(point).f / scaled.span]
+        assert scaled.sharpen() and not scaled.sharpen()
+        self.found.append(scaled.derivatives(point).f / scaled.span)
+        return point
+
+
+def test_central_differences_have_no_bias_and_are_one_sided_at_a_bound_or_a_failure():
+    def steep(x):
+        f = 1e9 * (x[:, 0] - 1) ** 2 + x @ [1.0, 2.0, 3.0, 4.0]
+        return np.where(x[:, 3] < 0.5, np.nan, f), None, None
+
+    function, found = Recorded(steep), []
+    vmch.solve(box(function, 4), Exact(Gradients(found)), x0=[1, -2, 2, 0.5], seed=0)
+    assert found[0][0] > 10 and found[1] == pytest.approx([1, 2, 3, 4], abs=1e-3)
+    assert np.abs(function.points).max() <= 2

@@ -15,6 +15,8 @@ from vmch.core.search import Task
 
 EXACT_STEP = 2e-8  # of a finite difference of exact outputs, relative to the variable's size
 MAX_STEP = 0.1
+FINER = 100  # the ratio of that step to the one of central differences; tuned
+FEW_VARIABLES = 50  # with more, central differences cost more than they gain
 MAX_DERIVATIVE = 1e150  # a larger one says nothing, and counts as 0
 INWARD_STEPS = 20  # how far inside a cheap constraint differences are taken, in difference steps; tuned
 ZERO = 1e-9  # of a variable's range: what a descent may leave of a zero
@@ -57,6 +59,17 @@ class ScaledProblem:
         # The errors of rounding and of curvature are equal at the square root of the precision.
         self.noise_level = task.precision.relative if task.precision and not task.precision.exact else 0.0
         self.step = min(max(EXACT_STEP, 2 * self.noise_level**0.5), MAX_STEP)
+        self.central = False
+
+    def sharpen(self) -> bool:
+        """Change to central differences with a finer step, if that can help. Return whether it changed.
+
+        The bias of a forward difference grows with the curvature, and near an optimum it hides the gradient.
+        """
+        if self.central or self.step != EXACT_STEP or len(self.free) > FEW_VARIABLES:
+            return False
+        self.central, self.step = True, self.step / FINER
+        return True
 
     def position(self, point: Points) -> FloatArray:
         return (point.x[0, self.free] - self.lower) / self.span
@@ -104,6 +117,8 @@ class ScaledProblem:
             x = x + way * min(INWARD_STEPS * (size / self.span).max() / (np.abs(way) / self.span).max(), 1.0)
             point = self._evaluate(x)
         shifted = np.where((ahead := x + size) <= self.upper, ahead, x - size)
+        if self.central:
+            return self._central_differences(point, x, shifted)
         near = self.black_box(self._batch(point, shifted))
         missing = near.f == NO_VALUE
         if (
@@ -113,6 +128,17 @@ class ScaledProblem:
             shifted, near = np.where(missing, 2 * x - shifted, shifted), near.copy()
             near[missing] = self.black_box(self._batch(point, shifted)[missing])
         return _quotients(near.f, near.g, near.h, point.f, point.g, point.h, (shifted - x) / self.span)
+
+    def _central_differences(self, point: Points, x: FloatArray, shifted: FloatArray) -> FloatArray:
+        """Return the mean of the quotients on both sides, or one side's where the other has no value."""
+        opposite = 2 * x - shifted
+        inside = np.flatnonzero((self.lower <= opposite) & (opposite <= self.upper))
+        near = self.black_box(np.vstack([self._batch(point, shifted), self._batch(point, opposite)[inside]]))
+        columns = np.concatenate([self._each, inside])
+        steps = (np.concatenate([shifted, opposite[inside]]) - x[columns]) / self.span[columns]
+        quotients = _quotients(near.f, near.g, near.h, point.f, point.g, point.h, steps)
+        weights = (near.f < NO_VALUE)[:, None] * (columns[:, None] == self._each)
+        return quotients @ (weights / np.maximum(weights.sum(axis=0), 1))
 
     def _near_cheap_constraint(self, point: Points, size: FloatArray) -> bool:
         """Tell whether a difference step may cross a constraint that is checked before evaluating."""

@@ -10,12 +10,16 @@ from vmch.core.loop import Evaluate, LoopSearch, sharing_calls
 from vmch.core.points import Points
 from vmch.core.search import Search, Task
 from vmch.methods.local.base import LocalMethod
-from vmch.methods.local.derivatives import EXACT_STEP, MAX_VARIABLES, BlackBox, ScaledProblem, free_variables
+from vmch.methods.local.derivatives import (
+    FEW_VARIABLES,
+    MAX_VARIABLES,
+    BlackBox,
+    ScaledProblem,
+    free_variables,
+)
 
-FINER = 100  # the ratio of the usual difference step to that of a polish's last passes; tuned
-SLOW_GAIN = 1e-4  # those begin after a pass with a smaller relative gain; tuned
-SHORT_STEP = 1e-5  # of the box: their first step, since a long one would be cut back often; tuned
-FEW_VARIABLES = 50  # with more, a polish has no such passes, and ends sooner
+SLOW_GAIN = 1e-4  # a polish changes to central differences after a pass with a smaller relative gain; tuned
+SHORT_STEP = 1e-5  # of the box: the first step with those, since a long one would be cut back often; tuned
 
 
 @dataclass(frozen=True)
@@ -152,11 +156,10 @@ class Polish(LocalMethod):
                 scaled, point, band=band * (1 - 1e-9), precision=1e-11, iterations=60, first_step=first_step
             )
             point = (repair(scaled, end, band, steps=10) if self.repairs else end).improving(point)
-            few = len(scaled.free) <= FEW_VARIABLES
-            if few and scaled.step == EXACT_STEP and not point.improves_on(before, SLOW_GAIN):
-                scaled.step /= FINER  # where the curvature is large, the bias of differences holds it back
+            slow = not point.improves_on(before, SLOW_GAIN)
+            if slow and first_step == FIRST_STEP and (scaled.sharpen() or scaled.central):
                 first_step = SHORT_STEP
-            elif not point.improves_on(before, 1e-7 if few else 1e-3):
+            elif not point.improves_on(before, 1e-7 if len(scaled.free) <= FEW_VARIABLES else 1e-3):
                 break
         return point
 

@@ -20,8 +20,10 @@ from vmch.methods.local.repair import restore
 
 MAX_DENSE, DENSE_PER_CONSTRAINT = 100, 5  # variables for SLSQP: in all, or for each constraint
 FIRST_STEP = 0.1  # SLSQP's first step is the gradient, so f is scaled to make that this long
+FTOL = 1e-15  # of that scaled f: SLSQP's own stopping test comes after those of `_Iterates`
 WINDOW = 5  # iterations over which progress is judged
 MAX_BACKTRACKS = 24  # in a window; more means that the gradients mislead, as at a kink or in noise
+FAILED_SEARCH = 10  # trials, after which SLSQP's line search gives up
 CATCH_UP_WINDOWS = 5  # a descent goes on while this many windows like the last would reach the cutoff
 RESTORATION_INTERVAL = 60  # evaluations for gradients, at least, between two returns to feasibility
 RESTORATION_GAIN = 2e-3  # the least relative gain on the best feasible point that is worth one
@@ -80,8 +82,11 @@ def sqp(
 
     program = NonlinearProgram(_cached(values), _cached(jacobian), 0 if band else len(h_rows))
     try:
-        solver = minimise if _is_large(scaled, point) else _slsqp
-        return iterates.at(solver(program, iterates.start, iterations))
+        if _is_large(scaled, point):
+            return iterates.at(minimise(program, iterates.start, iterations))
+        # SLSQP's tolerance is absolute, and a first step changes the scaled f by its length squared.
+        ftol = FTOL * (first_step / FIRST_STEP) ** 2
+        return iterates.at(_slsqp(program, iterates.start, iterations, ftol))
     except _Stalled:
         return iterates.iterate
 
@@ -118,14 +123,14 @@ def _cached(function: Callable[[FloatArray], FloatArray]) -> Callable[[FloatArra
     return cached
 
 
-def _slsqp(program: NonlinearProgram, start: FloatArray, iterations: int) -> FloatArray:
+def _slsqp(program: NonlinearProgram, start: FloatArray, iterations: int, ftol: float) -> FloatArray:
     def of(rows: slice | int) -> dict[str, Any]:
         return {"fun": lambda x: program.values(x)[rows], "jac": lambda x: program.jacobian(x)[rows]}
 
     split = len(program.values(start)) - program.equalities
     constraints = [{"type": "ineq", **of(slice(1, split))}] * (split > 1)
     constraints += [{"type": "eq", **of(slice(split, None))}] * bool(program.equalities)
-    options = {"maxiter": iterations, "ftol": 1e-15}
+    options = {"maxiter": iterations, "ftol": ftol}
     return minimize(
         x0=start, method="SLSQP", bounds=Bounds(0.0, 1.0), constraints=constraints, options=options, **of(0)
     ).x
@@ -203,6 +208,8 @@ class _Iterates:
             if (f := point.f.item(0)) == np.inf:
                 raise _Stalled
             self.iterate = point
+            if self._recent_trials[-1] >= FAILED_SEARCH and f < self.cutoff and self.scaled.sharpen():
+                self._recent_f, self._recent_trials = [], []
             self._recent_f = [*self._recent_f[-WINDOW:], f]
             self._recent_trials = [*self._recent_trials[1 - WINDOW :], 0]
             needed = (f - self.cutoff) / CATCH_UP_WINDOWS
