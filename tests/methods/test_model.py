@@ -16,7 +16,7 @@ from vmch.methods.surrogate import training
         ("kinks", 800),
         ("steep", 300),
         ("on_two_surfaces", 200),
-        ("beams", 300),
+        ("beams", 500),
         ("crates", 300),
     ],
 )

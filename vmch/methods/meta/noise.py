@@ -12,7 +12,7 @@ from vmch.core.loop import Evaluate, LoopSearch
 from vmch.core.points import Points
 from vmch.core.search import Algorithm, Precision, Search, Task
 from vmch.methods.meta.asynchronous import Asynchronous, OneByOne
-from vmch.methods.surrogate.training import TrainingSet, outputs_of
+from vmch.methods.surrogate.training import FAR, TrainingSet, outputs_of
 from vmch.methods.surrogate.unit_box import MAX_VARIABLES, UnitBox
 from vmch.problem import assess
 
@@ -147,7 +147,8 @@ def _pooled(training: TrainingSet, tolerance: float) -> TrainingSet:
     _, cell, sizes = np.unique(cells, return_inverse=True, return_counts=True, axis=0)
     means = np.eye(len(sizes))[cell.ravel()].T / sizes[:, None]
     x, f, g, h = (means @ each for each in points.arrays()[:4])
-    return TrainingSet.of(training.box, Points(x, f, g, h, assess(f, g, h, tolerance)[1]))
+    pooled = TrainingSet.of(training.box, Points(x, f, g, h, assess(f, g, h, tolerance)[1]))
+    return replace(pooled, max_distance=FAR)
 
 
 def _next_candidate(

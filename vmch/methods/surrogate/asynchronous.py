@@ -24,6 +24,8 @@ from vmch.methods.meta.precision import estimate_precision, needs_estimate
 from vmch.methods.surrogate import starts
 from vmch.methods.surrogate.region import Region
 from vmch.methods.surrogate.run import NEAR_RADIUS, WIDE_RADIUS, ModelRun
+from vmch.methods.surrogate.selection import cross_validated
+from vmch.methods.surrogate.training import TrainingSet
 from vmch.methods.surrogate.trust import MAX_RADIUS, ROUGH_FTOL, TrustRegion
 from vmch.methods.surrogate.unit_box import UnitBox
 
@@ -42,8 +44,10 @@ MIN_SHRINK_FACTOR = 0.8  # the least that one of several rejected steps leaves o
 class _ActiveDescent:
     descent: TrustRegion
     box: UnitBox
-    pending: list[FloatArray] = field(default_factory=list)  # points being evaluated, in the unit box
+    max_distance: float  # see `TrainingSet`
+    pending: list[FloatArray] = field(default_factory=list)  # the points that are being evaluated
     steps: int = 0
+    validated_at: int = 0  # its steps at the last cross-validation
 
 
 class AsyncModelSearch(AsyncSearch):
@@ -137,8 +141,8 @@ class AsyncModelSearch(AsyncSearch):
         )
 
     def _add_descent(self, descent: TrustRegion | None) -> None:
-        if descent and self._run.training:
-            self._descents.append(_ActiveDescent(descent, self._run.training.box))
+        if descent and (training := self._run.training):
+            self._descents.append(_ActiveDescent(descent, training.box, training.max_distance))
 
     def _next_descent(self) -> _ActiveDescent | None:
         """Return the descent that gets the free worker; None if a new one should start."""
@@ -158,9 +162,7 @@ class AsyncModelSearch(AsyncSearch):
 
     def _step(self, active: _ActiveDescent) -> None:
         """Let a copy of the descent take one step, and merge the copy back when its result arrives."""
-        assert self._run.training is not None
-        training, own, rng = self._run.training, copy.copy(active.descent), self._task.rng
-        training = training if training.box is active.box else training.in_box(active.box)
+        training, own, rng = self._training_for(active), copy.copy(active.descent), self._task.rng
         if extra := bool(active.pending):
             own.radius = min(own.radius * rng.choice(RADIUS_FACTORS), MAX_RADIUS)
             own.geometry_direction = None
@@ -169,12 +171,13 @@ class AsyncModelSearch(AsyncSearch):
         def evaluate(x: FloatArray) -> Points:
             u, centre = active.box.position(x[0]), active.box.position(own.centre.x[0])
             length = np.linalg.norm(u - centre)
-            too_close = any(np.linalg.norm(u - other) < MIN_SEPARATION * length for other in active.pending)
+            others = map(active.box.position, active.pending)
+            too_close = any(np.linalg.norm(u - other) < MIN_SEPARATION * length for other in others)
             if too_close:
                 x = self._displace(active, u, DISPLACEMENT * length)
-            active.pending.append(u := active.box.position(x[0]))
+            active.pending.append(point := x[0])
             taken.append((_evaluate(x), too_close))
-            active.pending = [each for each in active.pending if each is not u]
+            active.pending = [each for each in active.pending if each is not point]
             return taken[0][0]
 
         def advance(_: None) -> Region | None:
@@ -192,6 +195,18 @@ class AsyncModelSearch(AsyncSearch):
             self._merge(active, before, own, region, not extra and not (taken and taken[0][1]), taken)
 
         self._spawn(advance, merge)
+
+    def _training_for(self, active: _ActiveDescent) -> TrainingSet:
+        """Return the shared points as this descent fits to them, which it chooses anew now and then."""
+        assert self._run.training is not None
+        training = replace(self._run.training.in_box(active.box), max_distance=active.max_distance)
+        if active.steps > active.validated_at + len(active.box):
+            training = cross_validated(
+                training, self._run.boxes, active.descent.centre, active.descent.radius
+            )
+            active.box, active.max_distance = training.box, training.max_distance
+            active.validated_at = active.steps
+        return training
 
     def _displace(self, active: _ActiveDescent, u: FloatArray, distance: Any) -> FloatArray:
         """Return the point at `distance` from `u` in a random direction, reflected at the bounds."""

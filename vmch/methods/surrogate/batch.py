@@ -17,6 +17,7 @@ from vmch.core.points import Points
 from vmch.core.search import Task
 from vmch.methods.surrogate import starts
 from vmch.methods.surrogate.region import Region
+from vmch.methods.surrogate.selection import cross_validated
 from vmch.methods.surrogate.training import TrainingSet
 from vmch.methods.surrogate.trust import FIRST_WEIGHT, MAX_RADIUS
 from vmch.methods.surrogate.unit_box import MAX_VARIABLES, UnitBox
@@ -41,10 +42,10 @@ def batch_of(task: Task, pending: FloatArray, n: int, rounded: Rounding | None =
     They are fewer only if the variables have no more combinations. `rounded` moves coordinates to those that
     can be evaluated.
     """
-    batch = _Batch(task, pending, rounded)
-    for x in task.x0[:n, None]:
-        batch.take(batch.rounded(x))
     with np.errstate(all="ignore"), OneThread():
+        batch = _Batch(task, pending, rounded)
+        for x in task.x0[:n, None]:
+            batch.take(batch.rounded(x))
         for step in cycle(STEPS):
             if len(batch.chosen) == n:
                 break
@@ -62,13 +63,20 @@ class _Batch:
         self._noisy = bool(task.precision and task.precision.noisy)
         known = task.space.snap(task.known.x) if task.known else pending[:0]
         self._taken = {x.tobytes() for x in task.space.decode(np.vstack([known, pending])) + 0.0}
-        self._open, self.chosen = box.position(pending), pending[:0]  # positions that await their values
         self._training = TrainingSet.of(box, task.known) if task.known else None
-        self._centres = self._open[:0]
         self._best = None
         if (training := self._training) and 0 < len(box) <= MAX_VARIABLES:
             enough = training.defined.sum() > len(box) and training.guides
             self._best = training.best() if enough else None
+        if training and self._best:
+            boxes = box, UnitBox(task, logarithms=False)
+            self._training = cross_validated(training, boxes, self._best, self._spacing())
+            self._box = self._training.box
+        self._open, self.chosen = (
+            self._box.position(pending),
+            pending[:0],
+        )  # positions that await their values
+        self._centres = self._open[:0]
 
     def rounded(self, x: FloatArray) -> FloatArray:
         x = self._task.space.snap(self._task.on_equalities(x))

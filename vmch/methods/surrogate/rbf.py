@@ -13,10 +13,11 @@ from vmch.arrays import FloatArray, IntArray
 
 CROSS_WEIGHT, SQUARE_WEIGHT = 4000.0, 14000.0  # of the quadratic kernels, relative to the cubic one
 FEW_VARIABLES = 15  # up to which a quadratic's cross terms can be learnt within a descent
+MAX_VALIDATED = 60  # of the nearest points, on which the leave-one-out errors of exact values are taken
 MIN_SEPARATION = 0.03  # from a nearer point, as a share of the distance from the centre
-MAX_DISTANCE = 30  # in units of the distance within which there are enough points for a linear fit
 _POLES = np.array([3.0, 0.3, 0.03])  # distances of a logarithm's pole from the values, in their spreads
 _RIDGES = (1e-4, 1e-2, 1.0, 100.0, 1e4)  # regularisation parameters to choose from, for noisy values
+_EXACT_RIDGE = 1e-11  # and the one for other values
 _WARP_HANDICAP = 0.35  # by how much a warp must lower the mean log error to be preferred to none
 
 
@@ -25,20 +26,23 @@ def pace(variables: int) -> float:
     return min(FEW_VARIABLES / max(variables, 1), 1.0)
 
 
-def nearest(offsets: FloatArray, radius: float, free: int, min_gap: float | None) -> IntArray:
+def nearest(
+    offsets: FloatArray, radius: float, free: int, min_gap: float | None, max_distance: float
+) -> IntArray:
     """Return the rows of `offsets`, of shape (n, D), to fit to, the nearest first.
 
     Points within `min_gap` of a nearer one are dropped. With None, for noisy values, clusters are kept.
+    `max_distance` is in units of the distance within which there are enough points for a linear fit.
     """
     max_points = max(min(6 * free + 6, 110), 2 * free + 2) * (2 if min_gap is None else 1)
     distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-    rows = np.argsort(distance, kind="stable")[: 2 * max_points]
+    rows = np.argsort(distance, kind="stable")[: max_points + min(max_points, 110)]
     if min_gap is not None:
         near, gap = offsets[rows], np.maximum(MIN_SEPARATION * distance[rows], min_gap)
         close = _squared_distances(near @ near.T) <= gap[:, None] ** 2
         rows = rows[close.argmax(axis=1) == np.arange(len(rows))]
     reach = max(distance[rows[min(free + 1, len(rows) - 1)]], radius)
-    return rows[distance[rows] <= MAX_DISTANCE * reach][:max_points]
+    return rows[distance[rows] <= max_distance * reach][:max_points]
 
 
 def _squared_distances(gram: FloatArray) -> FloatArray:
@@ -94,9 +98,10 @@ class Basis:
         points, terms, n = self.z, self._terms, len(self.z)
         apart, along = z - points, points @ z
         r = np.sqrt(np.einsum("ij,ij->i", apart, apart))
-        terms[0, :n] = r * r * r + self._cross * along * along + self._squares @ (z * z)
+        cross = self._cross * along
+        terms[0, :n] = r * r * r + cross * along + self._squares @ (z * z)
         terms[0, n:-1] = z
-        terms[1:, :n] = 3 * r * apart.T + 2 * self._cross * along * points.T + (2 * z * self._squares).T
+        terms[1:, :n] = 3 * r * apart.T + 2 * cross * points.T + (2 * z * self._squares).T
         return terms
 
     def hessian(self, z: FloatArray, coefficients: FloatArray) -> FloatArray:
@@ -134,8 +139,8 @@ class Warp:
         return Warp(values[0], bend, self.age + 1)
 
 
-def best_warp(values: FloatArray, inverse: FloatArray) -> Warp:
-    """Return the warp with the least leave-one-out error on the nearest points.
+def best_warp(values: FloatArray, inverse: FloatArray) -> tuple[Warp, FloatArray]:
+    """Return the warp with the least leave-one-out errors on the nearest points, and their mean logarithms.
 
     `values` has shape (n, outputs). Column 0 is the objective; for the others, the
     warp must be defined at 0. `inverse` holds those points' rows of the interpolation system's inverse.
@@ -162,7 +167,15 @@ def best_warp(values: FloatArray, inverse: FloatArray) -> Warp:
     errors = inverse @ warped / inverse.diagonal()[:, None] * (1 + bent[:, :validated])
     scores = np.log(np.abs(errors) + 1e-9 * np.abs(change[:validated]).mean(axis=0) + 1e-300).mean(axis=1)
     scores[0] -= _WARP_HANDICAP
-    return Warp(values[0], bends[np.nan_to_num(scores, nan=np.inf).argmin(axis=0), np.arange(outputs)])
+    best = np.where(np.isnan(scores), np.inf, scores).argmin(axis=0), np.arange(outputs)
+    return Warp(values[0], bends[best]), scores[best]
+
+
+def relative_errors(offsets: FloatArray, values: FloatArray, radius: float, validated: int) -> FloatArray:
+    """Return each output's leave-one-out error on the first `validated` points, over its median change."""
+    inverse = Basis(offsets, radius).solver(_EXACT_RIDGE)(np.eye(len(values), validated))[: len(values)].T
+    changes = np.median(np.abs(values[:validated] - values[0]), axis=0)
+    return np.exp(best_warp(values, inverse)[1]) / (changes + 1e-290)
 
 
 class Surrogate:
@@ -181,9 +194,10 @@ class Surrogate:
         warp: Warp | None = None,
     ) -> None:
         self.basis, (n, outputs) = Basis(offsets, radius), values.shape
-        solve, checkable = self.basis.solver(_RIDGES[1] if noisy else 1e-11), n > free + 2
+        solve, checkable = self.basis.solver(_RIDGES[1] if noisy else _EXACT_RIDGE), n > free + 2
         if checkable and (warp is None or warp.age > max(1, 0.6 / pace(free))):
-            self.warp = best_warp(values, solve(np.eye(n, min(n, 2 * free + 4)))[:n].T)
+            validated = min(n, 2 * free + 4, n if noisy else MAX_VALIDATED)
+            self.warp = best_warp(values, solve(np.eye(n, validated))[:n].T)[0]
         else:
             self.warp = warp.moved(values) if warp else Warp(values[0], np.zeros(outputs), np.inf)
         warped, self.noise = self.warp(values), np.zeros(outputs)

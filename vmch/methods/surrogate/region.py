@@ -3,6 +3,7 @@
 import copy
 
 import numpy as np
+from scipy.linalg.lapack import dpotrf
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.core.points import Points
@@ -13,13 +14,13 @@ from vmch.methods.surrogate.step import TrialStep, solve_subproblem
 from vmch.methods.surrogate.training import TrainingSet, outputs_of
 
 EQUALITY_BAND = 0.8  # the share of the tolerance that a step may use
-CATEGORY_DISTANCE = 0.5  # between two values of a categorical variable, in the unit box
 MAX_SCALED_VIOLATION = 3.0  # in full steps, so that no constraint hides the others
 MAX_MARGIN = 0.05  # as a share of what a full step changes
 MAX_WEIGHT = 100.0  # of the violation in the subproblem, relative to the objective
 DAMPING = 0.5  # with many variables a long step is penalised, or every error would send it to a corner
-STEERING = 0.9  # a step must be predicted to leave at most this share of the violation
+STEERING = 0.7  # a step must be predicted to leave at most this share of the violation
 RESTORATION_MARGIN = 0.3  # a step back to feasibility aims inside by this share of the violation
+MIN_RESTORATION_MARGIN = 1e-5  # and at least by this share of a full step, which the subproblem can resolve
 MIN_GAP = 30  # points closer than this many times the outputs' precision show only their rounding
 
 
@@ -31,6 +32,7 @@ class Region:
     """
 
     weight = MAX_WEIGHT
+    multipliers: FloatArray | None = None
 
     def __init__(
         self,
@@ -52,14 +54,11 @@ class Region:
             if training.allowed.sum() > count + 1 and training.allows(centre)[0]
             else training.defined
         )
-        offsets, values = training.u[usable] - self.u, training.outputs[usable]
-        if training.box.unordered.any():  # all other categories are equally far
-            offsets[:, training.box.unordered] = CATEGORY_DISTANCE * (offsets[:, training.box.unordered] != 0)
-        if precision.noisy:
-            rows = nearest(offsets, radius, count, None)
-        else:
+        offsets, values = training.offsets(self.u, usable), training.outputs[usable]
+        min_gap = None if precision.noisy else max(radius / 1000, MIN_GAP * precision.relative)
+        if not precision.noisy:
             offsets, values = np.vstack([np.zeros(len(self.u)), offsets]), np.vstack([own, values])
-            rows = nearest(offsets, radius, count, max(radius / 1000, MIN_GAP * precision.relative))
+        rows = nearest(offsets, radius, count, min_gap, training.max_distance)
         self.model = model = Surrogate(offsets[rows], values[rows], radius, count, precision.noisy, warp)
         self.noise_level = max(precision.relative * abs(own[0, 0]) * (not precision.noisy), model.noise[0])
 
@@ -105,7 +104,7 @@ class Region:
 
     def errors(self, offset: FloatArray, point: Points) -> FloatArray:
         """Return each surrogate's absolute error at a point that it was not fitted to."""
-        return np.nan_to_num(np.abs(self.model.warp(outputs_of(point)[0]) - self.model(offset)))
+        return np.fmax(np.abs(self.model.warp(outputs_of(point)[0]) - self.model(offset)), 0.0)
 
     def step(self, start: FloatArray | None = None, free: BoolArray | None = None) -> TrialStep:
         """Solve the subproblem. Integers are first relaxed, then rounded and held while the rest adjust."""
@@ -134,29 +133,34 @@ class Region:
             self.weight = min(2 * self.weight, MAX_WEIGHT)
         return step
 
-    def restoration(self) -> TrialStep:
-        """Return the shortest step of the real variables that is predicted to end inside the constraints."""
+    def restoration(self, failures: int) -> TrialStep:
+        """Return the shortest step of the real variables that is predicted to end inside the constraints.
+
+        Each earlier one of `failures` steps that did not get there doubles how far inside it aims.
+        """
         twin, free = copy.copy(self), self.free & ~self.training.box.whole
         twin._coefficients, twin._damping = self._coefficients.copy(), 1 / max(self.violation, 1e-3)
-        twin._coefficients[:, 0], twin.weight = 0.0, MAX_WEIGHT
-        twin._coefficients[-1] += np.minimum(RESTORATION_MARGIN * self.violation, self._room)
+        twin._coefficients[:, 0], twin.weight, twin.multipliers = 0.0, MAX_WEIGHT, None
+        margin = max(RESTORATION_MARGIN * self.violation, MIN_RESTORATION_MARGIN) * 2**failures
+        twin._coefficients[-1] += np.minimum(margin, self._room)
         return twin.step(free=free)
 
-    def poorly_sampled_direction(self, within: float, min_span: float) -> FloatArray | None:
+    def poorly_sampled_direction(self, within: float, min_span: float, radius: float) -> FloatArray | None:
         """Return a unit vector that the points `within` so many radii span by less than `min_span` radii.
 
         Return None if there is none, which means that the geometry is good.
         """
-        z = (self.training.u - self.u) / self.radius
-        z = z[np.abs(z[:, ~self.free]).max(axis=1, initial=0.0) < within][:, self.free]
+        z = (self.training.u - self.u) / radius
+        if not self.free.all():
+            z = z[np.abs(z[:, ~self.free]).max(axis=1) < within][:, self.free]
         length = np.linalg.norm(z, axis=1)
         near = length <= within
         z = z[near] / np.maximum(length[near], 1.0)[:, None] ** 1.5  # a far point tells less
-        spans, directions = np.linalg.eigh(z.T @ z)
-        if not len(spans) or spans[0] >= min_span**2:
+        spread = z.T @ z
+        if not len(spread) or not dpotrf(spread - min_span**2 * np.eye(len(spread)))[1]:
             return None
         direction = np.zeros(len(self.u))
-        direction[self.free] = directions[:, 0]
+        direction[self.free] = np.linalg.eigh(spread)[1][:, 0]
         return direction
 
     def rows(self, z: FloatArray) -> FloatArray:

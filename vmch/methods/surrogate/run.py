@@ -15,6 +15,7 @@ from vmch.core.points import Points
 from vmch.core.search import MAX_ENDS, Task
 from vmch.methods.surrogate import starts
 from vmch.methods.surrogate.rbf import FEW_VARIABLES
+from vmch.methods.surrogate.selection import cross_validated
 from vmch.methods.surrogate.training import TrainingSet
 from vmch.methods.surrogate.trust import ROUGH_FTOL, TrustRegion
 from vmch.methods.surrogate.unit_box import UnitBox
@@ -33,7 +34,7 @@ P_PERTURB = 0.45  # a point near the incumbent
 MIN_ADVANTAGE = 0.01  # the relative lead that makes a point worth restoring to its binary constraints
 MAX_PROMISING = 12  # of this many such points, one that violates the fewest is tried
 RESTORATION_DECAY = 0.6  # each attempt multiplies the probability of another by this
-P_LINEAR_SCALE = 0.4  # the probability that a descent takes no logarithms of the variables
+P_LINEAR_SCALE = 0.4  # the probability that a descent begins without logarithms of the variables
 FINEST_FTOL = 1e-11  # the least relative decrease worth a step when refining the incumbent
 RETURN_TOLERANCE = 1e-4  # the relative gap in f within which a descent has returned to the incumbent
 MIN_STAGNATION = 40  # evaluations for each variable without a new incumbent, before the run may converge
@@ -57,7 +58,7 @@ class ModelRun:
         self.relaxed_best: Points | None = None  # the best end of a descent that ignored binary constraints
         self.p_restore = 1.0  # the probability of trying to restore a promising point
         self.start_success_rate = 1.0  # a moving average of the starts that did not fail
-        self.spent = self.improved_at = self.returns = self.idle = 0
+        self.spent = self.validated_at = self.improved_at = self.returns = self.idle = 0
 
     def __deepcopy__(self, memo: dict) -> "ModelRun":
         twin = copy.copy(self)
@@ -79,6 +80,9 @@ class ModelRun:
                     )
                     continue
                 assert self.training is not None
+                if self.spent > self.validated_at + len(self.training.box):
+                    self.validated_at, centre, radius = self.spent, self.descent.centre, self.descent.radius
+                    self.training = cross_validated(self.training, self.boxes, centre, radius)
                 try:
                     self.descent.advance(self.task, self.training, evaluate, self.left)
                 except np.linalg.LinAlgError:  # the outputs overflowed

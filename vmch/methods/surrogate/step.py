@@ -4,6 +4,7 @@ It uses SQP with the surrogates' own second derivatives, and DAQP for the quadra
 radii, and outputs in units of what a full step changes. Constants are tuned.
 """
 
+import math
 from dataclasses import dataclass
 from typing import Protocol
 
@@ -13,7 +14,7 @@ from scipy.linalg.lapack import dpotrf, dsyevd
 
 from vmch.arrays import FloatArray
 
-MAX_ITERATIONS = 6
+MAX_ITERATIONS = 6  # from a cold start; a warm one gets half as many
 MIN_CURVATURE, SLACK_CURVATURE = 1e-4, 10.0  # DAQP needs a strictly convex objective
 ACTIVE_CURVATURE = 3.0  # added across the active constraints, relative to the largest second derivative
 FTOL = 0.01  # a further decrease by less than this share of the whole is not worth an iteration
@@ -25,6 +26,7 @@ class Subproblem(Protocol):
     """It has a column for the objective, and one for each constraint `c <= 0`."""
 
     weight: float  # of the largest violation, relative to the objective
+    multipliers: FloatArray | None  # those of the last step, for a warm start
 
     def rows(self, z: FloatArray) -> FloatArray:
         """Return the values (row 0) and their gradients, of shape (1 + D, columns)."""
@@ -40,7 +42,8 @@ class TrialStep:
     offset: FloatArray
     objective: float
     violation: float
-    multiplier_sum: float  # of the Lagrange multipliers
+    multiplier_sum: float  # of the constraints' Lagrange multipliers
+    multipliers: FloatArray  # of the bounds, the slack and the constraints
 
     def merit(self, penalty: float) -> float:
         return self.objective + penalty * self.violation
@@ -55,10 +58,12 @@ def solve_subproblem(
     """
     z, low, high = start / radius, low / radius, high / radius
     rows = problem.rows(z)
-    program = _QuadraticProgram(len(z), rows.shape[1] - 1, problem.weight)
+    program = _QuadraticProgram(len(z), rows.shape[1] - 1, problem.weight, problem.multipliers)
     first = f, violation = _assess(rows)
     penalty, reach = 0.0, np.inf
-    for _ in range(max(round(MAX_ITERATIONS * pace), 2) if (low < high).any() else 0):
+    most = MAX_ITERATIONS * pace
+    iterations = max(round(most), 2) if problem.multipliers is None else math.ceil(most / 2)
+    for _ in range(iterations if (low < high).any() else 0):
         program.set_up(rows, problem.hessian(z, program.weights), low - z, high - z, reach)
         if (solution := program.solve(rows[0])) is None:
             break
@@ -84,7 +89,7 @@ def solve_subproblem(
         ):
             break
     offset = np.where(low < high, z.clip(low, high) * radius, start)
-    return TrialStep(offset, f, violation, min(program.multiplier_sum, problem.weight))
+    return TrialStep(offset, f, violation, min(program.multiplier_sum, problem.weight), program.multipliers)
 
 
 def _assess(rows: FloatArray) -> tuple[float, float]:
@@ -94,15 +99,18 @@ def _assess(rows: FloatArray) -> tuple[float, float]:
 class _QuadraticProgram:
     """Its variables are the step and a slack, which bounds every linearised constraint."""
 
-    def __init__(self, dimension: int, constraints: int, weight: float) -> None:
+    def __init__(
+        self, dimension: int, constraints: int, weight: float, multipliers: FloatArray | None
+    ) -> None:
         n = dimension + 1
         self._hessian, self._gradient = np.zeros((n, n)), np.full(n, weight)
         self._jacobian = np.full((constraints, n), -1.0)
         self._upper, self._lower = np.full(n + constraints, 1e30), np.full(n + constraints, -1e30)
         self._lower[dimension] = 0.0
-        self._multipliers = np.zeros(n + constraints)
-        self.weights, self.multiplier_sum = np.zeros(1 + constraints), 0.0  # of the Lagrangian
-        self.weights[0] = 1.0
+        if multipliers is None or len(multipliers) != n + constraints:
+            multipliers = np.zeros(n + constraints)
+        self.multipliers, self.multiplier_sum = multipliers, 0.0
+        self.weights = np.concatenate([(1.0,), np.maximum(multipliers[n:], 0.0)])  # of the Lagrangian
 
     def set_up(
         self, rows: FloatArray, hessian: FloatArray, low: FloatArray, high: FloatArray, reach: float
@@ -118,7 +126,7 @@ class _QuadraticProgram:
         if dpotrf(own)[1]:
             active, size = self._jacobian[self.weights[1:] > 0, :d], ACTIVE_CURVATURE * np.abs(hessian).max()
             own[:d, :d] += size * (active.T @ active)
-            diagonal += size * ((low > -1e-9) | (high < 1e-9)) * (self._multipliers[:d] != 0)
+            diagonal += size * ((low > -1e-9) | (high < 1e-9)) * (self.multipliers[:d] != 0)
             curvatures, directions, _ = dsyevd(own[:d, :d])
             own[:d, :d] = (directions * np.maximum(curvatures, MIN_CURVATURE)) @ directions.T
 
@@ -134,11 +142,11 @@ class _QuadraticProgram:
             self._lower,
             primal_tol=1e-11,
             iter_limit=20 * n + 100,
-            dual_start=self._multipliers,
+            dual_start=self.multipliers,
         )
         if status < 1 or not np.isfinite(x).all():
             return None
-        self._multipliers = info["lam"]
-        np.maximum(self._multipliers[n:], 0.0, out=self.weights[1:])
+        self.multipliers = info["lam"]
+        np.maximum(self.multipliers[n:], 0.0, out=self.weights[1:])
         self.multiplier_sum = float(self.weights[1:].sum())
         return x[:-1], max(x.item(-1), 0.0)

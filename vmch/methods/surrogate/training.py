@@ -12,6 +12,8 @@ from vmch.methods.surrogate.unit_box import UnitBox
 from vmch.problem import assess
 
 MAX_POINTS = MAX_SAMPLE  # so that a step's time does not grow with the run
+CATEGORY_DISTANCE = 0.5  # between two values of a categorical variable, in the unit box
+NEAR, FAR = 4, 30  # the two choices of `max_distance`; tuned
 MAX_BLIND = 20  # points for each variable on one plateau, after which descents are tried all the same
 _MIN_POINTS_FOR_BINARY = 6  # before a constraint with two distinct values counts as binary; tuned
 
@@ -24,6 +26,7 @@ class TrainingSet:
     points: Points
     u: FloatArray
     f_scale: float  # see `Task`
+    max_distance: float = NEAR  # of the points that a fit uses; see `rbf.nearest`
 
     @classmethod
     def of(cls, box: UnitBox, points: Points, f_scale: float = 1.0) -> "TrainingSet":
@@ -35,11 +38,18 @@ class TrainingSet:
         points = Points.join([self.points, new])
         points.x[-len(new) :] = self.box.space.snap(new.x)
         if len(points) > MAX_POINTS:
-            return TrainingSet.of(self.box, points, self.f_scale)
+            return replace(TrainingSet.of(self.box, points, self.f_scale), max_distance=self.max_distance)
         return replace(self, points=points, u=np.vstack([self.u, self.box.position(points.x[-len(new) :])]))
 
     def in_box(self, box: UnitBox) -> "TrainingSet":
-        return replace(self, box=box, u=box.position(self.points.x))
+        return self if box is self.box else replace(self, box=box, u=box.position(self.points.x))
+
+    def offsets(self, u: FloatArray, rows: BoolArray) -> FloatArray:
+        """Return these points' offsets from the position `u`. All other categories are equally far."""
+        offsets, unordered = self.u[rows] - u, self.box.unordered
+        if unordered.any():
+            offsets[:, unordered] = CATEGORY_DISTANCE * (offsets[:, unordered] != 0)
+        return offsets
 
     def has(self, x: FloatArray) -> bool:
         return bool((self.points.x == x).all(axis=1).any())
@@ -133,7 +143,7 @@ class TrainingSet:
 
 def outputs_of(points: Points) -> FloatArray:
     """Return f, g and h side by side, of shape (n, outputs)."""
-    return np.column_stack([points.f, points.g, points.h])
+    return np.concatenate([points.f[:, None], points.g, points.h], axis=1)
 
 
 def is_defined(outputs: FloatArray, f_scale: float) -> BoolArray:

@@ -23,6 +23,7 @@ HIGH_RATIO, LOW_RATIO = 0.7, 0.1  # of actual to predicted decrease, as in COBYQ
 # Curved constraints make good steps look poor (the Maratos effect), so one that lowers f is accepted above
 # this ratio and below this violation, in full steps.
 MARATOS_RATIO, MARATOS_VIOLATION = -2.0, 0.5
+SLIGHT_VIOLATION = 0.03  # below this one, such a step also counts as a fair one for the radius
 FIRST_WEIGHT = 3.0  # see `Region.steered_step`
 # The least relative decrease worth a step: usually, and behind the incumbent.
 FINE_FTOL, ROUGH_FTOL = 1e-6, 1e-3
@@ -31,7 +32,7 @@ FINAL_GEOMETRY = 10.0, 0.03  # and where no decrease is predicted
 SLOW_SHRINK = 0.85  # with many variables, the factor on the radius over 1 / pace poor steps
 RESTORATION_STEPS = 6  # at most, in a row; they begin when the budget has this many left
 RESTORATION_INTERVAL = 24, 0.4  # infeasible steps before them: so many, and more for each variable
-RESTORATION_REACH = 0.05  # the largest violation from which they begin, in full steps
+RESTORATION_REACH = 0.05, 1.0  # the largest violation from which they begin, in full steps; and at the end
 RESTORATION_GAIN = 2e-3  # the least relative gain on the best feasible point that is worth them
 INTEGER_REACH = 4  # radii: an integer whose next value lies farther is held
 FAILURE_SHRINK = 0.3  # the factor on the radius over about as many failures as there are variables
@@ -62,6 +63,7 @@ class TrustRegion:
     failures: int = 0  # steps that failed or violated a binary constraint
     consecutive_failures: int = 0
     warp: Warp | None = None  # of the last surrogates
+    multipliers: FloatArray | None = None  # of the last step
     weight: float = FIRST_WEIGHT  # of the violation in the subproblem
     outside: int = 0  # steps since the last feasible centre, or the last restoration
     restoring: int = 0  # the steps that remain of a restoration
@@ -113,7 +115,8 @@ class TrustRegion:
         self.outside = 0 if self.centre.feasible[0] else self.outside + 1
         interval = RESTORATION_INTERVAL[0] + RESTORATION_INTERVAL[1] * len(region.u)
         ending = (self.done and self.outside > 1) or left == RESTORATION_STEPS
-        if self.outside and (ending or self.outside >= interval) and region.violation < RESTORATION_REACH:
+        due = self.outside and (ending or self.outside >= interval)
+        if due and region.violation < RESTORATION_REACH[bool(ending)]:
             (violation, best), f = self.end.improving(self.incumbent).key(), self.centre.f.item(0)
             if violation or f < best - RESTORATION_GAIN * abs(best) * (not ending):
                 self.restoring, self.outside = RESTORATION_STEPS, 0
@@ -121,7 +124,8 @@ class TrustRegion:
 
     def _restoration_step(self, region: Region, evaluate: Callable[[FloatArray], Points]) -> None:
         """Take the shortest step towards feasibility, whatever it costs in the objective."""
-        target = region.training.box.point(region.u + region.restoration().offset)
+        step = region.restoration(RESTORATION_STEPS - self.restoring)
+        target = region.training.box.point(region.u + step.offset)
         self.restoring = 0 if region.training.has(target) else self.restoring
         if self.restoring:
             point = evaluate(target)
@@ -140,7 +144,9 @@ class TrustRegion:
         if self.geometry_direction is not None:
             self._geometry_step(region, self.geometry_direction, evaluate)
             return True
-        step, self.weight = region.steered_step(self.weight), region.weight
+        region.multipliers = self.multipliers
+        step = region.steered_step(self.weight)
+        self.weight, self.multipliers = region.weight, step.multipliers
         if training.allowed.any() and not training.allows(self.centre)[0]:
             self._crossing_step(region, step, evaluate)
             return False
@@ -201,7 +207,8 @@ class TrustRegion:
         maratos = ratio > MARATOS_RATIO and objective < 0 and violation < MARATOS_VIOLATION
         if ratio > 0 or maratos or (self.centre.feasible[0] and point.key() < self.centre.key()):
             self.centre = point
-        self.update_radius(region, length, ratio)
+        slight = maratos and violation < SLIGHT_VIOLATION
+        self.update_radius(region, length, max(ratio, HIGH_RATIO) if slight else ratio)
 
     def update_radius(self, region: Region, length: float, ratio: float) -> None:
         """Resize the trust region by the step's length and the ratio of actual to predicted decrease."""
@@ -215,7 +222,7 @@ class TrustRegion:
         elif ratio > LOW_RATIO:
             self.radius = max(min(length, self.radius), self.radius / 2)
         else:  # if the geometry is poor, improve it and shrink only a little
-            self.geometry_direction = region.poorly_sampled_direction(*POOR_STEP_GEOMETRY)
+            self.geometry_direction = region.poorly_sampled_direction(*POOR_STEP_GEOMETRY, self.radius)
             shrunk = max(min(self.radius / 2, length), self.radius / 5)
             self.radius = shrunk if self.geometry_direction is None else 0.9 * self.radius
 
@@ -236,10 +243,14 @@ class TrustRegion:
         """Improve poor geometry when no decrease is predicted; if it is good, shrink or stop."""
         self.margin = self.margin / 10
         may_sample = self.geometry_steps < 2 * len(region.u) + 2
-        self.geometry_direction = region.poorly_sampled_direction(*FINAL_GEOMETRY) if may_sample else None
+        poorly_sampled = partial(region.poorly_sampled_direction, *FINAL_GEOMETRY)
+        self.geometry_direction = poorly_sampled(self.radius) if may_sample else None
         if self.geometry_direction is None:
-            self.done = self.radius < (CONVERGED_RADIUS if self.centre.feasible[0] else CONVERGED_RADIUS**2)
+            feasible = self.centre.feasible[0]
+            self.done = self.radius < (CONVERGED_RADIUS if feasible else CONVERGED_RADIUS**2)
             self.radius, self.geometry_steps = self.radius / 4, 0
+            while feasible and self.radius >= CONVERGED_RADIUS and poorly_sampled(self.radius) is None:
+                self.radius /= 4  # another fit to the same points would predict no decrease either
 
     def _geometry_step(
         self, region: Region, direction: FloatArray, evaluate: Callable[[FloatArray], Points]

@@ -1,0 +1,51 @@
+"""This module chooses by cross-validation how the surrogates are fitted. Constants are tuned.
+
+Distant points pin a quadratic down, but distort anything steeper. Logarithms straighten a product of powers,
+but bend a sum. No one choice suits every problem, or every part of one.
+"""
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from vmch.arrays import FloatArray, IntArray
+from vmch.core.points import Points
+from vmch.methods.surrogate.rbf import MAX_VALIDATED, nearest, relative_errors
+from vmch.methods.surrogate.training import FAR, NEAR, TrainingSet
+from vmch.methods.surrogate.unit_box import UnitBox
+
+ERROR_FLOOR = 0.03  # added to each relative error, since a smaller one hardly limits a step
+MIN_GAIN = 0.9  # distant points, or the other scales, must multiply the mean error by less than this
+
+
+def cross_validated(
+    training: TrainingSet, boxes: tuple[UnitBox, UnitBox], centre: Points, radius: float
+) -> TrainingSet:
+    """Return the training set with the `max_distance` and the box that predict best around the centre.
+
+    `boxes` are the one with logarithms, and the one without.
+    """
+    size, values = len(training.box), training.outputs[training.defined]
+    offsets = training.offsets(training.box.position(centre.x[0]), training.defined)
+    near, far = (nearest(offsets, radius, size, radius / 1000, each) for each in (NEAR, FAR))
+    validated = min(len(near), 2 * size + 4, MAX_VALIDATED)
+    if len(near) < size + 3 or (len(far) == len(near) and not boxes[0].logged.any()):
+        return training
+
+    def error(offsets: FloatArray, rows: IntArray) -> float:
+        with suppress(np.linalg.LinAlgError):  # the outputs overflowed
+            errors = relative_errors(offsets[rows], values[rows], radius, validated)
+            return float(np.fmin(errors + ERROR_FLOOR, 1.0).mean())
+        return 1.0
+
+    rows, least = near, error(offsets, near)
+    if len(far) > len(near):
+        if (wider := error(offsets, far)) < MIN_GAIN * least:
+            rows, least = far, wider
+        training = replace(training, max_distance=FAR if rows is far else NEAR)
+    if not boxes[0].logged.any():
+        return training
+    other = training.in_box(boxes[int(training.box.logged.any())])
+    offsets = other.offsets(other.box.position(centre.x[0]), training.defined)
+    return other if error(offsets, rows) < MIN_GAIN * least else training
