@@ -15,7 +15,8 @@ from vmch.errors import InputError, require_count
 from vmch.files import write_atomically
 from vmch.options import SolverOptions
 from vmch.problem import Problem
-from vmch.problem_files.model import FormulaFunction, FormulaModel
+from vmch.problem_files.formula_function import constants_of
+from vmch.problem_files.model import FormulaModel
 from vmch.problem_files.spelling import normal
 from vmch.result.remarks import Remarks
 from vmch.result.summary import DIGITS, cautions
@@ -39,7 +40,7 @@ def solve_each(
     If the model never sees the constant, they share their evaluations and `max_evals`. Otherwise each has
     its own, and starts from the best points of the last.
     """
-    values = [_constants(problem)[normal(name)] for problem in problems]
+    values = [constants_of(problem)[normal(name)] for problem in problems]
     if len(set(values)) < len(values):
         raise InputError(f"constants.{name} has a value twice")
     # Formulas alone cost nothing, so there is nothing to share.
@@ -213,8 +214,3 @@ def write_files(
     except OSError as error:
         return [f"warning: the trade-off's files cannot be written ({error})"]
     return [f"Wrote {sheet}{f' and {picture}' * bool(plot)}."]
-
-
-def _constants(problem: Problem) -> dict[str, float]:
-    assert isinstance(problem.function, FormulaFunction) and problem.function.formulas
-    return problem.function.formulas.constants

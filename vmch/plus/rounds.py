@@ -30,7 +30,7 @@ MANY_EQUALITIES = 0.8  # for each variable: above this, the repair decides the b
 REPAIRED_STARTS = 4  # then this many starts are repaired, and the best descends
 P_REFLECT = 0.6  # see `Descent`; some optima are found more often from the boundary
 WINS_FOR_LONG_SEARCH = 2  # of voting searches in a row, which show that the function is rough
-OWED_REGROWTHS = 3  # the turns of `Regrow` that follow if the long search wins too
+REGROW_TURNS = 3  # the turns of `Regrow` that follow if the long search wins too
 LONG_SEARCH = 5000  # evaluations for each variable, at most, of a voting search on a rough function
 MAX_WIDTH = 12  # descents in lockstep
 FAILURES_PER_DESCENT = 4  # so many fruitless descents in a row add one, since the next will likely be too
@@ -190,7 +190,7 @@ class Fresh(Round):
 
     independent = several_ends = True
     share: float = 0.5
-    impatience: ClassVar[float] = 2.0
+    patience_divisor: ClassVar[float] = 2.0
 
     def run(self, run: Run) -> Points:
         width = self._width(run)
@@ -218,13 +218,13 @@ class Fresh(Round):
     def suited_to(self, run: Run) -> Round | None:
         """Return it with a larger share if its starts decide when the run ends.
 
-        With a budget, its patience is divided by `impatience`: the wide search uses a long run better.
+        With a budget, it has less patience, since the wide search uses a long run better.
         """
         if not run.descends:
             return None
         if run.open_ended:
             return replace(self, share=self.share * (DECIDING_WEIGHT if self.independent else 1))
-        return replace(self, patience=max(self.patience / self.impatience, 1e-9))
+        return replace(self, patience=max(self.patience / self.patience_divisor, 1e-9))
 
     def stopping_score(self, run: Run) -> float:
         return 1.0
@@ -237,7 +237,7 @@ class Hop(Fresh):
     independent = False
     share: float = 1.0
     patience: float = 60.0
-    impatience = 3.0
+    patience_divisor = 3.0
     nudges: float = 0.7  # the share of hops that move all variables
 
     def __post_init__(self) -> None:
@@ -280,7 +280,7 @@ class Regrow(Round):
         require_number("redrawn", self.redrawn, 0, 1)
 
     def run(self, run: Run) -> Points:
-        task, run.owed_regrowths = run.subtask(self.cost(run)), max(run.owed_regrowths - 1, 0)
+        task, run.regrow_turns = run.subtask(self.cost(run)), max(run.regrow_turns - 1, 0)
         task = (
             population_around(task, run.incumbent, run, self.redrawn)
             if run.incumbent
@@ -291,7 +291,7 @@ class Regrow(Round):
 
     def urgent(self, run: Run) -> bool:
         """Follow a long voting search that has won, since on a rough function descents add little."""
-        return run.owed_regrowths > 0
+        return run.regrow_turns > 0
 
     def suited_to(self, run: Run) -> Round:
         """Take a larger share in a run without descents, where it stands in for `Hop`."""
@@ -308,7 +308,7 @@ def _note_voting_search(end: Points, run: Run) -> bool:
     won = end.improves_on(run.incumbent, CLEAR_IMPROVEMENT)
     run.voting_wins = run.voting_wins + 1 if won and run.incumbent.feasible[0] else 0
     if run.voting_wins == WINS_FOR_LONG_SEARCH + 1 and run.descends and run.settings.adaptive:
-        run.owed_regrowths = OWED_REGROWTHS
+        run.regrow_turns = REGROW_TURNS
     return won
 
 

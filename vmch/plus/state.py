@@ -84,7 +84,7 @@ class Run:
         turns: how often the present kind of round has run before; `failures` is its present run of
             fruitless turns.
         voting_wins: how many voting searches in a row have clearly beaten a feasible incumbent.
-        owed_regrowths: the turns that `Regrow` has earned by those wins.
+        regrow_turns: the turns that `Regrow` has earned by those wins.
         repeat_turn: set it to take the next turn as well; it is true during that turn. `encore` is
             another name for it.
     """
@@ -117,7 +117,7 @@ class Run:
         self.final: Points | None = None
         self.ends: tuple[Points, ...] = ()
         self.phase, self.turns, self.repeat_turn = "", 0, False
-        self.failures = self.voting_wins = self.owed_regrowths = 0
+        self.failures = self.voting_wins = self.regrow_turns = 0
         self.cut_off = False
 
     def __deepcopy__(self, memo: dict) -> "Run":

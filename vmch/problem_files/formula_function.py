@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
 from vmch.arrays import FloatArray
-from vmch.problem import Values
+from vmch.problem import Problem, Values
 
 if TYPE_CHECKING:
     from vmch.problem_files.model import FormulaModel
@@ -28,3 +28,9 @@ class FormulaFunction:
     def statement(self, x: FloatArray, outputs: Outputs) -> "Statement":
         """Return the definitions and the constraints' sides at one point, as means over its evaluations."""
         raise NotImplementedError
+
+
+def constants_of(problem: Problem) -> dict[str, float]:
+    """Return the constants of a problem's formulas. A problem without formulas has none."""
+    formulas = problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
+    return {name: float(value) for name, value in formulas.constants.items()} if formulas else {}

@@ -9,7 +9,7 @@ from typing import Any
 
 from vmch.report.logged_run import LoggedRun, Variable
 from vmch.report.scales import number
-from vmch.result.summary import DIGITS, tables
+from vmch.result.summary import DIGITS, gain_by_loosening, tables
 from vmch.study.config.secrets import without_password
 from vmch.tables import Table
 from vmch.text import gist_of, listed, shortened
@@ -128,13 +128,9 @@ def text_columns(table: Table) -> list[int]:
 
 def _prices(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> tuple[str, str]:
     """Return what the objective gains if the limit is loosened by one unit, and by one percent."""
-    if (change := constraint["sensitivity"]) is None:
+    if constraint["sensitivity"] is None:
         return "unknown", ""
-    gain, how = change if answer["maximize"] else -change, ""  # for raising the right-hand side
-    if constraint["sign"] == "=":
-        gain, how = abs(gain), f" ({'raise' if gain > 0 else 'lower'} it)" * bool(gain)
-    else:
-        gain = max(gain if constraint["sign"] == "<=" else -gain, 0.0)
+    gain, how = gain_by_loosening(constraint, answer)
     if not constraint["right"]:
         return number(gain, 3) + how, ""
     small = gain * abs(constraint["right"]) / 100

@@ -170,12 +170,18 @@ def _trust(starts: Mapping[str, int] | None) -> str:
 def _gain(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> Cell:
     if not (constraint["active"] and answer["success"]):
         return ""
-    if (change := constraint["sensitivity"]) is None:
+    if constraint["sensitivity"] is None:
         return "unknown"
-    gain = change if answer["maximize"] else -change
+    gain, direction = gain_by_loosening(constraint, answer)
+    return f"{gain:.3g}{direction}" if direction else gain
+
+
+def gain_by_loosening(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> tuple[float, str]:
+    """Return what the objective gains for each unit of a limit, and for an equality which way to move it."""
+    gain = constraint["sensitivity"] * (1 if answer["maximize"] else -1)  # for raising the right-hand side
     if constraint["sign"] == "=":
-        return f"{abs(gain):.3g} ({'raise' if gain > 0 else 'lower'} it)"
-    return max(gain if constraint["sign"] == "<=" else -gain, 0.0) + 0.0
+        return abs(gain), f" ({'raise' if gain > 0 else 'lower'} it)" * bool(gain)
+    return max(gain if constraint["sign"] == "<=" else -gain, 0.0) + 0.0, ""
 
 
 def _cell(value: float | None) -> Cell:

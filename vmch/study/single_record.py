@@ -12,8 +12,8 @@ from vmch.errors import InputError
 from vmch.options import COMMAND_DEFAULTS, OPTIONS
 from vmch.presets import algorithm_for
 from vmch.problem import Problem
+from vmch.problem_files.formula_function import constants_of
 from vmch.problem_files.loading import load_problem
-from vmch.problem_files.model import FormulaFunction
 from vmch.study.config.identity import Fingerprint, code_sources, code_version, digest
 from vmch.study.config.naming import Settings, flatten
 from vmch.study.config.secrets import masked, without_password
@@ -48,7 +48,7 @@ class SingleRecord:
     ) -> "SingleRecord":
         """Return the record of a result, which `vmch.solve` gave for these options."""
         given = {name: each.default for name, each in OPTIONS.items()} | dict(options)
-        algorithm, constants, chosen = algorithm_for(given["preset"]), _constants(problem), _chosen(given)
+        algorithm, constants, chosen = algorithm_for(given["preset"]), constants_of(problem), _chosen(given)
         if given["vrs"] is None:  # without equalities it makes no difference, and a study's default is on
             given["vrs"] = bool(problem.formulas or problem.eliminate or not len(result.h))
         overridden = _overridden(file, constants)
@@ -136,16 +136,11 @@ def _settings(algorithm: Any, given: Mapping[str, Any], chosen: Settings) -> Set
     return settings | {"code": code_version(algorithm, Fingerprint.of([]).content)}
 
 
-def _constants(problem: Problem) -> dict[str, float]:
-    formulas = problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
-    return {name: float(value) for name, value in formulas.constants.items()} if formulas else {}
-
-
 def _overridden(file: Path, constants: Mapping[str, float]) -> set[str]:
     if not constants or file.suffix.lower() == ".py":
         return set()
     try:
-        own = _constants(load_problem(file))
+        own = constants_of(load_problem(file))
     except InputError:  # it was edited during the run, or needs the given values
         own = {}
     return {name for name, value in constants.items() if own.get(name) != value}
