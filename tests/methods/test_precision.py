@@ -88,3 +88,12 @@ def test_a_start_on_its_constraints_does_not_make_the_outputs_look_coarse(seed):
     result = vmch.solve(vmch.Problem(evaluate, [0.2] * 6, [5] * 6), seed=seed, max_evals=100, x0=start)
     assert result.precision < 2e-5
     assert result.fun == pytest.approx(14.18, abs=3e-4)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_subtracting_a_limit_adds_no_digits(seed):
+    def far_from_its_limit(x):
+        f, g, _ = rounded(lambda x: (2 + np.sin(x).sum(axis=1), 1e13 * np.exp(x[:, 0] / 3), None))(x)
+        return f, g - 50_000, None
+
+    assert vmch.solve(box(far_from_its_limit), seed=seed, max_evals=14).precision == pytest.approx(1e-6)

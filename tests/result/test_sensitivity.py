@@ -64,3 +64,10 @@ def test_an_unbounded_problem_has_no_conflict():
     with pytest.warns(UserWarning, match="unbounded"):
         result = vmch.minimize(lambda x: -x.sum(), [0.0, 0.0], constraints=limit, seed=0, max_evals=3000)
     assert result.answer()["conflict"] == []
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_gain_is_right_when_most_points_lie_along_the_constraint(seed):
+    problem = box(lambda x: ((x**2).sum(axis=1), None, x.sum(axis=1) - 1))
+    (constraint,) = vmch.solve(problem, seed=seed, max_evals=100).answer()["constraints"].values()
+    assert constraint["sensitivity"] == pytest.approx(1, rel=0.05)

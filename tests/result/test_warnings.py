@@ -4,7 +4,7 @@ import pickle
 
 import numpy as np
 import pytest
-from helpers import both_presets, box, in_a_ball, rounded
+from helpers import ROOT, both_presets, box, in_a_ball, rounded
 from known_optima import known_optimum
 
 import vmch
@@ -184,3 +184,27 @@ def test_a_model_that_cuts_off_an_exponent_draws_a_warning(limit, sound):
 )
 def test_a_sound_model_draws_no_warning_of_a_jump(function):
     assert not warns(vmch.solve(box(rounded(function)), seed=0, max_evals=80), JUMP)
+
+
+def test_one_huge_value_does_not_hide_that_a_run_has_not_converged():
+    def steep(x):
+        return 20 + ((x[:, 1:] - x[:, :-1] ** 2) ** 2).sum(axis=1) + np.exp(12 * x[:, 0]), None, None
+
+    results = [vmch.solve(box(rounded(steep), 7), x0=np.full(7, 2.0), seed=s, max_evals=40) for s in range(4)]
+    assert all(each.fun > 20.02 and "has not converged" in each.message for each in results)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_an_equality_that_is_met_at_some_points_has_no_jump(tmp_path, seed):
+    page = (ROOT / "docs/formulas.md").read_text("utf-8")
+    (file := tmp_path / "tank.yaml").write_text(
+        page.partition("`tank.yaml`:\n\n```yaml\n")[2].partition("```")[0]
+    )
+    assert "jumps" not in vmch.solve(vmch.load_problem(file), seed=seed, max_evals=400).summary()
+
+
+def test_only_a_run_that_has_tried_everything_says_so():
+    problem = box(lambda x: (np.sin(x @ [1.0, 7.0]), None, None), reach=3.0, integers=[0, 1])
+    whole, part = (vmch.solve(problem, seed=0, max_evals=budget).summary() for budget in (100, 20))
+    assert "Every combination" in whole and "may lie elsewhere" not in whole
+    assert "Every combination" not in part

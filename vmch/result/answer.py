@@ -109,6 +109,7 @@ class Result(OptimizeResult):
             "conflict": conflict + [f"the bound of {name}" for name in held if infeasible],
             "beside_failures": neighbourhood.beside_failures(),
             "starts": neighbourhood.agreement(precision) if neighbourhood.ends else None,
+            "exhaustive": neighbourhood.exhaustive,
         }
 
 

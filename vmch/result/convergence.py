@@ -5,7 +5,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.core.archive import Archive
 from vmch.core.points import SENTINEL, Points
-from vmch.result.neighbourhood import Neighbourhood
+from vmch.result.neighbourhood import MAX_BORROWED_SIZE, Neighbourhood
 
 # Relative changes of the objective or, while nothing is feasible, of the violation.
 NO_GAIN, SETTLED, CLEAR_GAIN = 1e-7, 1e-4, 1e-3
@@ -32,7 +32,8 @@ class Convergence:
         seen = np.r_[self._best.f, f, neighbourhood.nearby.f if neighbourhood.nearby else ()]
         spread = float(np.ptp(seen[np.abs(seen) < SENTINEL])) if abs(seen[0]) < SENTINEL else 0.0
         # Neither an optimum of 0 nor a large constant in f says how much a change matters.
-        self._size = np.clip(value, 1e-6 * spread, spread) if self._best.feasible[0] else value
+        least = min(1e-6 * spread, MAX_BORROWED_SIZE)
+        self._size = np.clip(value, least, spread) if self._best.feasible[0] else value
         self._rounding = max(3 * precision, 1e-12) * value
 
     def still_improving(self) -> bool:

@@ -61,7 +61,8 @@ def diagnose(
     dropped = arrived if unfinished else arrived[: int(no_gain)]
     ends = [end for k, end in enumerate(neighbourhood.ends) if k not in dropped]
     stalled = stop is Stop.CONVERGED and (unfinished or not feasible)
-    return Diagnosis(Stop.STALLED if stalled else stop, replace(neighbourhood, ends=ends), warnings)
+    verified = replace(neighbourhood, ends=ends, exhaustive=phase == "enumeration" and stop is Stop.CONVERGED)
+    return Diagnosis(Stop.STALLED if stalled else stop, verified, warnings)
 
 
 def _many_failures(undefined: int, raised: int, evaluations: int) -> list[str]:

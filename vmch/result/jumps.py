@@ -39,12 +39,14 @@ def find_jump(neighbourhood: Neighbourhood) -> Jump | None:
         return None
     f = -points.f if neighbourhood.maximize else points.f
     values = np.c_[f, points.g, points.h / neighbourhood.scales]
+    equality = np.arange(values.shape[1]) > points.g.shape[1]
     for origin in _origins(values):
         sizes = np.abs(values - origin)
         small, large = np.minimum(sizes[first], sizes[second]), np.maximum(sizes[first], sizes[second])
         if not (apart := (small > 0) & (large >= MIN_RATIO * small) & (large < SENTINEL)).any():
             continue
         usual = np.sort(sizes[far], axis=0)[(far.sum() - 1) * 3 // 4]
+        apart &= ~equality | (np.abs(origin) > neighbourhood.tolerance)  # else it is just met on one side
         apart &= (large >= usual * np.maximum(MIN_JUMP, MIN_RATIO * distance[:, None])) & (usual > 0)
         for pair, k in np.argwhere(apart)[:MAX_PAIRS].tolist():
             i, j = first[pair], second[pair]

@@ -24,6 +24,7 @@ UNMODELLED = 0.03  # the share of the curvature that no quadratic explains, howe
 RADII = 0.03, 0.15, np.inf  # shares of the box, within which the points are fitted
 MAX_ERROR = 0.04  # the relative standard error above which a multiplier is unknown
 FITTED_POINTS = 60  # at most, unless there are many variables
+MAX_PEAK = 5  # an output's largest rate of change, over the one that is taken as its gradient's norm
 SHELLS_A_DECADE = 3  # of the distance from the best point
 
 
@@ -140,6 +141,9 @@ def _spread_over_distances(distance: FloatArray, count: int) -> np.ndarray:
 
 
 def _typical(rates: FloatArray, quantile: float) -> FloatArray:
-    """Return that quantile of each column, or else its largest value, or else 1: never 0."""
+    """Return that quantile of each column, but not far below its largest value, and never 0.
+
+    Most points may lie along the constraints, where no output shows its gradient.
+    """
     usual, largest = np.quantile(rates, quantile, axis=0), rates.max(axis=0)
-    return np.where(usual > 0, usual, np.where(largest > 0, largest, 1.0))
+    return np.where(largest > 0, np.maximum(usual, largest / MAX_PEAK), 1.0)

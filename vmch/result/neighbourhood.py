@@ -16,6 +16,7 @@ from vmch.result.sensitivity import ACTIVE_TOLERANCE, Sensitivities, analyse
 MAX_POINTS = 2000
 ON_BOUND, ON_ZERO = 3e-6, 1e-12  # of a bound's own size; and, for a bound of 0, of 1 or a narrower box
 SAME_VALUE, SAME_PLACE = 1e-3, 0.05  # of f, and of the box
+MAX_BORROWED_SIZE = 0.1  # that an f near 0 takes from other points' values, of which one may be huge
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,7 @@ class Neighbourhood:
     nearby: Points | None
     ends: list[Points]
     scales: FloatArray  # of the equalities, as the search saw them
+    exhaustive: bool = False  # whether the run has tried every point
 
     @classmethod
     def of(
@@ -68,7 +70,8 @@ class Neighbourhood:
             return np.zeros(0, bool)
         # An objective whose best is 0 has its size from the others.
         others = self.nearby.f[self.nearby.f < SENTINEL] if self.nearby else ()
-        size, ends = max(abs(best.f[0]), 1e-3 * float(np.ptp(np.r_[best.f, others]))), Points.join(self.ends)
+        borrowed = min(1e-3 * float(np.ptp(np.r_[best.f, others])), MAX_BORROWED_SIZE)
+        size, ends = max(abs(best.f[0]), borrowed), Points.join(self.ends)
         equal = ends.feasible & (ends.f - best.f[0] <= share * size + 1e-10)
         return equal | (~best.feasible & (ends.violation <= best.violation[0] * (1 + 10 * share)))
 

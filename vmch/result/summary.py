@@ -15,6 +15,7 @@ BARE: dict[str, Any] = {
     **{key: {} for key in ("units", "definitions", "outputs", "on_bounds", "constraints", "worst_cases")},
     **dict.fromkeys(("fun_error", "folder", "starts")),
     **{"objective": "f", "cases": [], "conflict": [], "warnings": [], "notes": [], "beside_failures": False},
+    "exhaustive": False,
 }
 
 
@@ -144,7 +145,9 @@ def remarks(answer: Mapping[str, Any]) -> list[str]:
         found.insert(0, f"In conflict at that point: {listed(answer['conflict'], '; ', limit)}.")
     if answer["beside_failures"]:
         found.append("Evaluations fail right beside this point. If you know why, state it as a constraint.")
-    if answer["fun"] is not None:
+    if answer.get("exhaustive"):
+        found.append("Every combination of values was tried.")
+    elif answer["fun"] is not None:
         found.append(_trust(answer["starts"]))
     return found + [f"The program's folders are in {answer['folder']}"] * bool(answer["folder"])
 
@@ -154,8 +157,8 @@ def _gains(phases: Mapping[str, Mapping[str, float]]) -> list[str]:
     gained = {name: each for name, each in phases.items() if each.get("gain") and name != "precision"}
     if not gained or len(phases.keys() - {"precision"}) < 2:
         return []
-    parts = (f"{name} {each['gain']:.3g} in {each['evaluations']:,}" for name, each in gained.items())
-    return [f"Gains by method, in so many evaluations: {'; '.join(parts)}."]
+    parts = (f"{name} {each['gain']:.3g} ({each['evaluations']:,})" for name, each in gained.items())
+    return [f"What each method gained (and its evaluations): {'; '.join(parts)}."]
 
 
 def _trust(starts: Mapping[str, int] | None) -> str:

@@ -130,7 +130,10 @@ def _rounding(here: FloatArray, twin: FloatArray, along: Callable[..., FloatArra
         return Precision()
     digits = np.maximum(_digits(here), _digits(apart))[stuck]
     if digits.max() <= MAX_DIGITS:
-        return Precision(10.0 ** -max(int(digits.max()), MIN_DIGITS))
+        # Subtracting a limit can add digits to a constraint, so those of the objective are surer.
+        own = _digits(np.array([here[0], apart[0]])).max()
+        count = own if apart[0] != here[0] and MIN_DIGITS < own <= MAX_DIGITS else digits.max()
+        return Precision(10.0 ** -max(int(count), MIN_DIGITS))
     # A slack near zero, as at a start on its constraint, is rounded as the quantity behind it is. That is
     # taken to be no smaller than its change over a part of the box.
     size = np.maximum(np.abs(here), TYPICAL * np.abs(apart - here) / VISIBLE)
