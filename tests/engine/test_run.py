@@ -108,7 +108,8 @@ def test_failed_points_can_be_skipped_and_still_count(preset):
         function, SQUARE, constraints=above, preset=preset, seed=0, max_evals=6000, on_error="skip"
     )
     assert result.fun == pytest.approx(0.01, abs=1e-4)
-    assert (result.nfev, result.nfail) == (len(function.points), (function.points[:, 0] > 1).sum())
+    assert len(function.points) - result.nfev in (0, 1)  # a streak of failures brings a control
+    assert result.nfail == (function.points[:, 0] > 1).sum()
 
 
 @both_presets

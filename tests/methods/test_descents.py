@@ -103,3 +103,10 @@ def test_central_differences_have_no_bias_and_are_one_sided_at_a_bound_or_a_fail
     vmch.solve(box(function, 4), Exact(Gradients(found)), x0=[1, -2, 2, 0.5], seed=0)
     assert found[0][0] > 10 and found[1] == pytest.approx([1, 2, 3, 4], abs=1e-3)
     assert np.abs(function.points).max() <= 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_descent_goes_on_where_f_has_become_far_flatter(seed):
+    rotation = np.linalg.qr(np.random.default_rng(1).standard_normal((10, 10)))[0]
+    discus = box(lambda x: (1 + ((x - 0.7) @ rotation) ** 2 @ np.r_[1e6, np.ones(9)], None, None), 10, 5.0)
+    assert vmch.solve(discus, Exact(Descent()), seed=seed).fun < 1 + 1e-8

@@ -145,3 +145,10 @@ def test_a_run_with_an_equality_converges_after_the_surrogates_have_led():
     problem = box(lambda x: (x.sum(axis=1), None, ((x**2).sum(axis=1) - 1) / 10))
     result = vmch.solve(problem, seed=0)
     assert result.stop == "converged" and "model" in result.phases
+
+
+@pytest.mark.parametrize("seed", range(2))
+def test_sqp_takes_over_where_surrogates_crawl_on_exact_outputs(seed):
+    rotation = np.linalg.qr(np.random.default_rng(1).standard_normal((10, 10)))[0]
+    valley = box(lambda x: (1 + ((x - 0.7) @ rotation) ** 2 @ np.logspace(0, 6, 10), None, None), 10, 5.0)
+    assert vmch.solve(valley, seed=seed, max_evals=1000).fun < 1.001

@@ -88,3 +88,15 @@ def test_a_default_run_imports_no_rival_and_no_compiler():
         "print([name for name in sys.modules if name.startswith(('vmch.baselines', 'numba'))])"
     )
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"
+
+
+def test_a_tiny_start_does_not_keep_a_run_from_ending():
+    result = vmch.minimize(lambda c: (c[0] / 1e-12 - 12) ** 2, [18e-12], bounds=[(0, 1)], seed=0)
+    assert (result.stop, result.x[0] / 1e-12) == ("converged", pytest.approx(12)) and result.nfev < 2000
+
+
+def test_a_better_basin_far_from_a_tiny_start_is_still_followed_to_its_end():
+    def two_basins(x):
+        return min((x[0] / 1e-12 - 12) ** 2, 1e3 * (x[0] - 0.7) ** 2 - 1)
+
+    assert vmch.minimize(two_basins, [18e-12], bounds=[(0, 1)], seed=0).fun == pytest.approx(-1)

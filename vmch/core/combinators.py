@@ -116,6 +116,7 @@ class Stage:
         then: returns the next stage, or None. Like `until`, it must pickle, as a `partial` does.
         budget: the stage ends once it has proposed so many points. If `exact`, its last batch is cut short.
         until: gets all evaluated points, and ends the stage by returning true.
+        until_converged: whether a stage that `until` has ended counts as converged.
         drains: the next stage waits for all the results of this one.
         keeps_ends: whether its independent starts still count once it has ended.
     """
@@ -125,6 +126,7 @@ class Stage:
     budget: float = math.inf
     exact: bool = False
     until: Callable[[Points], bool | None] | None = None
+    until_converged: bool = False
     drains: bool = False
     keeps_ends: bool = True
 
@@ -147,6 +149,8 @@ class Sequence(Wrapper, AsyncSearch):
 
     @property
     def converged(self) -> bool:  # type: ignore[override]
+        if self._over and self.stage.until_converged:
+            return True
         return self.in_stage < self.stage.budget and self.inner.converged
 
     @property

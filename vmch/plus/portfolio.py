@@ -54,9 +54,10 @@ class Portfolio(Search):
             if asked is not None:
                 return asked
             self._note(self._method.ends())
+            cut_off = self._used >= self._allowance or not self._method.converged
             end, self._method = self._method.final or self._best, None
             self._recent_ends = [*self._recent_ends[-KEPT_ENDS:], end] if end else self._recent_ends
-            cut_off, reading = self._used >= self._allowance, self._clock.read() if self._clock else None
+            reading = self._clock.read() if self._clock else None
             self._plan.reply(Outcome(end, self._best, self._used - self._free, cut_off, reading))
         final, self.converged = self._plan.returned
         self._prefer(final)

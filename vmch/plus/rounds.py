@@ -24,8 +24,11 @@ from vmch.plus.stopping import MANY_VARIABLES
 
 MODEL_WEIGHT = 8  # times its share, since it needs far fewer evaluations than the others
 MODEL_STAGNATION = 12  # evaluations for each variable without an improvement, after which its turn ends
+LONGEST_DESCENT = 20  # gradients: with exact outputs, SQP takes over from a longer descent on surrogates
+VALLEY_STEP = 1000.0  # the `first_step` of that SQP, since it is in narrow valleys that surrogates crawl
 MIN_MODEL_STEPS = 3  # for each variable
 DECIDING_WEIGHT = 4  # times the share of random starts, where their agreement ends the run
+LATE = 1000  # gradients: if they have not agreed by then, they no longer give up behind the incumbent
 MANY_EQUALITIES = 0.8  # for each variable: above this, the repair decides the basin
 REPAIRED_STARTS = 4  # then this many starts are repaired, and the best descends
 P_REFLECT = 0.6  # see `Descent`; some optima are found more often from the boundary
@@ -40,7 +43,10 @@ LOCKSTEP_GRADIENTS = 100  # that must be left for each descent, so that the budg
 
 @dataclass(frozen=True, kw_only=True)
 class Models(Round):
-    """Run the surrogate search on all points so far, until its descents stop improving on the incumbent."""
+    """Run the surrogate search on all points so far, until its descents stop improving on the incumbent.
+
+    With exact outputs, SQP takes over from a search that is cut off while it still gains.
+    """
 
     patience: float = 1.5
     for_each: int = 100  # evaluations of a turn for each variable, at most
@@ -53,12 +59,22 @@ class Models(Round):
         began, left, gradient = run.budget.used, min(run.budget.left, run.model_steps), run.dimension + 1
         task = run.subtask(left if left < 2 * self.for_each * gradient else self.for_each * gradient)
         others = int(task.space.largest[list(task.space.unordered)].sum())  # each is a neighbour to try
-        search = Model(stagnation=MODEL_STAGNATION * (gradient + others) if run.settings.restarts else None)
+        longest = LONGEST_DESCENT * gradient
+        has_sqp = run.exact and run.descends and run.settings.restarts and run.budget.left >= 2 * longest
+        search = Model(
+            stagnation=MODEL_STAGNATION * (gradient + others) if run.settings.restarts else None,
+            longest_descent=longest if has_sqp else None,
+        )
         end = run.perform(search, replace(task, base=run.incumbent, x0=run.take_x0()))
         run.model_steps -= run.budget.used - began
         hands_over = run.exact and run.model_steps < run.budget.left and not run.budget.spent
-        if hands_over and run.turns and not Comparison.on(end, run.incumbent).clearly_improved:
+        comparison = Comparison.on(end, run.incumbent)
+        if hands_over and run.turns and not comparison.clearly_improved:
             run.model_steps //= 2  # the other rounds take far less time for an evaluation
+        gained = run.incumbent is None or comparison.clearly_improved
+        if has_sqp and run.cut_off and gained and not run.budget.spent:
+            descent = replace(run.descent, first_step=VALLEY_STEP)
+            end = run.improve(descent, end, run.budget.left).improving(end)
         # It uses the equalities' tolerance, so no descent with exact ones could return to its end.
         return descend_from(end, run) if hands_over and end.h.size and end.feasible[0] else end
 
@@ -201,6 +217,8 @@ class Fresh(Round):
         count = width * (REPAIRED_STARTS if many_equalities else 1)
         starts = [self.start(task, run.incumbent) for _ in range(count)]
         own = run.take_x0() if run.incumbent is None else task.x0
+        if run.open_ended and self.independent and run.budget.used > LATE * (run.dimension + 1):
+            task = replace(task, bar=np.inf)  # a start that gives up cannot agree with the others
         descent = replace(run.descent, reflects=P_REFLECT if run.settings.reflect and not len(own) else 0.0)
         method = Lockstep(descent, width) if width > 1 else descent
         return run.perform(method, replace(task, x0=own if len(own) else np.vstack(starts)))

@@ -14,9 +14,10 @@ from vmch.core.points import Points
 from vmch.core.search import Task
 
 EXACT_STEP = 2e-8  # of a finite difference of exact outputs, relative to the variable's size
-MAX_STEP = 0.1
 FINER = 100  # the ratio of that step to the one of central differences; tuned
-FEW_VARIABLES = 50  # with more, central differences cost more than they gain
+MAX_STEP = 0.1
+FIRST_STEP = 0.1  # of the box: SQP's first step is the gradient, so f is scaled to make it this long; tuned
+MAX_CENTRAL_VARIABLES = 50  # with more, central differences and last digits cost more than they gain
 MAX_DERIVATIVE = 1e150  # a larger one says nothing, and counts as 0
 INWARD_STEPS = 20  # how far inside a cheap constraint differences are taken, in difference steps; tuned
 ZERO = 1e-9  # of a variable's range: what a descent may leave of a zero
@@ -66,7 +67,7 @@ class ScaledProblem:
 
         The bias of a forward difference grows with the curvature, and near an optimum it hides the gradient.
         """
-        if self.central or self.step != EXACT_STEP or len(self.free) > FEW_VARIABLES:
+        if self.central or self.step != EXACT_STEP or len(self.free) > MAX_CENTRAL_VARIABLES:
             return False
         self.central, self.step = True, self.step / FINER
         return True
@@ -95,7 +96,7 @@ class ScaledProblem:
         return exact if exact.feasible[0] else point
 
     def derivatives(self, point: Points) -> Derivatives:
-        """Return the user's derivatives, or else forward differences (backward at an upper bound)."""
+        """Return the user's derivatives, or else finite differences: forward ones, until `sharpen`."""
         task = self.black_box.task
         given = call_outside(task.gradient, task.space.snap(point.x)[0]) if task.gradient else None
         if given is None:
@@ -137,7 +138,8 @@ class ScaledProblem:
         columns = np.concatenate([self._each, inside])
         steps = (np.concatenate([shifted, opposite[inside]]) - x[columns]) / self.span[columns]
         quotients = _quotients(near.f, near.g, near.h, point.f, point.g, point.h, steps)
-        weights = (near.f < NO_VALUE)[:, None] * (columns[:, None] == self._each)
+        defined = (near.f < NO_VALUE) & np.isfinite(np.hstack([near.g, near.h])).all(axis=1)
+        weights = defined[:, None] * (columns[:, None] == self._each)
         return quotients @ (weights / np.maximum(weights.sum(axis=0), 1))
 
     def _near_cheap_constraint(self, point: Points, size: FloatArray) -> bool:

@@ -11,7 +11,8 @@ from vmch.core.points import Points
 from vmch.core.search import Search, Task
 from vmch.methods.local.base import LocalMethod
 from vmch.methods.local.derivatives import (
-    FEW_VARIABLES,
+    FIRST_STEP,
+    MAX_CENTRAL_VARIABLES,
     MAX_VARIABLES,
     BlackBox,
     ScaledProblem,
@@ -46,12 +47,14 @@ class Descent(LocalMethod):
 
     It gives up once f is unlikely to get below the task's `bar`. Of several start points, it descends from
     the one that is best once repaired. `reflects` is the probability that a start point which violates
-    inequalities is mirrored into them, and not just moved onto them.
+    inequalities is mirrored into them, and not just moved onto them. `first_step` is the length of SQP's
+    first trial, in boxes. A short one stays in its basin, and a long one learns a narrow valley sooner.
     """
 
     repairs: bool = True
     refines: bool = True
     reflects: float = 0.0
+    first_step: float = FIRST_STEP
     phase = "descent"
 
     def run(self, task: Task, evaluate: Evaluate) -> Points:
@@ -79,6 +82,7 @@ class Descent(LocalMethod):
             precision=1e-7,
             iterations=200,
             cutoff=cutoff,
+            first_step=self.first_step,
         )
         end = self._restore(black_box, end)
         return end if end.feasible[0] else end.improving(point)
@@ -140,7 +144,7 @@ class Polish(LocalMethod):
     def improve(self, black_box: BlackBox, point: Points) -> Points:
         from vmch.methods.local.kinks import descend_past_kinks, is_at_kink
         from vmch.methods.local.repair import minimise_violation, repair
-        from vmch.methods.local.sqp import FIRST_STEP, sqp
+        from vmch.methods.local.sqp import sqp
 
         if not _can_move(black_box, point):
             return point
@@ -156,10 +160,11 @@ class Polish(LocalMethod):
                 scaled, point, band=band * (1 - 1e-9), precision=1e-11, iterations=60, first_step=first_step
             )
             point = (repair(scaled, end, band, steps=10) if self.repairs else end).improving(point)
-            slow = not point.improves_on(before, SLOW_GAIN)
-            if slow and first_step == FIRST_STEP and (scaled.sharpen() or scaled.central):
+            if slow := not point.improves_on(before, SLOW_GAIN):
+                scaled.sharpen()
+            if slow and scaled.central and first_step == FIRST_STEP:
                 first_step = SHORT_STEP
-            elif not point.improves_on(before, 1e-7 if len(scaled.free) <= FEW_VARIABLES else 1e-3):
+            elif not point.improves_on(before, 1e-7 if len(scaled.free) <= MAX_CENTRAL_VARIABLES else 1e-3):
                 break
         return point
 

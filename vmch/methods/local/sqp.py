@@ -14,15 +14,16 @@ from scipy.optimize import Bounds, minimize
 from vmch.arrays import FloatArray, IntArray
 from vmch.compiling import plain_kernel
 from vmch.core.points import Points
-from vmch.methods.local.derivatives import Derivatives, ScaledProblem, row_norms
+from vmch.methods.local.derivatives import FIRST_STEP, Derivatives, ScaledProblem, row_norms
 from vmch.methods.local.limited_memory import NonlinearProgram, minimise
 from vmch.methods.local.repair import restore
 
 MAX_DENSE, DENSE_PER_CONSTRAINT = 100, 5  # variables for SLSQP: in all, or for each constraint
-FIRST_STEP = 0.1  # SLSQP's first step is the gradient, so f is scaled to make that this long
 FTOL = 1e-15  # of that scaled f: SLSQP's own stopping test comes after those of `_Iterates`
+RESCALING_DROP = 100  # the factor by which the gradient must have fallen, for SLSQP to begin anew
 WINDOW = 5  # iterations over which progress is judged
 MAX_BACKTRACKS = 24  # in a window; more means that the gradients mislead, as at a kink or in noise
+TIE = 1e-4  # of the cutoff: a descent that is no further behind may still win by its last digits
 FAILED_SEARCH = 10  # trials, after which SLSQP's line search gives up
 CATCH_UP_WINDOWS = 5  # a descent goes on while this many windows like the last would reach the cutoff
 RESTORATION_INTERVAL = 60  # evaluations for gradients, at least, between two returns to feasibility
@@ -85,10 +86,17 @@ def sqp(
         if _is_large(scaled, point):
             return iterates.at(minimise(program, iterates.start, iterations))
         # SLSQP's tolerance is absolute, and a first step changes the scaled f by its length squared.
-        ftol = FTOL * (first_step / FIRST_STEP) ** 2
-        return iterates.at(_slsqp(program, iterates.start, iterations, ftol))
+        ftol = FTOL * min(first_step / FIRST_STEP, 1.0) ** 2
+        end = iterates.at(_slsqp(program, iterates.start, iterations, ftol))
     except _Stalled:
         return iterates.iterate
+    if (left := iterations - iterates.count) <= 0 or not iterates.needs_rescaling():
+        return end
+    if iterates.may_win(end.f.item(0)):
+        scaled.sharpen()
+    return sqp(
+        scaled, end, band=band, precision=precision, iterations=left, cutoff=cutoff, first_step=first_step
+    )
 
 
 @plain_kernel
@@ -192,6 +200,7 @@ class _Iterates:
         self._key = self._derivatives_key = self.start.tobytes()
         self._recent_f, self._recent_trials = [float(point.f[0])], [0]
         self._best = min(scaled.black_box.task.bar, point.f.item(0) if point.feasible[0] else np.inf)
+        self._first_f, self.count = float(point.f[0]), 0  # the count is of iterations
         self._unrestored = 0  # evaluations for gradients since the last restoration
 
     def at(self, position: FloatArray) -> Points:
@@ -207,8 +216,8 @@ class _Iterates:
             point = self.at(position)
             if (f := point.f.item(0)) == np.inf:
                 raise _Stalled
-            self.iterate = point
-            if self._recent_trials[-1] >= FAILED_SEARCH and f < self.cutoff and self.scaled.sharpen():
+            self.iterate, self.count = point, self.count + 1
+            if self._recent_trials[-1] >= FAILED_SEARCH and self.may_win(f) and self.scaled.sharpen():
                 self._recent_f, self._recent_trials = [], []
             self._recent_f = [*self._recent_f[-WINDOW:], f]
             self._recent_trials = [*self._recent_trials[1 - WINDOW :], 0]
@@ -220,6 +229,19 @@ class _Iterates:
             self._derivatives, self._derivatives_key = self.scaled.derivatives(point), position.tobytes()
             self._keep_an_answer(point)
         return self._derivatives
+
+    def may_win(self, f: float) -> bool:
+        return f < self.cutoff + TIE * abs(self.cutoff)
+
+    def needs_rescaling(self) -> bool:
+        """Tell whether SLSQP may have stopped only because f is far flatter here than where it was scaled.
+
+        Behind the cutoff, that is worth another pass only if the last step still gained.
+        """
+        first, last = (np.linalg.norm(each.f) for each in (self.first_derivatives, self._derivatives))
+        f = self._recent_f[-1]
+        before = self._first_f if f < self.cutoff else self._recent_f[-2:][0]
+        return bool(RESCALING_DROP * last < first and before - f > 10 * self.precision * max(abs(f), 1e-3))
 
     def _keep_an_answer(self, point: Points) -> None:
         """Now and then evaluate a feasible point near an iterate that would be the best but is outside.

@@ -1,5 +1,6 @@
 """Tiny variables: a search begins in a window as small as the start point says. Constants are tuned."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
@@ -9,6 +10,7 @@ import numpy as np
 from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.core.combinators import Sequence, Stage
 from vmch.core.loop import Evaluate, LoopSearch
+from vmch.core.points import Points
 from vmch.core.search import Search, Task
 from vmch.methods.local.derivatives import free_variables
 from vmch.methods.meta.asynchronous import OneByOne
@@ -18,6 +20,8 @@ TINY = 1e-4  # of a variable's range: a smaller start value may tell its scale
 REACH = 10  # of the first window, in start values
 WINDOW_SHARE = 0.85  # of the budget at most. The rest looks for a better basin within the whole bounds.
 LONG_STEP = 0.1  # of the range: if such a step improves on the start, the bounds tell the scale
+LOOK_AROUND = 100  # without a budget, the least evaluations for each variable that the whole bounds get
+MIN_GAIN = 1e-3  # the relative gain there that lets the search go on
 MAX_PROBES = 20  # more tiny variables are probed in as many groups
 
 
@@ -89,4 +93,23 @@ def _in_bounds(task: Task, start: Callable[[Task], Search], ended: Sequence) -> 
     if left <= 0:
         return None
     task, held = replace(task, budget=left, x0=task.x0[:0], precision=ended.precision), ended.held()
-    return Stage(start(task.building_on(held) if held else task))
+    search = start(task.building_on(held) if held else task)
+    if task.budget_given or task.clock or not (held and ended.converged):
+        return Stage(search)
+    # No start in the whole bounds would find so small a basin again, so their agreement cannot end the run.
+    patience = max(ended.proposed, LOOK_AROUND * (len(task.lower) + 1))
+    return Stage(search, until=_Fruitless(held.improving(), patience), until_converged=True)
+
+
+@dataclass
+class _Fruitless:
+    """This says when so many evaluations have brought no clear gain on `best`. After one, it never does."""
+
+    best: Points
+    left: float
+
+    def __call__(self, points: Points) -> bool:
+        self.left = (
+            math.inf if points.improving().improves_on(self.best, MIN_GAIN) else self.left - len(points)
+        )
+        return self.left <= 0

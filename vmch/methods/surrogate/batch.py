@@ -72,11 +72,8 @@ class _Batch:
             boxes = box, UnitBox(task, logarithms=False)
             self._training = cross_validated(training, boxes, self._best, self._spacing())
             self._box = self._training.box
-        self._open, self.chosen = (
-            self._box.position(pending),
-            pending[:0],
-        )  # positions that await their values
-        self._centres = self._open[:0]
+        self._open = self._box.position(pending)  # positions that await their values
+        self._centres, self.chosen = self._open[:0], pending[:0]
 
     def rounded(self, x: FloatArray) -> FloatArray:
         x = self._task.space.snap(self._task.on_equalities(x))
@@ -153,7 +150,7 @@ class _Batch:
         return False
 
     def _spacing(self) -> float:
-        """Return the distance from the best point within which there are enough points for a linear fit."""
+        """Return the distance from the best point within which it has about D / 2 neighbours."""
         assert self._training is not None and self._best is not None
         distances = np.abs(self._training.u - self._box.position(self._best.x)).max(axis=1)
         distances = np.sort(distances[distances > MIN_RADIUS])

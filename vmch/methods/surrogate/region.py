@@ -133,15 +133,15 @@ class Region:
             self.weight = min(2 * self.weight, MAX_WEIGHT)
         return step
 
-    def restoration(self, failures: int) -> TrialStep:
+    def restoration(self, doublings: int) -> TrialStep:
         """Return the shortest step of the real variables that is predicted to end inside the constraints.
 
-        Each earlier one of `failures` steps that did not get there doubles how far inside it aims.
+        It aims inside by a margin, which `doublings` widens after steps that did not get there.
         """
         twin, free = copy.copy(self), self.free & ~self.training.box.whole
         twin._coefficients, twin._damping = self._coefficients.copy(), 1 / max(self.violation, 1e-3)
         twin._coefficients[:, 0], twin.weight, twin.multipliers = 0.0, MAX_WEIGHT, None
-        margin = max(RESTORATION_MARGIN * self.violation, MIN_RESTORATION_MARGIN) * 2**failures
+        margin = max(RESTORATION_MARGIN * self.violation, MIN_RESTORATION_MARGIN) * 2**doublings
         twin._coefficients[-1] += np.minimum(margin, self._room)
         return twin.step(free=free)
 

@@ -58,7 +58,8 @@ class ModelRun:
         self.relaxed_best: Points | None = None  # the best end of a descent that ignored binary constraints
         self.p_restore = 1.0  # the probability of trying to restore a promising point
         self.start_success_rate = 1.0  # a moving average of the starts that did not fail
-        self.spent = self.validated_at = self.improved_at = self.returns = self.idle = 0
+        self.spent = self.returns = self.idle = 0
+        self.began_at = self.validated_at = self.improved_at = 0  # values of `spent`
 
     def __deepcopy__(self, memo: dict) -> "ModelRun":
         twin = copy.copy(self)
@@ -70,7 +71,7 @@ class ModelRun:
         if not len(self.boxes[0]):
             return self.task.base or evaluate(self.task.sample(1))
         evaluate = partial(self._evaluate_and_learn, evaluate)
-        while not self.settled:
+        while not (self.settled or self.crawls):
             mark(self)
             self.idle += 1
             with np.errstate(all="ignore"):
@@ -78,6 +79,7 @@ class ModelRun:
                     self.descent = (
                         self.next_start(evaluate) if self.incumbent else self._first_descent(evaluate)
                     )
+                    self.began_at = self.spent
                     continue
                 assert self.training is not None
                 if self.spent > self.validated_at + len(self.training.box):
@@ -90,7 +92,8 @@ class ModelRun:
             if self.descent.done:
                 self.record_descent(self.descent)
                 self.descent = None
-        return self.incumbent
+        mark(self)
+        return self.descent.end.improving(self.incumbent) if self.descent else self.incumbent
 
     def _evaluate_and_learn(self, evaluate: Evaluate, x: FloatArray) -> Points:
         self.learn(points := evaluate(self.task.linear.inward(x) if self.task.linear else x))
@@ -255,6 +258,13 @@ class ModelRun:
         return self.task.budget - self.task.spent - self.spent
 
     @property
+    def crawls(self) -> bool:
+        """Tell whether the present descent is the leading one, and has reached `longest_descent`."""
+        if not self.descent or self.spent - self.began_at < (self.settings.longest_descent or np.inf):
+            return False
+        return self.incumbent is None or self.descent.end.key() < self.incumbent.key()
+
+    @property
     def settled(self) -> bool:
         """Tell whether the search has converged, or finds no new point to evaluate."""
         since, patience = self.spent - self.improved_at, self.settings.patience
@@ -270,6 +280,10 @@ class ModelSearch(LoopSearch):
 
     def __init__(self, task: Task, settings: "Model") -> None:
         super().__init__(ModelRun.follow, ModelRun(task, settings), replayable=True, phase="model")
+
+    @property
+    def converged(self) -> bool:  # type: ignore[override]
+        return not self.state.crawls
 
     def held(self) -> Points | None:
         training = self.state.training

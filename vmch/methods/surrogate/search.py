@@ -19,14 +19,16 @@ class Model:
     Args:
         patience: it ends once so many descents in a row have come back to the best point; None for never.
         stagnation: it also ends, between two descents, after so many evaluations without an improvement.
+        longest_descent: it also ends once the leading descent has taken so many evaluations.
     """
 
     patience: int | None = 12
     stagnation: int | None = None
+    longest_descent: int | None = None
 
     def __post_init__(self) -> None:
-        for name, value in (("patience", self.patience), ("stagnation", self.stagnation)):
-            if value is not None:
+        for name in ("patience", "stagnation", "longest_descent"):
+            if (value := vars(self)[name]) is not None:
                 require_number(name, value, 1, whole=True)
 
     def start(self, task: Task) -> Search:

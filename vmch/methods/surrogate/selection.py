@@ -1,7 +1,7 @@
 """This module chooses by cross-validation how the surrogates are fitted. Constants are tuned.
 
-Distant points pin a quadratic down, but distort anything steeper. Logarithms straighten a product of powers,
-but bend a sum. No one choice suits every problem, or every part of one.
+Distant points help where the outputs are nearly quadratic, and harm the fit where they grow faster.
+Logarithms make a product of powers easier to fit, and a linear function harder.
 """
 
 from contextlib import suppress
@@ -46,6 +46,7 @@ def cross_validated(
         training = replace(training, max_distance=FAR if rows is far else NEAR)
     if not boxes[0].logged.any():
         return training
-    other = training.in_box(boxes[int(training.box.logged.any())])
+    logarithmic, linear = boxes
+    other = training.in_box(linear if training.box.logged.any() else logarithmic)
     offsets = other.offsets(other.box.position(centre.x[0]), training.defined)
     return other if error(offsets, rows) < MIN_GAIN * least else training

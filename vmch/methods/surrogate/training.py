@@ -13,7 +13,7 @@ from vmch.problem import assess
 
 MAX_POINTS = MAX_SAMPLE  # so that a step's time does not grow with the run
 CATEGORY_DISTANCE = 0.5  # between two values of a categorical variable, in the unit box
-NEAR, FAR = 4, 30  # the two choices of `max_distance`; tuned
+NEAR, FAR = 4, 30  # the choices of `max_distance`, which is relative to the points' spacing; tuned
 MAX_BLIND = 20  # points for each variable on one plateau, after which descents are tried all the same
 _MIN_POINTS_FOR_BINARY = 6  # before a constraint with two distinct values counts as binary; tuned
 

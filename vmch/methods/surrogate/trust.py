@@ -23,7 +23,7 @@ HIGH_RATIO, LOW_RATIO = 0.7, 0.1  # of actual to predicted decrease, as in COBYQ
 # Curved constraints make good steps look poor (the Maratos effect), so one that lowers f is accepted above
 # this ratio and below this violation, in full steps.
 MARATOS_RATIO, MARATOS_VIOLATION = -2.0, 0.5
-SLIGHT_VIOLATION = 0.03  # below this one, such a step also counts as a fair one for the radius
+SLIGHT_VIOLATION = 0.03  # below this one, such a step neither shrinks the radius much, nor grows it
 FIRST_WEIGHT = 3.0  # see `Region.steered_step`
 # The least relative decrease worth a step: usually, and behind the incumbent.
 FINE_FTOL, ROUGH_FTOL = 1e-6, 1e-3
@@ -208,7 +208,7 @@ class TrustRegion:
         if ratio > 0 or maratos or (self.centre.feasible[0] and point.key() < self.centre.key()):
             self.centre = point
         slight = maratos and violation < SLIGHT_VIOLATION
-        self.update_radius(region, length, max(ratio, HIGH_RATIO) if slight else ratio)
+        self.update_radius(region, length, max(ratio, (LOW_RATIO + HIGH_RATIO) / 2) if slight else ratio)
 
     def update_radius(self, region: Region, length: float, ratio: float) -> None:
         """Resize the trust region by the step's length and the ratio of actual to predicted decrease."""
