@@ -3,7 +3,7 @@
 import importlib
 
 import pytest
-from helpers import ROOT, SHARED, needs_shared
+from helpers import CEC2017, ROOT, SHARED, needs_shared
 
 from vmch.report.result_files import load_entrants
 from vmch.suite import CASES
@@ -69,3 +69,8 @@ def test_the_table_of_the_time_to_an_answer_is_current(script):
 def test_the_standings_are_current(script):
     figures = script("figures")
     assert figures.standings(figures.our_entrants(), load_entrants(SHARED / "entrants")).markdown() in RESULTS
+
+
+@needs_shared
+def test_the_shares_on_cec2017_are_current(script):
+    assert script("u_shares").shares(sorted(CEC2017.glob("runs/*.npz"))).markdown() in RESULTS
