@@ -1,4 +1,7 @@
-"""How the solver time of `plus` grows from 150 to 1,500 variables, for as many gradients."""
+"""How the solver time of `plus` grows from 150 to 1,500 variables, for as many gradients.
+
+The surrogates are off, since only the smaller problem would get them.
+"""
 
 import time
 
@@ -8,6 +11,7 @@ import vmch
 from vmch.tables import Table
 
 GRADIENTS = 60
+PLUS = vmch.Plus(models=False)
 
 
 def chain(dimension, clock):
@@ -26,10 +30,10 @@ def chain(dimension, clock):
 
 def main():
     table, first = Table(["variables", "solver's seconds", "against the first row", "f"], digits=6), 0
-    vmch.solve(chain(150, [0]), seed=0, max_evals=50_000)  # compiles
+    vmch.solve(chain(150, [0]), PLUS, seed=0, max_evals=50_000)  # compiles
     for dimension in (150, 1500):
         clock, began = [0.0], time.process_time()
-        result = vmch.solve(chain(dimension, clock), seed=0, max_evals=GRADIENTS * (dimension + 1))
+        result = vmch.solve(chain(dimension, clock), PLUS, seed=0, max_evals=GRADIENTS * (dimension + 1))
         seconds = time.process_time() - began - clock[0]
         first = first or seconds
         table.rows.append([dimension, round(seconds, 2), round(seconds / first, 1), result.fun])

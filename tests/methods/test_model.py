@@ -75,3 +75,26 @@ def test_from_a_start_it_is_as_good_as_slsqp_for_about_its_evaluations(start, bu
 def test_too_many_variables_are_refused():
     with pytest.raises(vmch.InputError, match="at most 250 variables"):
         vmch.solve(box(in_a_ball, 251), "model")
+
+
+def test_a_filter_from_series_of_values_over_decades_ends_near_an_optimum():
+    series = np.round(10 ** (np.arange(24) / 24), 1)
+    ohms, farads = (
+        np.outer([1e3, 1e4, 1e5], series).ravel(),
+        np.outer(np.logspace(-10, -7, 4), series[::2]).ravel(),
+    )
+
+    def two_stages(x):
+        s, gain = 2j * np.pi * np.r_[3000, np.linspace(50, 1000, 12)], 1
+        for r1, r2, c1, c2 in (x.T[:4, :, None], x.T[4:, :, None]):
+            gain = gain / (1 + s * c2 * (r1 + r2) + s * s * r1 * r2 * c1 * c2)
+        decibels = 20 * np.log10(np.abs(gain))
+        return decibels[:, 0], np.hstack([decibels[:, 1:] - 1, -1 - decibels[:, 1:]]), None
+
+    sets = [ohms, ohms, farads, farads] * 2
+    problem = vmch.Problem(
+        two_stages, *([each[k] for each in sets] for k in (0, -1)), choices=dict(enumerate(sets))
+    )
+    results = [vmch.solve(problem, seed=seed, max_evals=300) for seed in range(6)]
+    assert all(each.success and each.fun < -30 for each in results)
+    assert sum(each.fun < -45 for each in results) >= 3  # real values have optima at -51.3 and -36

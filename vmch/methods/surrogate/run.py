@@ -34,6 +34,7 @@ P_PERTURB = 0.45  # a point near the incumbent
 MIN_ADVANTAGE = 0.01  # the relative lead that makes a point worth restoring to its binary constraints
 MAX_PROMISING = 12  # of this many such points, one that violates the fewest is tried
 RESTORATION_DECAY = 0.6  # each attempt multiplies the probability of another by this
+NEAR_MISS_ADVANTAGE, NEAR_MISS_TRIES = 0.05, 10  # its relative lead in f, and its neighbours to evaluate
 P_LINEAR_SCALE = 0.4  # the probability that a descent begins without logarithms of the variables
 FINEST_FTOL = 1e-11  # the least relative decrease worth a step when refining the incumbent
 RETURN_TOLERANCE = 1e-4  # the relative gap in f within which a descent has returned to the incumbent
@@ -56,9 +57,10 @@ class ModelRun:
         self.to_poll: Points | None = None  # the point to poll around before the next descent
         self.ends: tuple[Points, ...] = ()  # of descents from independent starts
         self.relaxed_best: Points | None = None  # the best end of a descent that ignored binary constraints
+        self.near_miss: Points | None = None  # an infeasible end, whose neighbours get `near_miss_tries`
         self.p_restore = 1.0  # the probability of trying to restore a promising point
         self.start_success_rate = 1.0  # a moving average of the starts that did not fail
-        self.spent = self.returns = self.idle = 0
+        self.spent = self.returns = self.idle = self.near_miss_tries = 0
         self.began_at = self.validated_at = self.improved_at = 0  # values of `spent`
 
     def __deepcopy__(self, memo: dict) -> "ModelRun":
@@ -157,8 +159,10 @@ class ModelRun:
         if training.binary.any() and rng.random() < (P_RELAXED if self.relaxed_best else 1.0):
             start = self._evaluate_start(self._draw_start()[0], evaluate) if self.relaxed_best else incumbent
             return TrustRegion(start, WIDE_RADIUS, None, ftol=ROUGH_FTOL, relaxed=True) if start else None
-        if box.whole.any() and training.defined.any() and rng.random() < P_INTEGER_NEIGHBOUR:
-            x = starts.integer_neighbour(task, training, incumbent, self.tried)
+        near_miss = self.near_miss if self.near_miss_tries else None
+        if box.whole.any() and training.defined.any() and (near_miss or rng.random() < P_INTEGER_NEIGHBOUR):
+            self.near_miss_tries = max(self.near_miss_tries - 1, 0)
+            x = starts.integer_neighbour(task, training, near_miss or incumbent, self.tried)
             if x is not None:
                 start = self._evaluate_start(x, evaluate)
                 return TrustRegion(start, NEAR_RADIUS, incumbent, holds_integers=True) if start else None
@@ -252,6 +256,19 @@ class ModelRun:
             self.returns += 1
         self.incumbent = self.training.points.improving(end.improving(incumbent))
         self.tried |= {self.task.space.snap(end.x)[0, self.task.integers].tobytes()}
+        if self.training.box.whole.all():
+            self._note_near_miss(descent, self.incumbent)
+
+    def _note_near_miss(self, descent: TrustRegion, incumbent: Points) -> None:
+        """Follow up a descent that rounding has left infeasible, where no real variable can restore it."""
+        end, centre, (violation, f) = descent.end, descent.centre, incumbent.key()
+        if not descent.holds_integers:
+            if not centre.feasible[0] and (violation or centre.f[0] < f - NEAR_MISS_ADVANTAGE * abs(f)):
+                self.near_miss, self.near_miss_tries = centre if end.feasible[0] else end, NEAR_MISS_TRIES
+        elif end.feasible[0]:
+            self.near_miss_tries = 0
+        elif self.near_miss_tries:
+            self.near_miss = end.improving(self.near_miss)
 
     @property
     def left(self) -> int:

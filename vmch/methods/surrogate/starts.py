@@ -13,6 +13,7 @@ from vmch.methods.surrogate.unit_box import UnitBox
 CANDIDATES = 5  # random points from which a distant start is chosen
 # Compared on the surrogates: with real variables, and without.
 MAX_MIXED_NEIGHBOURS, MAX_INTEGER_NEIGHBOURS = 12, 150
+MIXED_PENALTY, INTEGER_PENALTY = 3.0, 30.0  # on their violation, which only real variables can mend later
 NEIGHBOUR_RADIUS = 0.2  # of the region in which they are compared
 
 
@@ -101,4 +102,5 @@ def integer_neighbour(
         return None
     region = Region(task, training, origin, NEIGHBOUR_RADIUS, np.ones(len(box), bool))
     steps = (region.step(box.position(row) - region.u, ~box.whole) for row in candidates)
-    return box.point(region.u + min(steps, key=lambda step: step.merit(3.0)).offset)
+    penalty = INTEGER_PENALTY if box.whole.all() else MIXED_PENALTY
+    return box.point(region.u + min(steps, key=lambda step: step.merit(penalty)).offset)
