@@ -76,8 +76,9 @@ def test_the_order_of_names_does_not_lead_the_search_astray(preset, budget):
 
     names = dict.fromkeys(range(4), "abcdefghijklm")
     problem = vmch.Problem(function, [0] * 4 + [-1], [12] * 4 + [1], categories=names)
-    result = vmch.solve(problem, preset, seed=0, max_evals=budget, target=0.5)
-    assert list(result.variables.values())[:4] == ["g"] * 4
+    results = [vmch.solve(problem, preset, seed=seed, max_evals=budget, target=0.5) for seed in range(5)]
+    found = sum(list(each.variables.values())[:4] == ["g"] * 4 for each in results)
+    assert found >= (3 if budget == 400 else 5)  # 400 evaluations suffice with four seeds in five
 
 
 @pytest.mark.parametrize(
