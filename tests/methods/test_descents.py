@@ -89,7 +89,7 @@ class Gradients(LocalMethod):
     def improve(self, black_box, point):
         scaled = ScaledProblem(black_box, point.x[0])
         self.found[:] = [scaled.derivatives(point).f / scaled.span]
-        assert scaled.sharpen() and not scaled.sharpen()
+        assert scaled.use_central_differences() and not scaled.use_central_differences()
         self.found.append(scaled.derivatives(point).f / scaled.span)
         return point
 

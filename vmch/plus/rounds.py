@@ -20,7 +20,7 @@ from vmch.plus.cmaes_rounds import Adapt, Relax
 from vmch.plus.comparison import CLEAR_IMPROVEMENT, Comparison
 from vmch.plus.round import Round, descend_from
 from vmch.plus.state import Run
-from vmch.plus.stopping import MANY_VARIABLES
+from vmch.plus.stopping import MANY_VARIABLES, OPEN_ENDED_OPENING
 
 MODEL_WEIGHT = 8  # times its share, since it needs far fewer evaluations than the others
 MODEL_STAGNATION = 12  # evaluations for each variable without an improvement, after which its turn ends
@@ -28,7 +28,6 @@ LONGEST_DESCENT = 20  # gradients: with exact outputs, SQP takes over from a lon
 VALLEY_STEP = 1000.0  # the `first_step` of that SQP, since it is in narrow valleys that surrogates crawl
 MIN_MODEL_STEPS = 3  # for each variable
 DECIDING_WEIGHT = 4  # times the share of random starts, where their agreement ends the run
-LATE = 1000  # gradients: if they have not agreed by then, they no longer give up behind the incumbent
 MANY_EQUALITIES = 0.8  # for each variable: above this, the repair decides the basin
 REPAIRED_STARTS = 4  # then this many starts are repaired, and the best descends
 P_REFLECT = 0.6  # see `Descent`; some optima are found more often from the boundary
@@ -217,7 +216,7 @@ class Fresh(Round):
         count = width * (REPAIRED_STARTS if many_equalities else 1)
         starts = [self.start(task, run.incumbent) for _ in range(count)]
         own = run.take_x0() if run.incumbent is None else task.x0
-        if run.open_ended and self.independent and run.budget.used > LATE * (run.dimension + 1):
+        if run.open_ended and self.independent and run.budget.used > OPEN_ENDED_OPENING * (run.dimension + 1):
             task = replace(task, bar=np.inf)  # a start that gives up cannot agree with the others
         descent = replace(run.descent, reflects=P_REFLECT if run.settings.reflect and not len(own) else 0.0)
         method = Lockstep(descent, width) if width > 1 else descent

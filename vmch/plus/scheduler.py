@@ -8,11 +8,11 @@ from dataclasses import dataclass
 from vmch.plus.comparison import Comparison
 from vmch.plus.rounds import Round
 from vmch.plus.state import Run
+from vmch.plus.stopping import OPEN_ENDED_OPENING
 
 REWARD = 3.0  # the credit for a turn that clearly improved on the incumbent; tuned
 DESCENT_COST = 20  # gradients, which are reckoned for the descent that ends a turn; tuned
 OPENING = 100  # gradients, before which no round is owed a first turn; tuned
-OPEN_ENDED_OPENING = 1000  # the same in a run that may end as soon as independent starts agree
 CREDIT_DECAY = 0.7  # such a turn multiplies all earlier credit by this; tuned
 
 

@@ -7,6 +7,7 @@ from vmch.plus.comparison import Comparison
 
 MANY_VARIABLES = 50  # above this, chance alone hardly leads to one point twice; tuned
 PATIENCE_DIVISOR = 3  # so the patience is divided by this; tuned
+OPEN_ENDED_OPENING = 1000  # gradients that an open-ended run first gives its starts to agree; tuned
 AGREEING_SHARE = 2 / 3  # of the patience: the independent starts that must agree in an open-ended run; tuned
 
 

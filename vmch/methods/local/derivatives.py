@@ -62,7 +62,7 @@ class ScaledProblem:
         self.step = min(max(EXACT_STEP, 2 * self.noise_level**0.5), MAX_STEP)
         self.central = False
 
-    def sharpen(self) -> bool:
+    def use_central_differences(self) -> bool:
         """Change to central differences with a finer step, if that can help. Return whether it changed.
 
         The bias of a forward difference grows with the curvature, and near an optimum it hides the gradient.
@@ -96,7 +96,7 @@ class ScaledProblem:
         return exact if exact.feasible[0] else point
 
     def derivatives(self, point: Points) -> Derivatives:
-        """Return the user's derivatives, or else finite differences: forward ones, until `sharpen`."""
+        """Return the user's derivatives, or else forward or central differences."""
         task = self.black_box.task
         given = call_outside(task.gradient, task.space.snap(point.x)[0]) if task.gradient else None
         if given is None:

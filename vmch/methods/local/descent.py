@@ -161,7 +161,7 @@ class Polish(LocalMethod):
             )
             point = (repair(scaled, end, band, steps=10) if self.repairs else end).improving(point)
             if slow := not point.improves_on(before, SLOW_GAIN):
-                scaled.sharpen()
+                scaled.use_central_differences()
             if slow and scaled.central and first_step == FIRST_STEP:
                 first_step = SHORT_STEP
             elif not point.improves_on(before, 1e-7 if len(scaled.free) <= MAX_CENTRAL_VARIABLES else 1e-3):

@@ -19,7 +19,7 @@ from vmch.methods.local.limited_memory import NonlinearProgram, minimise
 from vmch.methods.local.repair import restore
 
 MAX_DENSE, DENSE_PER_CONSTRAINT = 100, 5  # variables for SLSQP: in all, or for each constraint
-FTOL = 1e-15  # of that scaled f: SLSQP's own stopping test comes after those of `_Iterates`
+FTOL = 1e-15  # of the scaled f: SLSQP's own stopping test comes after those of `_Iterates`
 RESCALING_DROP = 100  # the factor by which the gradient must have fallen, for SLSQP to begin anew
 WINDOW = 5  # iterations over which progress is judged
 MAX_BACKTRACKS = 24  # in a window; more means that the gradients mislead, as at a kink or in noise
@@ -93,7 +93,7 @@ def sqp(
     if (left := iterations - iterates.count) <= 0 or not iterates.needs_rescaling():
         return end
     if iterates.may_win(end.f.item(0)):
-        scaled.sharpen()
+        scaled.use_central_differences()
     return sqp(
         scaled, end, band=band, precision=precision, iterations=left, cutoff=cutoff, first_step=first_step
     )
@@ -217,7 +217,11 @@ class _Iterates:
             if (f := point.f.item(0)) == np.inf:
                 raise _Stalled
             self.iterate, self.count = point, self.count + 1
-            if self._recent_trials[-1] >= FAILED_SEARCH and self.may_win(f) and self.scaled.sharpen():
+            if (
+                self._recent_trials[-1] >= FAILED_SEARCH
+                and self.may_win(f)
+                and self.scaled.use_central_differences()
+            ):
                 self._recent_f, self._recent_trials = [], []
             self._recent_f = [*self._recent_f[-WINDOW:], f]
             self._recent_trials = [*self._recent_trials[1 - WINDOW :], 0]
@@ -231,6 +235,7 @@ class _Iterates:
         return self._derivatives
 
     def may_win(self, f: float) -> bool:
+        """Tell whether this value is below the cutoff, or so near it that the last digits decide."""
         return f < self.cutoff + TIE * abs(self.cutoff)
 
     def needs_rescaling(self) -> bool:

@@ -20,7 +20,7 @@ TINY = 1e-4  # of a variable's range: a smaller start value may tell its scale
 REACH = 10  # of the first window, in start values
 WINDOW_SHARE = 0.85  # of the budget at most. The rest looks for a better basin within the whole bounds.
 LONG_STEP = 0.1  # of the range: if such a step improves on the start, the bounds tell the scale
-LOOK_AROUND = 100  # without a budget, the least evaluations for each variable that the whole bounds get
+MIN_PATIENCE = 100  # without a budget, the least evaluations for each variable that the whole bounds get
 MIN_GAIN = 1e-3  # the relative gain there that lets the search go on
 MAX_PROBES = 20  # more tiny variables are probed in as many groups
 
@@ -97,7 +97,7 @@ def _in_bounds(task: Task, start: Callable[[Task], Search], ended: Sequence) -> 
     if task.budget_given or task.clock or not (held and ended.converged):
         return Stage(search)
     # No start in the whole bounds would find so small a basin again, so their agreement cannot end the run.
-    patience = max(ended.proposed, LOOK_AROUND * (len(task.lower) + 1))
+    patience = max(ended.proposed, MIN_PATIENCE * (len(task.lower) + 1))
     return Stage(search, until=_Fruitless(held.improving(), patience), until_converged=True)
 
 
