@@ -1,22 +1,73 @@
-"""These functions make file names, and write a file atomically."""
+"""These functions make file names, and write a file atomically and without loss to what a person wrote."""
 
+import hashlib
+import json
 import re
+import shutil
 import uuid
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
+from vmch.errors import InputError
 from vmch.systems import replace_file
+
+RECEIPTS = ".vmch-written"  # in a folder of outputs: the name and the digest of each, a line for every write
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """Yield an empty draft, which then takes the file's place. The file's mode and links to it are kept."""
+    path = path.resolve()
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{uuid.uuid4().hex}.part")
+    try:
+        draft.touch()
+        if path.exists():
+            shutil.copymode(path, draft)
+        yield draft
+        replace_file(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Write a file so that a crash leaves either the old content or the new."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.part")
-    try:
+    with replacing(path) as draft:
         draft.write_bytes(content)
-        replace_file(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+
+
+def write_output(path: Path, content: bytes) -> None:
+    """Write a file for the user. Of an existing one, replace only what vmch wrote and nobody has edited."""
+    if path.is_file() and _digest(path) != hashlib.sha256(content).hexdigest():
+        require_replaceable([path])
+    path.parent.mkdir(parents=True, exist_ok=True)
+    # The receipt comes first, so that a crash leaves no output without one.
+    with (path.parent / RECEIPTS).open("a", encoding="ascii") as receipts:
+        print(json.dumps([path.name, hashlib.sha256(content).hexdigest()]), file=receipts)
+    write_atomically(path, content)
+
+
+def require_replaceable(paths: Iterable[Path]) -> None:
+    """Refuse if one of these files holds a person's work. Call it first, to refuse before anything is done."""
+    for path in paths:
+        if path.is_file() and path.stat().st_size and not is_untouched(path):
+            raise InputError(
+                f"{path} was not written by vmch, or has been edited since. It is left as it is: "
+                "move it, or write elsewhere"
+            )
+
+
+def is_untouched(path: Path) -> bool:
+    """Return whether `write_output` wrote this file as it is."""
+    with suppress(FileNotFoundError):
+        return json.dumps([path.name, _digest(path)]).encode() in (path.parent / RECEIPTS).read_bytes()
+    return False
+
+
+def _digest(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
 
 
 def file_name(text: str) -> str:
