@@ -1,23 +1,31 @@
 """Text files are read here in the encodings and with the line ends that editors really save."""
 
-import codecs
+from collections.abc import Mapping
 from pathlib import Path
 
 from vmch.errors import InputError
 
 MAX_YAML_BYTES = 1 << 20
-_MARKS = (  # UTF-32's little-endian mark starts with UTF-16's
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# The encodings that are read, by rank. Unrestricted, the library takes cp1252 for cp1250. Unranked, it takes
+# some UTF-8 for cp1252, and some short texts for UTF-16 without a byte-order mark.
+PRINTED = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1}  # what a program writes, control codes and all
+SAVED = PRINTED | {"utf_16_le": 2, "utf_16_be": 2}  # what an editor or a spreadsheet program writes
+_MAX_MESS = 2.0  # the library's default is for prose, and rejects tables that are full of signs and units
+
+
+def encoding_of(raw: bytes, ranks: Mapping[str, int] = SAVED) -> str | None:
+    """Return the encoding of a text, or None if it has none of these."""
+    from charset_normalizer import from_bytes
+
+    matches = from_bytes(raw, cp_isolation=list(ranks), threshold=_MAX_MESS, preemptive_behaviour=False)
+    possible = [name for match in matches for name in match.could_be_from_charset]
+    return min(possible, key=ranks.__getitem__, default=None)
 
 
 def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> str:
-    """Read a file of at most `largest` bytes in UTF-8, UTF-16 or UTF-32, with any line ends.
+    """Read a file of at most `largest` bytes in UTF-8, UTF-16, UTF-32 or cp1252, with any line ends.
 
-    A legacy code page cannot be told from its bytes, so it is refused, unless the caller reads only ASCII.
+    A file in another encoding is refused, unless the caller reads only ASCII.
     """
     try:
         with path.open("rb") as file:
@@ -26,28 +34,16 @@ def read_text(path: Path, largest: int, *, only_ascii_matters: bool = False) -> 
         raise InputError(f"{path}: cannot be read ({error.strerror})") from None
     if len(raw) > largest:
         raise InputError(f"{path}: is larger than the limit of {largest:,} bytes")
-    encoding = encoding_of(raw)
-    try:
-        text = raw.decode(encoding, "replace" if only_ascii_matters else "strict")
-    except UnicodeDecodeError as error:
-        line = raw[: error.start].count(b"\n") + 1
-        complaint = f"line {line} is not {encoding.upper()} text; save the file as UTF-8"
-        raise InputError(f"{path}: {complaint}") from None
-    return _tidy(text)
-
-
-def encoding_of(raw: bytes) -> str:
-    """Guess UTF-8, UTF-16 or UTF-32 from the byte-order mark, or else from the zero bytes."""
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:200]:  # UTF-16 without a mark
-        return "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"
-    return encoding
+    if only_ascii_matters:
+        return decoded(raw)
+    if (encoding := encoding_of(raw)) is None:
+        raise InputError(f"{path}: is not text in UTF-8, UTF-16 or Windows-1252; save the file as UTF-8")
+    return _tidy(raw.decode(encoding))
 
 
 def decoded(raw: bytes) -> str:
-    """Decode whatever a program wrote, without failing. A stray zero byte does not make it UTF-16."""
-    wide = 4 * raw[:200].count(0) > len(raw[:200])
-    return _tidy(raw.decode(encoding_of(raw) if wide else "utf-8", "replace")).replace("\0", "")
+    """Decode whatever a program wrote, without failing."""
+    return _tidy(raw.decode(encoding_of(raw, PRINTED) or "utf_8", "replace")).replace("\0", "")
 
 
 def _tidy(text: str) -> str:

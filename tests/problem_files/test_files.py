@@ -47,14 +47,14 @@ def test_results_use_the_users_names_and_sign(load):
 @pytest.mark.parametrize(
     "content",
     [
-        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32")),
+        *(CLEAN.encode(encoding) for encoding in ("utf-8-sig", "utf-16", "utf-16-be", "utf-32", "cp1252")),
         *(CLEAN.replace("\n", end) for end in ("\r\n", "\r", "  # note\n")),
         CLEAN.replace("0.001", "1e-3"),
         CLEAN.replace("<=", "≤").replace("*", "×"),
         CLEAN.replace("größe:", unicodedata.normalize("NFD", "größe:")),
         *(CLEAN.replace("größe", name) for name in ("E", "I", "N", "no", "lambda", "e", "null", "sin")),
     ],
-    ids=range(18),
+    ids=range(19),
 )
 def test_a_file_as_people_save_it_gives_the_same_result(load, content):
     assert same(solved(load(content)), solved(load(CLEAN)))
@@ -66,7 +66,6 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k},' * 9}]\n" f
 @pytest.mark.parametrize(
     ("content", "message"),
     [
-        (CLEAN.encode("cp1252"), "line 4 is not UTF-8"),
         (CLEAN.replace("  n:", "  b:"), "line 6: the key 'b' is given twice"),
         (CLEAN.replace("gap:", "b:"), "variable 'b': the name is given twice"),
         (CLEAN.replace("+ gap", "+ gapp"), "constraint 'größe <= 0.5 . gapp': 'gapp' is not .* mean gap"),
@@ -82,7 +81,7 @@ BOMB = "a0: &a0 [x, x]\n" + "".join(f"a{k + 1}: &a{k + 1} [{f'*a{k},' * 9}]\n" f
         ("a: " + "[" * 30 + "]" * 30, "nested more than 20"),
         ("", "is empty"),
     ],
-    ids=range(15),
+    ids=range(14),
 )
 def test_a_fault_names_the_file_and_the_cause(load, content, message):
     with pytest.raises(vmch.InputError, match=rf"plate\.yaml: .*{message}"):

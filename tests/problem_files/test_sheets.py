@@ -128,7 +128,6 @@ def test_a_workbook_and_rows_inline(load, tmp_path):
         ('name,price\n"rye,1\noats,2', "check its quotes"),
         ("name,price\nrye,1\nTotal,1", "'Total' would count as a row"),
         ("name,price", "at least one row"),
-        ("name,price\nöl,1".encode("cp1252"), "save the file as UTF-8"),
     ],
 )
 def test_a_faulty_table_names_file_row_and_cause(load, table, complaint):

@@ -1,5 +1,6 @@
 """This module reads the section `program` of a problem file."""
 
+import codecs
 import os
 import re
 import shutil
@@ -249,7 +250,7 @@ def _template(file: Path) -> tuple[str, str]:
     if not file.is_file() or file.stat().st_size > MAX_TEMPLATE_BYTES:
         raise InputError(f"{file} must be a file of at most {MAX_TEMPLATE_BYTES:,} bytes")
     raw = file.read_bytes()
-    encoding = encoding_of(raw)
+    encoding = codecs.lookup(encoding_of(raw) or "utf-8").name
     encoding += ("-be" if raw[:1] != b"\xff" else "-le") * (encoding in ("utf-16", "utf-32"))
     try:
         return raw.decode(encoding, "surrogateescape"), encoding
