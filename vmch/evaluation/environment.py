@@ -1,0 +1,32 @@
+"""What a failing model printed is stored and quoted, so the environment's values are taken out of it."""
+
+import os
+import re
+from collections.abc import Iterable
+
+MIN_LENGTH = 3  # a shorter value, such as a number of threads, is in every text
+MAX_WORD = 7  # a value up to this length is replaced only where it stands as a word
+# These are no secrets, and a model's own words are often the same, as "root" and "true" are.
+_USER_NAMES = ("USER", "LOGNAME", "USERNAME")
+_SWITCHES = ("true", "false", "yes", "off")
+
+
+def without_environment(text: str, env: Iterable[tuple[str, str]] = ()) -> str:
+    """Return a text with `$NAME` in place of each value of the environment, and of a program's own `env`."""
+    inherited = [(name, value) for name, value in os.environ.items() if name not in _USER_NAMES]
+    names = {}
+    for name, value in (*inherited, *env):
+        # A message may hold only one line of a key.
+        for line in map(str.strip, value.splitlines()):
+            if len(line) >= MIN_LENGTH and line.lower() not in _SWITCHES and line in text:
+                names[line] = name
+    if not names:
+        return text
+    patterns = [_pattern(value) for value in sorted(names, key=len, reverse=True)]
+    return re.sub("|".join(patterns), lambda found: f"${names[found[0]]}", text)
+
+
+def _pattern(value: str) -> str:
+    if len(value) > MAX_WORD:
+        return re.escape(value)
+    return rf"(?<![^\W_]){re.escape(value)}(?![^\W_])"
