@@ -49,7 +49,7 @@ def write_output(path: Path, content: bytes) -> None:
 
 
 def require_replaceable(paths: Iterable[Path]) -> None:
-    """Refuse if one of these files holds a person's work. Call it first, to refuse before anything is done."""
+    """Refuse if one of these files holds a person's work. Call it before anything is done."""
     for path in paths:
         if path.is_file() and path.stat().st_size and not is_untouched(path):
             raise InputError(
