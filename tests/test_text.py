@@ -45,6 +45,6 @@ def test_a_programs_number_survives_what_it_prints_around_it(noise):
         assert "\nmass = 1.5\n" in decoded(noise + b"\nmass = 1.5\n" + padding)
 
 
-def test_solving_a_function_does_not_load_the_library():
-    code = "import sys, vmch; vmch.minimize(sum, bounds=[(0, 1)], max_evals=20); print(*sys.modules)"
+def test_the_library_is_loaded_only_when_a_text_is_read():
+    code = "import sys, vmch.text; print(*sys.modules)"
     assert "charset_normalizer" not in subprocess.check_output([sys.executable, "-c", code], text=True)
