@@ -29,7 +29,7 @@ def test_the_same_budget_and_seeds(algorithm):
 def test_with_reduction_and_an_integer(algorithm):
     result = vmch.solve(box(on_a_line, 3, integers=[0]), algorithm, vrs=True, seed=0, max_evals=1500)
     assert result.x == pytest.approx([0, 0.5, 0.5], abs=0.02)
-    assert result.x.sum() == pytest.approx(1, abs=1e-12)
+    assert result.success and result.x.sum() == pytest.approx(1, abs=1e-4)  # the release uses the tolerance
 
 
 class PlainISRES(PymooISRES):

@@ -28,7 +28,7 @@ def test_it_solves_an_inequality_and_a_reduced_equality(preset):
     result = vmch.solve(box(in_a_ball, 3), preset, seed=0, max_evals=32_000)
     assert (result.success, result.fun) == (True, pytest.approx(-(3**0.5), abs=1e-3))
     result = vmch.solve(box(on_a_line, 3, integers=[0]), preset, vrs=True, seed=0, max_evals=3000)
-    assert result.x.sum() == pytest.approx(1, abs=1e-12)
+    assert result.success and result.x.sum() == pytest.approx(1, abs=1e-4)  # the release uses the tolerance
     assert result.fun == pytest.approx(0.5, abs=1e-3)
 
 

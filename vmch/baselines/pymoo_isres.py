@@ -13,6 +13,7 @@ from vmch.compiling import kernel
 from vmch.core.loop import Evaluate, LoopAlgorithm
 from vmch.core.search import Task
 from vmch.errors import InputError, require_number
+from vmch.solver.stages import evaluate_extra_starts
 
 
 @dataclass(frozen=True)
@@ -48,6 +49,9 @@ class PymooISRES(LoopAlgorithm):
         rows = evaluate(task.first_population(1)).inequalities(task.tolerance).shape[1]
         problem = Adapter(n_var=len(task.lower), n_ieq_constr=rows, xl=task.lower, xu=task.upper)
         isres = ISRES(n_offsprings=self.offspring, rule=1 / 7, gamma=self.gamma, alpha=self.alpha)
+        if len(task.x0):
+            evaluate_extra_starts(task, evaluate, isres.pop_size)
+            isres.initialization.sampling = task.first_population(isres.pop_size)
         # pymoo's mutation, with `_Columns` where it says `Population`.
         breed = FunctionType(ISRES._infill.__code__, {**ISRES._infill.__globals__, "Population": _Columns})
         with np.errstate(all="ignore"):

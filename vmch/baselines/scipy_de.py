@@ -11,7 +11,9 @@ from vmch.core.loop import Evaluate, LoopAlgorithm
 from vmch.core.points import Points
 from vmch.core.search import Task
 from vmch.errors import require_choice, require_number
+from vmch.solver.stages import evaluate_extra_starts
 
+MIN_POPULATION = 5  # SciPy's
 _MUTATIONS = ("best1", "best2", "rand1", "rand2", "randtobest1", "currenttobest1")
 _STRATEGIES = [mutation + crossover for mutation in _MUTATIONS for crossover in ("bin", "exp")]
 
@@ -36,7 +38,8 @@ class SciPyDE(LoopAlgorithm):
     def run(self, task: Task, evaluate: Evaluate) -> None:
         from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 
-        last = _LastBatch(task, evaluate)
+        last, size = _LastBatch(task, evaluate), max(self.popsize * len(task.lower), MIN_POPULATION)
+        evaluate_extra_starts(task, evaluate, size)
         with np.errstate(all="ignore"):
             differential_evolution(
                 last.objective,
@@ -46,6 +49,7 @@ class SciPyDE(LoopAlgorithm):
                 popsize=self.popsize,
                 recombination=self.recombination,
                 x0=task.x0[0] if len(task.x0) else None,
+                init=task.first_population(size) if len(task.x0) > 1 else "latinhypercube",
                 rng=task.rng,
                 maxiter=sys.maxsize - 1,
                 tol=0.0,

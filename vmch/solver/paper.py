@@ -12,6 +12,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.core.points import Points
 from vmch.core.reduced import on_core_variables
+from vmch.core.release import RELEASE_SHARE
 from vmch.core.search import Search, Task
 from vmch.errors import require_number
 from vmch.solver.adaptation import Choices, Competition, Memory, gains
@@ -19,7 +20,7 @@ from vmch.solver.experts import Ballot, EpsilonConstraint, epsilon_expert
 from vmch.solver.fused import FusedGeneration
 from vmch.solver.population import Population, linearly_reduced, population_trace
 from vmch.solver.settings import VotingSettings
-from vmch.solver.stages import after_extra_starts, with_release
+from vmch.solver.stages import after_extra_starts
 from vmch.solver.strategies import Brood
 from vmch.solver.variation import Variation, redraw_categories
 from vmch.solver.voting import Panel
@@ -31,7 +32,7 @@ class Paper(VotingSettings):
     """`Paper` is the paper's algorithm with its settings, which docs/settings.md explains."""
 
     final_population: int | None = None
-    release: float = 0.1
+    release: float = RELEASE_SHARE  # the stage belongs to `vrs`; 0 gives the algorithm as the paper has it
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -42,8 +43,6 @@ class Paper(VotingSettings):
     def start(self, task: Task) -> Search:
         if len(task.x0) > self.population and task.known is None and self.final_population is None:
             return after_extra_starts(task, self.start, self.population)
-        if task.reduction is not None and self.release:
-            return with_release(task, partial(VotingSearch, self), self.release, self.population)
         return on_core_variables(task, partial(VotingSearch, self))
 
 
