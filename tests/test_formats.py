@@ -61,7 +61,8 @@ def released_solvers():
 @pytest.mark.parametrize(("name", "content"), released_solvers().items(), ids=released_solvers())
 def test_a_solver_saved_at_any_stage_goes_on_by_itself_and_as_a_checkpoint(tmp_path, name, content):
     problem, preset = vmch.get_problem(name[:4]), name.split("-")[1]
-    solver = pickle.loads(content)
+    (file := tmp_path / "run.pkl").write_bytes(content)
+    solver = vmch.Solver.load(file)
     saved, options = solver.result(), {"seed": 2, "max_evals": 4000 if name[:4] == "rc14" else 1500}
     assert (saved.nfev == 0, solver.done) == (name.endswith("start"), name.endswith("end"))
     assert len(saved.history["f"]) == 100 * saved.nfev // options["max_evals"]
@@ -70,7 +71,6 @@ def test_a_solver_saved_at_any_stage_goes_on_by_itself_and_as_a_checkpoint(tmp_p
     enough = np.inf if whole else saved.nfev + 60
     while not solver.done and solver.nfev < enough:
         solver.tell(*problem.evaluate(solver.ask()))
-    (file := tmp_path / "run.pkl").write_bytes(content)
     options["callback"] = None if whole else lambda result: result.nfev >= enough
     results = [solver.result(), *(vmch.solve(problem, preset, checkpoint=file, **options) for _ in range(2))]
     for result in results:
@@ -84,9 +84,10 @@ def test_a_solver_saved_at_any_stage_goes_on_by_itself_and_as_a_checkpoint(tmp_p
 
 
 @both_presets
-def test_a_saved_solver_hands_on_its_population(preset):
+def test_a_saved_solver_hands_on_its_population(preset, tmp_path):
     stage = {"paper": "ReducedSearch", "plus": "evolve-evolved"}[preset]
-    past = pickle.loads(released_solvers()[f"rc05-{preset}-{stage}"]).past()
+    (tmp_path / "run.pkl").write_bytes(released_solvers()[f"rc05-{preset}-{stage}"])
+    past = vmch.Solver.load(tmp_path / "run.pkl").past()
     assert len(np.unique(past.x, axis=0)) >= {"paper": 100, "plus": 8}[preset]
     assert past.values[0] == pytest.approx(vmch.get_problem("rc05").evaluate(past.x)[0])
 
@@ -158,7 +159,7 @@ def test_checkpoints_with_imported_points_a_log_set_aside_and_a_laboratory(tmp_p
     options = {"preset": "paper", "seed": 0, "checkpoint": "tube.vmch"}
     result = vmch.solve(vmch.load_problem("tube.yaml"), max_evals=12, **options)
     assert result.fun == 156.428 and "2 points are still known from old.csv" in result.message
-    with pytest.warns(UserWarning, match="6 evaluations, back from"):
+    with pytest.warns(UserWarning, match="Restored 6 evaluations"):
         vmch.solve(vmch.load_problem("tube.yaml", {"load": 6000}), max_evals=6, **options)
     assert main(["ask", "lab.yaml", "n=2"]) == 0
     assert capsys.readouterr().out.split()[-6:] == ["3", "55", "ethanol", "4", "95", "ethanol"]

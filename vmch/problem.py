@@ -60,6 +60,8 @@ class Problem:
     notes: Sequence[str] = ()  # on how its file was read
     options: Mapping[str, Any] = MappingProxyType({})  # of `solve`, which its file asks for
     overridden: Sequence[str] = ()  # constants that were given other values than its file has
+    trade_off: Mapping[str, Any] | None = None  # of which it is one value; a run stores it in its checkpoint
+    confirmed: Any = None  # `Confirmed`, which the runs of one command share
     has_budget = False  # whether it was given one, and does not just have the default
 
     def __init__(

@@ -114,7 +114,7 @@ def test_a_random_edit_gives_a_true_answer_and_loses_nothing(tmp_path, seed):
         assert runs(tmp_path) == budget
     write(tmp_path, numbers, program)
     spent = runs(tmp_path) if program else 0
-    with pytest.warns(UserWarning, match="back from") if of_model else nullcontext():
+    with pytest.warns(UserWarning, match="Restored") if of_model else nullcontext():
         undone = solve(tmp_path, 10 if of_model else budget, **options)
     assert_true(undone.answer(), numbers)
     assert (undone.violation, undone.fun) <= (first.violation, first.fun)
@@ -214,7 +214,7 @@ def test_an_edit_that_breaks_the_program_can_be_undone(tmp_path):
     with pytest.warns(UserWarning, match="set aside"), pytest.raises(vmch.InputError, match="all failed"):
         solve(tmp_path, 20)
     write(tmp_path, USUAL)
-    with pytest.warns(UserWarning, match="back from"):
+    with pytest.warns(UserWarning, match="Restored"):
         assert solve(tmp_path, 8).fun == first.fun
 
 

@@ -3,7 +3,7 @@
 import os
 import pickle
 from collections.abc import Iterable
-from contextlib import closing
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -14,15 +14,15 @@ from numpy.typing import ArrayLike
 from vmch.adapters.foreign import as_problem
 from vmch.api.arguments import generator_for, resolve_options, whole_seed, with_known
 from vmch.arrays import BoolArray, FloatArray, IntArray
-from vmch.checkpoint.description import settings_from
-from vmch.checkpoint.resume import resumed
-from vmch.checkpoint.saved import Saveable, load_saved
-from vmch.checkpoint.store import Log, is_log
+from vmch.checkpoint import saved
+from vmch.checkpoint.description import describe, settings_from
+from vmch.checkpoint.legacy import Finder
+from vmch.checkpoint.store import is_log, read_contents
 from vmch.core.archive import Best
 from vmch.core.warm_start import WarmStart
 from vmch.engine.batch import Batch
 from vmch.engine.driver import Driver
-from vmch.errors import InputError, require_count
+from vmch.errors import InputError, SettingError, require_count
 from vmch.files import write_atomically
 from vmch.options import SolverOptions, method_taking
 from vmch.problem import Problem, Values, as_values
@@ -32,7 +32,10 @@ if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
 
-class Solver(Saveable):
+MAX_CHOSEN = 10_000  # points that surrogates choose at once, which takes time quadratic in their number
+
+
+class Solver:
     """A `Solver` is one run, driven by `ask` and `tell`.
 
     It never calls the problem's function and does not hold it, so it always pickles.
@@ -45,7 +48,13 @@ class Solver(Saveable):
         problem = as_problem(problem)
         settings, remarks = with_known(problem, options, resolve_options(problem, options))
         remarks.announce(printed=False)
-        self._driver, self._seed = Driver(settings, generator_for(options.seed)), whole_seed(options.seed)
+        rng = generator_for(options.seed)
+        beginning = saved.Beginning(settings, dict(rng.bit_generator.state))
+        self._begin(beginning, Driver(settings, rng), whole_seed(options.seed))
+
+    def settings(self) -> dict[str, Any]:
+        """Return the run's settings as plain data."""
+        return describe(self._driver.settings, self._seed)
 
     @property
     def done(self) -> bool:
@@ -101,6 +110,7 @@ class Solver(Saveable):
             batch.handed_out = True
         waiting = np.vstack([batch.waiting for batch in batches]) if others else first.waiting
         self._open_rows = None if n is None else np.ones(min(n, len(waiting)), bool)
+        self._recording.add("ask", n)
         return waiting[:n].copy() if copy else waiting[:n]
 
     def add(self, x: ArrayLike, f: ArrayLike, g: ArrayLike | None = None, h: ArrayLike | None = None) -> None:
@@ -111,6 +121,9 @@ class Solver(Saveable):
         from vmch.checkpoint.importing import added_points  # most runs need none of this
 
         self._driver.add(added_points(x, (f, g, h), self._driver.settings, self._driver.imported.count))
+        self._recording.add(
+            "add", *(None if each is None else np.array(each, float) for each in (x, f, g, h))
+        )
 
     def numbers(self) -> IntArray:
         """Return, for each point that awaits evaluation, how many the search asked for before it."""
@@ -123,6 +136,7 @@ class Solver(Saveable):
         rows = list(rows)
         for batch, _, positions in self._split(self._among_waiting(rows, len(rows))) if rows else ():
             self._driver.fail(batch, positions.tolist())
+        self._recording.add("fail", np.array(rows, int))
 
     def tell(
         self,
@@ -139,20 +153,14 @@ class Solver(Saveable):
         these failed, `g` and `h` may be left out.
         """
         f = np.array(f, ndmin=1, copy=None)
-        batches = self._driver.batches
-        n, waiting = len(f), sum([len(batch.waiting) for batch in batches])
+        n, waiting = len(f), sum([len(batch.waiting) for batch in self._driver.batches])
         if not 0 < n <= waiting:
             raise InputError(f"{waiting} points await their values, but f has {n}")
         values = as_values(n, f, g, h)
-        if rows is None and n == len(batches[0].waiting) and self._open_rows is None:
-            self._driver.observe(batches[0], values)
-            return
-        chosen = np.arange(n) if rows is None else self._among_waiting(rows, n)
-        for batch, own, positions in self._split(chosen):
-            self._driver.observe(batch, (values[0][own], values[1][own], values[2][own]), positions)
-        if self._open_rows is not None:
-            still_open = np.flatnonzero(self._open_rows)
-            self._open_rows[still_open[chosen[chosen < len(still_open)]]] = False
+        chosen = None if rows is None else self._among_waiting(rows, n)
+        f, g, h = (each.copy() for each in values)  # the caller may reuse its arrays
+        self._observe(f, g, h, chosen)
+        self._recording.add("tell", f, g, h, chosen)
 
     def tell_values(self, values: Values) -> None:
         """Call `tell` with f, g and h in one tuple."""
@@ -171,30 +179,76 @@ class Solver(Saveable):
         return self._driver.warm_start()
 
     def save(self, file: str | os.PathLike[str]) -> None:
-        """Pickle the run to a file, atomically."""
-        if Path(file).is_file() and is_log(Path(file)):
-            raise InputError(f"{file} is a checkpoint, whose evaluations would be lost; name another file")
-        write_atomically(Path(file), pickle.dumps(self))
+        """Write the run to a file, atomically. Of an existing file, only a saved solver is replaced."""
+        if (file := Path(file)).is_file() and file.stat().st_size:
+            if is_log(file):
+                raise InputError(
+                    f"{file} is a checkpoint, whose evaluations would be lost; name another file"
+                )
+            if not saved.is_saved_solver(file):
+                raise InputError(f"{file} is not a saved solver, and would be lost; name another file")
+        write_atomically(file, pickle.dumps(self))
 
     @staticmethod
     def load(file: str | os.PathLike[str]) -> "Solver":
-        """Return a saved solver, or the run in a checkpoint. A pickle can run code, so load only your own."""
+        """Return a saved solver, or the run in a checkpoint. Nothing in the file is run as code."""
+        solver = Solver.__new__(Solver)
         if not is_log(file := Path(file)):
-            return load_saved(file)
-        with closing(Log(file)) as log:
-            contents = log.contents()
-        starts, evaluations = contents.searches, contents.evaluations
-        if not starts:
+            solver._restore(saved.read_state(file, saved.imported_part), saved.imported_part)
+            return solver
+        log = read_contents(file)
+        if not log.searches:
             raise InputError(f"{file} holds no run yet")
         from vmch.checkpoint.importing import with_logged_imports  # most runs need none of this
 
-        settings = replace(settings_from(evaluations.settings, starts[-1].budget), verify=True)
-        driver, _ = resumed(with_logged_imports(settings, contents), starts, evaluations)
-        if evaluations.settings.get("finished"):
-            driver.end()
-        solver = Solver.__new__(Solver)
-        solver._driver, solver._seed = driver, evaluations.settings["seed"]
+        settings = replace(settings_from(log.settings, log.searches[-1].budget), verify=True)
+        beginning = saved.Beginning(with_logged_imports(settings, log), log.searches[0].random, log=log)
+        solver._begin(beginning, beginning.driver(), log.settings["seed"])
         return solver
+
+    def __getstate__(self) -> dict[str, Any]:
+        open_rows = None if self._open_rows is None else self._open_rows.tolist()
+        return saved.saved_state(self._driver, self.settings(), self._recording) | {"open rows": open_rows}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        saved.require_known_format(state)
+        self._restore(state, saved.anything)
+
+    def _begin(self, beginning: saved.Beginning, driver: Driver, seed: int | None) -> None:
+        self._driver, self._seed = driver, seed
+        self._recording = saved.Recording(beginning)
+        self._open_rows: BoolArray | None = None  # which rows of the last `ask(n)` are not told yet
+
+    def _restore(self, state: dict[str, Any], unlisted: Finder) -> None:
+        """Repeat a saved solver's calls or, if they lead elsewhere, begin a new search from its points."""
+        with suppress(InputError):  # as other libraries may cause
+            if recording := saved.recording_in(state, unlisted):
+                self._repeat(recording, state["settings"]["seed"])
+                if saved.stands_as_saved(self._driver, state):
+                    return
+        beginning = saved.new_beginning(state, unlisted)
+        self._begin(beginning, beginning.driver(), state["settings"]["seed"])
+        self._open_rows = None if (rows := state.get("open rows")) is None else np.array(rows, bool)
+
+    def _repeat(self, recording: saved.Recording, seed: int | None) -> None:
+        self._begin(recording.beginning, recording.beginning.driver(), seed)
+        methods: dict[str, Any] = {"ask": self.ask, "add": self.add, "fail": self.fail, "tell": self._observe}
+        for name, *arguments in recording.calls or ():
+            methods[name](*arguments)
+        self._recording = recording
+
+    def _observe(self, f: FloatArray, g: FloatArray, h: FloatArray, chosen: IntArray | None) -> None:
+        """Give the driver the values of these waiting points, or of the first few."""
+        first = self._batch
+        if chosen is None and len(f) == len(first.waiting) and self._open_rows is None:
+            self._driver.observe(first, (f, g, h))
+            return
+        chosen = np.arange(len(f)) if chosen is None else chosen
+        for batch, own, positions in self._split(chosen):
+            self._driver.observe(batch, (f[own], g[own], h[own]), positions)
+        if self._open_rows is not None:
+            still_open = np.flatnonzero(self._open_rows)
+            self._open_rows[still_open[chosen[chosen < len(still_open)]]] = False
 
     @property
     def _batch(self) -> Batch:
@@ -215,6 +269,8 @@ class Solver(Saveable):
         from vmch.methods.surrogate.batch import batch_of  # SciPy's solvers are slow to import
 
         driver = self._driver
+        if min(n, driver.archive.remaining) > MAX_CHOSEN:
+            raise SettingError("n", f"may be at most {MAX_CHOSEN:,}, not {n:,}")
         if not all(batch.handed_out for batch in self._batches) and driver.archive.avoids_repeats:
             driver.suspend()
         waiting = np.vstack(

@@ -11,7 +11,7 @@ import numpy as np
 
 from vmch.checkpoint.description import settings_from
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.model_edits import ModelEdits
+from vmch.checkpoint.model_edits import ModelEdits, other_args
 from vmch.checkpoint.problem_edits import in_todays_variables
 from vmch.checkpoint.resume import warm_start_of
 from vmch.checkpoint.store import Log
@@ -37,7 +37,9 @@ def set_aside_for(file: Path, today: dict[str, Any]) -> list[Path]:
         stored = None
         with suppress(InputError), closing(Log(each)) as log:
             stored = log.settings()
-        if stored and not stored.get("mixed") and not ModelEdits.between(stored, today).names:
+        if not stored or stored.get("mixed") or other_args(stored, today):
+            continue
+        if not ModelEdits.between(stored, today).names:
             found.append(each)
     return found
 

@@ -11,6 +11,7 @@ from vmch.checkpoint.fingerprints import fingerprints
 from vmch.checkpoint.model_edits import ModelEdits, verified
 from vmch.checkpoint.problem_edits import Judged, judged
 from vmch.checkpoint.store import Contents
+from vmch.checkpoint.trade_offs import trade_off_holds
 from vmch.checkpoint.verify import ModelChanged
 from vmch.core.settings import RunSettings
 from vmch.errors import InputError
@@ -22,7 +23,7 @@ from vmch.result.remarks import Remarks
 from vmch.text import have_changed
 
 _EDITABLE = ("bounds", "maximize", "tolerance", "x0")  # any other setting makes another run
-_OF_A_FINISHED_RUN = ("finished", "answer", "trade_off")
+_OF_A_FINISHED_RUN = ("finished", "answer")
 
 
 def described(
@@ -104,6 +105,8 @@ def carried_over(old: Contents, today: Today, check: bool = True) -> CarriedOver
         settings.setdefault("starts", [])  # a search evaluates x0 first if the log has any list of starts
     if found.edits or changed or len(now) != len(log):
         settings = {key: value for key, value in settings.items() if key not in _OF_A_FINISHED_RUN}
+    if len(now) != len(log) or not trade_off_holds(log.settings, today.description):
+        settings.pop("trade_off", None)
     lost, imported = (
         [f"{len(log) - len(found.evaluations):,} of the evaluations, {found.lost}"] * bool(found.lost),
         None,

@@ -22,6 +22,7 @@ from vmch.evaluation.template import formats_in
 from vmch.problem import Problem
 from vmch.problem_files.model import FormulaModel, ProgramModel, content_of
 from vmch.problem_files.operations import Operation
+from vmch.text import decoded
 
 DIGEST = "#"  # begins a fingerprint that is not the value itself
 
@@ -87,7 +88,7 @@ def code_beside(function: ProgramModel) -> list[Path]:
     found = list(dict.fromkeys([*programs, *(each for each in arguments if each.suffix in SCRIPTS)]))
     for script in (each for each in found if each.suffix in SCRIPTS):  # which grow meanwhile
         with suppress(OSError):
-            words = set(re.findall(r"[\w-]+", script.read_text(errors="replace")))
+            words = set(re.findall(r"[\w-]+", decoded(script.read_bytes())))
             beside = sorted(script.parent.glob(f"*{script.suffix}"))
             found += [each for each in beside if each.stem in words and each not in found]
     return [each for each in found if each not in function.files]

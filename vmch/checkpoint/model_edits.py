@@ -10,13 +10,13 @@ import numpy as np
 
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.fingerprints import DIGEST
-from vmch.checkpoint.resume import warm_start_of
-from vmch.checkpoint.verify import ROUNDING, ModelChanged, require_same_model
+from vmch.checkpoint.verify import ROUNDING, Confirmed, ModelChanged, require_same_model
 from vmch.core.settings import RunSettings
+from vmch.core.warm_start import WarmStart
 from vmch.evaluation.evaluator import Call, Evaluator
 from vmch.evaluation.function import NamedOutputs, Unavailable
 from vmch.problem import Problem
-from vmch.problem_files.model import FormulaModel, ProgramModel
+from vmch.problem_files.model import FormulaModel
 from vmch.text import have_changed
 
 OUTDATED = " (before an edit)"  # ends the name of a logged output that the model no longer gives
@@ -62,6 +62,12 @@ class ModelEdits:
         return [*self.certain, *self.inputs, *self.files]
 
 
+def other_args(stored: dict[str, Any], today: dict[str, Any]) -> bool:
+    """Return whether a function's extra arguments differ, as far as they are plain data."""
+    old, new = stored.get("args", today["args"]), today["args"]
+    return len(old) != len(new) or any(a and a != b for a, b in zip(old, new, strict=True))
+
+
 def verified(
     log: Evaluations, problem: Problem, today: dict[str, Any], settings: RunSettings, evaluator: Evaluator
 ) -> tuple[Evaluations, list[str]]:
@@ -72,9 +78,8 @@ def verified(
     """
     function, stored = problem.function, log.settings
     edited, mixed = ModelEdits.between(stored, today), stored.get("mixed", [])
-    old, new = stored.get("args", today["args"]), today["args"]
-    if settings.verify and (len(old) != len(new) or any(a and a != b for a, b in zip(old, new, strict=True))):
-        raise ModelChanged("args has changed, which verify=False would overlook")
+    if settings.verify and other_args(stored, today):
+        raise ModelChanged("args has changed")
     if edited.certain:
         raise ModelChanged(have_changed(edited.certain))
     # Undoing an edit does not make the values from meanwhile true.
@@ -85,9 +90,9 @@ def verified(
     if not (settings.verify or edited.inputs):
         unchecked = {"mixed": sorted({*mixed, *edited.files})} if edited.files else {}
         return replace(log, settings=stored | unchecked), edits
-    trusted = isinstance(function, ProgramModel) and "fingerprint" in stored and not edited.others
-    if edits or not (trusted or (isinstance(function, FormulaModel) and len(log))):
-        log = _evaluated_again(settings, evaluator, log, edits)
+    if edits or "inherited" in stored or not isinstance(function, FormulaModel):  # formulas are judged anew
+        confirmed = problem.confirmed if problem.confirmed and not (edits or edited.others) else Confirmed()
+        log = _evaluated_again(settings, evaluator, log, edits, confirmed)
     failed = log.x[log.failed & log.inside()] if edits or edited.others else log.x[:0]
     if len(failed) and not evaluator.evaluate(failed[-1:], retried=True).failed:  # the failures would mislead
         log = log[~log.failed]
@@ -96,18 +101,21 @@ def verified(
 
 
 def _evaluated_again(
-    settings: RunSettings, evaluator: Evaluator, log: Evaluations, edits: list[str]
+    settings: RunSettings, evaluator: Evaluator, log: Evaluations, edits: list[str], confirmed: Confirmed
 ) -> Evaluations:
-    """Check the model at two points within today's bounds."""
+    """Check the model at two points within today's bounds, of which one is the best."""
     rows, cause = np.flatnonzero(log.inside()), f"{have_changed(edits)}, and " if edits else ""
-    x, values = log.x[rows], (log.f[rows], log.g[rows], log.h[rows])
-    if not len(log) and (inherited := warm_start_of(settings, log)):
-        x, values = inherited.only_best().x, inherited.only_best().values
-    elif edits and np.isfinite(log.f).any() and not np.isfinite(values[0]).any():
+    points = WarmStart({}, 0, 0, log.x, log.values)[rows]
+    if inherited := log.settings.get("inherited"):
+        best = WarmStart.from_data(inherited, log.x.shape[1]).only_best()
+        points = points.plus(best.x, best.values)
+    elif edits and np.isfinite(log.f).any() and not np.isfinite(points.values[0]).any():
         raise ModelChanged(f"{cause}no logged point lies within the bounds, to check it with")
+    current = np.flatnonzero(confirmed.among(log.x[rows], log.search[rows]))
     try:
-        calls = require_same_model(evaluator, settings, x, values, bool(edits)) if len(x) else {}
-        return _with_todays_outputs(log, {rows[k]: call for k, call in calls.items()}) if len(log) else log
+        calls = require_same_model(evaluator, settings, points.x, points.values, bool(edits), current)
+        confirmed.points += [call.x[0] for call in calls.values()]
+        return _with_todays_outputs(log, {rows[k]: call for k, call in calls.items() if k < len(rows)})
     except Unavailable as error:
         undo = "\nIf the change is the cause, undo it, or name another checkpoint to start anew."
         raise Unavailable(f"{cause}the model cannot be checked, since {error}{undo * bool(edits)}") from None

@@ -15,13 +15,15 @@ from vmch.checkpoint.aside import set_aside_for
 from vmch.checkpoint.carrying_over import AnotherRun
 from vmch.checkpoint.description import differences
 from vmch.checkpoint.importing import Import, with_logged_imports
+from vmch.checkpoint.legacy import stand_in
 from vmch.checkpoint.recorder import Recorder
 from vmch.checkpoint.resume import resumed
-from vmch.checkpoint.saved import load_saved
+from vmch.checkpoint.saved import read_state
 from vmch.checkpoint.store import Contents, Log, SearchStart, is_log, read_contents
 from vmch.checkpoint.updating import Update
 from vmch.checkpoint.verify import require_same_model
 from vmch.checkpoint.watching import EditWatch
+from vmch.core.warm_start import WarmStart
 from vmch.engine.driver import Driver
 from vmch.errors import InputError
 from vmch.evaluation.evaluator import COSTLY, Evaluator
@@ -64,6 +66,8 @@ def checkpointed(
                 log.begin(start)
             if contents.settings.get("answer") and not driver.done:
                 log.update({"answer": None})
+            if trade_off := update.today.problem.trade_off:
+                log.update({"trade_off": trade_off})
             del contents, evaluations
             at_close = partial(watch.closing_settings, first=update.today.description["model"])
             yield driver, Recorder(log, start.search, evaluator, settings.labels, at_close)
@@ -159,10 +163,11 @@ def with_advice(file: Path, folder: Path | None = None) -> Iterator[None]:
 
 def _convert(update: Update, evaluator: Evaluator) -> None:
     """Convert a checkpoint of format 1, which was a saved solver, and keep a copy of it."""
-    solver = load_saved(file := update.file)
-    best, settings = (warm_start := solver.past()).only_best(), update.today.settings
-    changed = differences(solver.settings(), update.today.description)
-    changed += [f"max_evals ({solver.budget}; it may only grow)"] * (settings.budget < solver.budget)
+    state, settings = read_state(file := update.file, stand_in), update.today.settings
+    warm_start = WarmStart.from_data(state["past"], len(state["settings"]["lower"]))
+    best, budget = warm_start.only_best(), state["budget"]
+    changed = differences(state["settings"], update.today.description)
+    changed += [f"max_evals ({budget}; it may only grow)"] * (settings.budget < budget)
     try:
         if changed:
             raise InputError(f"it holds a run with other {' and '.join(changed)}")
@@ -176,7 +181,7 @@ def _convert(update: Update, evaluator: Evaluator) -> None:
         raise InputError(f"{file} cannot go on: {cause}.\nIts evaluations are kept. {advice}") from None
     copies = (file.with_name(f"{file.name}.pickle{k or ''}") for k in range(1_000_000))
     shutil.copy2(file, next(copy for copy in copies if not copy.exists()))
-    ended = {"ended_with_budget": solver.budget} if solver.done else {}
+    ended = {} if state["pending"] else {"ended_with_budget": budget}
     Log.write(file, Contents.new(update.today.description | {"inherited": warm_start.as_data() | ended}))
 
 
@@ -188,7 +193,8 @@ def locked(file: Path) -> Iterator[None]:
     if file.is_dir():
         raise InputError(f"checkpoint must name a file, and {file} is a folder")
     file.parent.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(path := file.with_name(f".{file.name}.lock"))
+    target = file.resolve()  # a link shares the lock
+    lock = FileLock(path := target.with_name(f".{target.name}.lock"))
     try:
         lock.acquire(timeout=0)
     except Timeout:

@@ -15,8 +15,9 @@ import numpy as np
 from vmch.arrays import FloatArray, IntArray
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.errors import InputError
+from vmch.files import replacing
 from vmch.problem import Values
-from vmch.systems import duplicate, replace_file
+from vmch.systems import duplicate
 
 FORMAT = 2
 APPLICATION = int.from_bytes(b"vmch")
@@ -102,28 +103,14 @@ class Log:
     @staticmethod
     def write(file: Path, contents: Contents, old_name: Path | None = None) -> None:
         """Write a whole log atomically. A file of that name is replaced, and stays as any `old_name`."""
-        draft = file.with_name(f".{file.name}.part")
-        draft.unlink(missing_ok=True)
         try:
-            with closing(sqlite3.connect(draft)) as connection:
-                connection.executescript(f"PRAGMA journal_mode = OFF; {_DURABLE} BEGIN; {_SCHEMA}")
-                connection.executemany("INSERT INTO settings VALUES (?, ?)", _as_json(contents.settings))
-                connection.executemany(
-                    "INSERT INTO searches VALUES (?, ?, ?, ?)", map(_row, contents.searches)
-                )
-                _insert_all(connection, "", contents.evaluations)
-                if contents.imported:
-                    connection.execute(f"CREATE TABLE {_IMPORTED}evaluations ({_COLUMNS})")
-                    _insert_all(connection, _IMPORTED, contents.imported)
-                connection.commit()
-            if old_name:
-                duplicate(file, old_name)
-            Path(f"{file}-journal").unlink(missing_ok=True)  # of a log that was deleted after a kill
-            replace_file(draft, file)
+            with replacing(file) as draft:
+                _fill(draft, contents)
+                if old_name:
+                    duplicate(file.resolve(), old_name)
+                Path(f"{file.resolve()}-journal").unlink(missing_ok=True)  # of a log deleted after a kill
         except sqlite3.Error as error:
             raise OSError(f"{file} cannot be written: {error}") from None
-        finally:
-            draft.unlink(missing_ok=True)
 
     def settings(self) -> dict[str, Any]:
         with self._reading():
@@ -253,6 +240,18 @@ def read_evaluations(file: str | os.PathLike[str]) -> Evaluations:
 def read_contents(file: Path) -> Contents:
     with closing(Log(file)) as log:
         return log.contents()
+
+
+def _fill(draft: Path, contents: Contents) -> None:
+    with closing(sqlite3.connect(draft)) as connection:
+        connection.executescript(f"PRAGMA journal_mode = OFF; {_DURABLE} BEGIN; {_SCHEMA}")
+        connection.executemany("INSERT INTO settings VALUES (?, ?)", _as_json(contents.settings))
+        connection.executemany("INSERT INTO searches VALUES (?, ?, ?, ?)", map(_row, contents.searches))
+        _insert_all(connection, "", contents.evaluations)
+        if contents.imported:
+            connection.execute(f"CREATE TABLE {_IMPORTED}evaluations ({_COLUMNS})")
+            _insert_all(connection, _IMPORTED, contents.imported)
+        connection.commit()
 
 
 def _insert(connection: sqlite3.Connection, prefix: str, search: int, blocks: Sequence[Block]) -> None:

@@ -18,13 +18,14 @@ from vmch.checkpoint.store import Contents, Log, read_contents
 from vmch.checkpoint.verify import ModelChanged
 from vmch.errors import InputError
 from vmch.evaluation.function import Unavailable
-from vmch.files import folder_of
+from vmch.files import folder_of, replacing
 from vmch.problem import best_first
 from vmch.result.remarks import Remarks
-from vmch.systems import duplicate, replace_file
+from vmch.systems import duplicate
 from vmch.text import counted
 
-MAX_CANDIDATES = 2  # logs that were set aside, which are checked before a new one is begun
+# Before a new log is begun, so many of those set aside are checked, or one for so much of the budget.
+MIN_CANDIDATES, BUDGET_FOR_A_CANDIDATE = 4, 20
 
 
 @dataclass
@@ -55,8 +56,6 @@ class Update:
         self.remarks.extend(carried.remarks)
         if aside:
             self.remarks.note_loss(f"Set aside in {aside.name}: {'; '.join(carried.lost)}.", warn=False)
-        elif carried.edited and others and self.today.description["formulas"]:
-            self.remarks.notes.append(f"{others[0].name} may hold further evaluations of this model.")
         return carried.contents
 
     def _change_model(self, old: Contents, cause: str, others: list[Path]) -> Contents:
@@ -88,20 +87,20 @@ class Update:
     def _take_back(self, file: Path, carried: CarriedOver, said: list[str], aside: Path | None) -> Contents:
         """Put a log that was set aside in the checkpoint's place, which moves to `aside`."""
         if aside:
-            duplicate(self.file, aside)
+            duplicate(self.file.resolve(), aside)
             move_folders(self.file, aside)
-        replace_file(file, self.file)
+        with replacing(self.file) as draft:
+            shutil.copyfile(file, draft)
+        file.unlink()
         move_folders(file, self.file)
         count = counted(spent(carried.contents.evaluations), "evaluation")
-        self.remarks.note_loss(
-            " ".join([*said, f"Today's model has {count}, back from {file.name}."]), warn=False
-        )
+        self.remarks.note_loss(" ".join([*said, f"Restored {count} from {file.name}."]), warn=False)
         self.remarks.extend(carried.remarks)
         return carried.contents
 
     def _earlier_log(self, files: list[Path]) -> tuple[Path, CarriedOver] | None:
         """Return the first of these logs that is of today's model, brought up to date."""
-        for file in files[:MAX_CANDIDATES]:
+        for file in files[: max(MIN_CANDIDATES, self.today.settings.budget // BUDGET_FOR_A_CANDIDATE)]:
             try:
                 carried = carried_over(old := read_contents(file), self.today)
             except Unavailable:

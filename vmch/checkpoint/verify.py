@@ -1,10 +1,12 @@
 """A model is verified against a log by evaluating some of the logged points again."""
 
 import warnings
+from collections.abc import Container
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from vmch.arrays import FloatArray
+from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.core.settings import RunSettings
 from vmch.errors import InputError
 from vmch.evaluation.evaluator import Call, Evaluator
@@ -18,6 +20,23 @@ DEVIATIONS, DEVIATIONS_OF_BEST = 6, 10
 
 class ModelChanged(InputError):
     """A log's values are not those of today's model. The message says why."""
+
+
+@dataclass
+class Confirmed:
+    """What one command, such as a trade-off, has seen of its model, so that it checks no point twice."""
+
+    last_search: int | None = None  # in the log, when the command began
+    points: list[FloatArray] = field(default_factory=list)  # of that search and earlier ones
+
+    def among(self, x: FloatArray, search: IntArray) -> BoolArray:
+        """Return which of a log's points this command has evaluated."""
+        if self.last_search is None:
+            self.last_search = int(search.max(initial=-1))
+        found = search > self.last_search
+        for point in self.points:
+            found |= (x == point).all(axis=1)
+        return found
 
 
 def rounding(settings: RunSettings, values: Values) -> FloatArray:
@@ -36,22 +55,29 @@ def require_same_shape(then: Values, now: Values) -> None:
 
 
 def require_same_model(
-    evaluator: Evaluator, settings: RunSettings, x: FloatArray, values: Values, edited: bool
+    evaluator: Evaluator,
+    settings: RunSettings,
+    x: FloatArray,
+    values: Values,
+    edited: bool,
+    current: Container[int] = (),
 ) -> dict[int, Call]:
     """Raise `ModelChanged` unless the model gives the logged values, and return the new calls by row.
 
-    None are returned if the values scatter.
+    None are returned if the values scatter. The `current` rows are known to be of this model.
 
     The best point is evaluated since it may be the answer, and an ordinary one since different models
     often agree at an optimum. Noise excuses a difference only if the model is not known to be `edited`.
     """
-    points = settings.transform.points(x, values)
+    points, violation = settings.transform.assess(x, values)
     if not len(defined := np.flatnonzero(points.f < np.inf)):
         return {}
-    early, best = defined[:100], best_first(points.f, points.violation)[0]
+    early, best = defined[:100], best_first(points.f, violation)[0]
     ordinary = early[np.argsort(points.f[early], kind="stable")[3 * len(early) // 4]]
     allowed, noisy, calls = rounding(settings, values), None, {}
     for row, deviations in {ordinary: DEVIATIONS, best: DEVIATIONS_OF_BEST}.items():
+        if row in current:
+            continue
         then: Values = values[0][row : row + 1], values[1][row : row + 1], values[2][row : row + 1]
         repeats = _Repeats(evaluator, x[row : row + 1], then, allowed[row])
         while (changed := repeats.differing(deviations)).any():

@@ -110,7 +110,7 @@ def explain_failures(result: "Result", obstacle: str | None, first_reason: str |
         if result.nfail >= MANY_FAILURES * result.nfev:
             result.warn(sentence)
         else:
-            result.message += f" {sentence}"
+            result.note(sentence)
 
 
 def _one_line(reason: str) -> str:
