@@ -1,9 +1,10 @@
 """Random convex problems that are built around their KKT conditions, so their multipliers are known."""
 
 from dataclasses import dataclass
+from itertools import cycle
 
 import numpy as np
-from helpers import box, rounded
+from helpers import box
 
 import vmch
 
@@ -13,6 +14,21 @@ class Known:
     problem: vmch.Problem
     least: float
     multipliers: np.ndarray  # of the inequalities
+
+
+def printed(values, form):
+    """Return values as a program prints them: with a count of digits, a format, or in single precision."""
+    if form == "single":
+        return values.astype(np.float32).astype(float)
+    form = f".{form}g" if isinstance(form, int) else form
+    return np.vectorize(lambda value: float(format(value, form)), otypes=[float])(values)
+
+
+def all_printed(f, sides, digits):
+    """`digits` is one form for all, or a tuple: the objective's, then those that the sides take in turn."""
+    first, *others = digits if isinstance(digits, tuple) else (digits, digits)
+    columns = [printed(side, form) for side, form in zip(sides.T, cycle(others))]
+    return printed(f, first), np.column_stack(columns)
 
 
 def known_optimum(seed, digits=17, curved=False, dimension=4, constraints=4):
@@ -38,7 +54,7 @@ def known_optimum(seed, digits=17, curved=False, dimension=4, constraints=4):
         return f + np.expm1(step @ skew) - step @ skew, units * sides
 
     def evaluate(x):
-        f, sides = rounded(outputs, digits)(x) if digits < 17 else outputs(x)
+        f, sides = all_printed(*outputs(x), digits)
         return f, sides - units * limits, None
 
     return Known(box(evaluate, dimension), least, multipliers / units)
@@ -59,7 +75,7 @@ def known_design(seed, digits=17, dimension=4, constraints=4):
         return f, limits * usage * np.exp(step @ powers.T)
 
     def evaluate(x):
-        f, sides = rounded(outputs, digits)(x) if digits < 17 else outputs(x)
+        f, sides = all_printed(*outputs(x), digits)
         return f, sides - limits, None
 
     lower, upper = best / rng.uniform(1.5, 10, dimension), best * rng.uniform(1.5, 10, dimension)

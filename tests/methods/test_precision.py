@@ -1,6 +1,7 @@
 import numpy as np
 import pytest
 from helpers import box, in_a_ball, rounded
+from known_optima import printed
 
 import vmch
 
@@ -32,6 +33,33 @@ def found(function, seed):
 )
 def test_the_precision_of_the_outputs_is_found(function, low, high, seed):
     assert low <= found(function, seed).precision <= high
+
+
+@pytest.mark.parametrize("form", [6, 8, ".3f", "single"])
+@pytest.mark.parametrize("integers", [[], [3]])
+def test_one_rounded_constraint_among_exact_outputs_is_noticed(form, integers):
+    def evaluate(x):
+        stress = printed(170 * np.exp(x.mean(axis=1) / 3), form)
+        return bumpy(x)[0], np.c_[x[:, 0] - 1, stress - 160, x[:, 1] * x[:, 2] - 1], None
+
+    results = [vmch.solve(box(evaluate, 4, integers=integers), seed=seed, max_evals=14) for seed in range(4)]
+    assert all(1e-10 < each.precision <= 1e-3 for each in results)
+
+
+@pytest.mark.parametrize("flat", [0.0, 1.0, -1000.0])
+def test_exact_outputs_take_two_points_beside_a_constraint_that_stands_still(flat):
+    problem = box(lambda x: (bumpy(x)[0], np.c_[x[:, 0] - 5, np.full(len(x), flat)], None), 4)
+    result = vmch.solve(problem, seed=0, max_evals=20)
+    assert (result.precision < 1e-15, result.phases["precision"]["evaluations"]) == (True, 2)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_coarse_output_far_from_its_limit_does_not_blur_the_others(seed):
+    def evaluate(x):
+        f, g, _ = in_a_ball(x)
+        return f, np.c_[g, printed(np.exp(x[:, 0] / 3), 3) - 5], None
+
+    assert vmch.solve(box(evaluate, 4), seed=seed, max_evals=150).fun == pytest.approx(-2, abs=1e-7)
 
 
 def test_the_result_says_what_it_found():

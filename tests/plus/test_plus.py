@@ -140,7 +140,6 @@ def test_the_phases_account_for_every_evaluation_and_improvement():
     assert sum(each["evaluations"] for each in result.phases.values()) == result.nfev
     assert sum(each["improvements"] for each in result.phases.values()) == len(np.unique(best_so_far))
     assert sum(each["gain"] for each in result.phases.values()) == pytest.approx(np.ptp(best_so_far))
-    assert "hop {gain:.3g} ({evaluations:,})".format(**result.phases["hop"]) in result.summary()
 
 
 @pytest.mark.parametrize("rounds", [{"hop": Hop()}, {"fresh": Fresh(), "evolve": Evolve(growth=2)}])

@@ -1,9 +1,11 @@
 """Active constraints, bounds and conflicts agree with the numbers, and a gain is right or unknown."""
 
+import shutil
+
 import numpy as np
 import pytest
 from helpers import box
-from known_optima import known_design, known_optimum
+from known_optima import known_design, known_optimum, printed
 
 import vmch
 
@@ -21,6 +23,80 @@ def test_a_gain_is_right_or_unknown_and_most_are_known(build, seeds):
     known = [(gain, true) for gain, true in pairs if gain is not None]
     assert [gain for gain, _ in known] == pytest.approx([true for _, true in known], rel=0.15)
     assert len(known) > len(pairs) / 2 > len(seeds) / 2
+
+
+@pytest.mark.parametrize("digits", [(17, 17, 6), (6, 17), (17, "single"), (17, 17, ".4f")], ids=str)
+def test_gains_hold_where_each_output_has_its_own_precision(digits):
+    pairs = [pair for seed in range(6) for pair in gains(known_optimum(seed, digits), seed, 70)]
+    known = [(gain, true) for gain, true in pairs if gain is not None]
+    assert [gain for gain, _ in known] == pytest.approx([true for _, true in known], rel=0.15)
+    assert len(known) > len(pairs) / 2 > 3
+
+
+def rod_from_program(mass, stress, tmp_path, **settings):
+    (tmp_path / "rod.yaml").write_text(f"""
+    variables: {{a: [10, 100]}}
+    program:
+      command: [awk, 'BEGIN {{ printf "%{mass} %{stress}", {{a}}, 4000 / {{a}} }}']
+      outputs: [mass, stress]
+    minimize: mass
+    constraints: {{strength: stress <= 160, room: a <= 90}}
+    """)
+    return vmch.solve(vmch.load_problem(tmp_path / "rod.yaml"), **settings)
+
+
+def rod_from_function(mass, stress, _, **settings):
+    def rod(a):
+        return {
+            "mass": printed(np.array(a), mass).item(),
+            "stress": printed(np.array(4000 / a), stress).item(),
+        }
+
+    limits = {"strength": "stress <= 160", "room": "a <= 90"}
+    return vmch.solve(
+        vmch.from_function(rod, {"a": (10, 100)}, minimize="mass", constraints=limits), **settings
+    )
+
+
+def rod_from_problem(mass, stress, _, **settings):
+    def rod(x):
+        return printed(x[:, 0], mass), np.c_[printed(4000 / x, stress) - 160, x - 90], None
+
+    return vmch.solve(vmch.Problem(rod, [10], [100]), **settings)
+
+
+def rod_from_minimize(mass, stress, _, **settings):
+    limit = {"type": "ineq", "fun": lambda x: np.r_[160 - printed(4000 / x, stress), 90 - x]}
+    return vmch.minimize(
+        lambda x: printed(x, mass)[0], [47.3], bounds=[(10, 100)], constraints=limit, **settings
+    )
+
+
+@pytest.mark.parametrize(
+    "forms", [(".17g", ".6g"), (".6g", ".17g"), (".17g", ".2f"), (".3f", ".17g")], ids=str
+)
+@pytest.mark.parametrize("rod", [rod_from_program, rod_from_function, rod_from_problem, rod_from_minimize])
+def test_the_rods_gain_is_known_whichever_output_is_rounded(rod, forms, tmp_path):
+    if rod is rod_from_program and not shutil.which("awk"):
+        pytest.skip("needs awk")
+    for seed in range(2):
+        result = rod(*forms, tmp_path, seed=seed, max_evals=40)
+        strength, room = result.answer()["constraints"].values()
+        assert result.precision > 1e-9
+        assert (strength["active"], room["active"]) == (True, False)
+        assert abs(strength["sensitivity"]) == pytest.approx(4000 / 160**2, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_formula_that_hides_an_outputs_rounding_does_not_spoil_the_gain(seed):
+    def rod(a):
+        return {"stress": float(f"{4000 / a:.5g}")}
+
+    problem = vmch.from_function(
+        rod, {"a": (10, 100)}, minimize="a", constraints={"hot": "stress <= 185 - a"}
+    )
+    (hot,) = vmch.solve(problem, seed=seed, max_evals=40).answer()["constraints"].values()
+    assert hot["sensitivity"] == pytest.approx(-1 / (4000 / 25**2 - 1), rel=0.05)
 
 
 def from_text(tmp_path, text, **settings):

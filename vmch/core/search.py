@@ -1,7 +1,7 @@
 """The contract between the driver and an algorithm."""
 
 import copy
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -27,14 +27,19 @@ MAX_EXPLAINED = 200  # variables, up to which a result has sensitivities
 
 @dataclass(frozen=True)
 class Precision:
-    """This is the outputs' relative rounding, or the relative standard deviation of their noise."""
+    """The outputs' relative rounding, or the relative standard deviation of their noise."""
 
     relative: float = float(np.finfo(float).eps)
     noisy: bool = False
+    exact_outputs: Sequence[int] = ()  # beside the rounded ones; f is 0, and g and h follow
 
     @property
     def exact(self) -> bool:
         return self.relative <= 1e-12 and not self.noisy
+
+    def of(self, outputs: IntArray) -> float:
+        """Return the coarsest precision among these outputs."""
+        return Precision().relative if np.isin(outputs, self.exact_outputs).all() else self.relative
 
 
 @dataclass(frozen=True)

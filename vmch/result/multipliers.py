@@ -16,6 +16,7 @@ from vmch.arrays import FloatArray
 RESIDUAL_GRADIENTS = 1e-3, 3e-3, 0.01, 0.03, 0.1, 0.3, 1.0
 CURVATURES = 0.003, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0, 1e3
 NOISE_FACTORS = 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0, 1e3
+HIDDEN_ROUNDINGS = 1e-9, 1e-8, 1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3
 REACHES = 3.0, 0.3, 0.1, 0.03, 0.01  # shares of the box, beyond which higher orders outweigh the second
 RESIDUAL_PRIOR = 4.0  # a residual gradient's prior probability falls as this power of its size
 MAX_MULTIPLIER = 30.0  # the prior standard deviation, for a constraint at its limit
@@ -29,7 +30,12 @@ SHELLS_A_DECADE = 3  # of the distance from the best point
 
 
 def estimate_multipliers(
-    objective: FloatArray, constraints: FloatArray, offsets: FloatArray, slacks: FloatArray, noise: float
+    objective: FloatArray,
+    constraints: FloatArray,
+    offsets: FloatArray,
+    slacks: FloatArray,
+    noise: float,
+    last_digits: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Estimate the Lagrange multipliers of K constraints `c <= 0`.
 
@@ -42,21 +48,30 @@ def estimate_multipliers(
         offsets: of the points from the best one, of shape (n, D), as shares of the box.
         slacks: of the constraints at the best point, of shape (K,).
         noise: the expected error of one value of the objective.
+        last_digits: of each constraint, or 0 if it is not rounded.
     """
     # Far points can mislead where the outputs are far from quadratic, so the nearest that can tell decide.
     distance, fits = np.linalg.norm(offsets, axis=1), []
     for count in sorted({int((distance <= radius).sum()) for radius in RADII}):
         if count >= min(2 * offsets.shape[1] + 2, len(distance)):
             near = np.argsort(distance)[:count]
-            fits.append(_averaged_fit(objective[near], constraints[near], offsets[near], slacks, noise))
+            data = objective[near], constraints[near], offsets[near]
+            fits.append(_averaged_fit(*data, slacks, noise, last_digits))
     multipliers, errors, units = map(np.array, zip(*fits, strict=True))
     known = errors <= MAX_ERROR * np.abs(multipliers)
     chosen = np.where(known.any(axis=0), known.argmax(axis=0), errors.argmin(axis=0)), np.arange(len(slacks))
-    return multipliers[chosen], errors[chosen], units[chosen]
+    # Where two fits are sure and disagree, the nearest points may all lie on one line.
+    disagreement = np.max(np.abs(multipliers - multipliers[chosen]), axis=0, where=known, initial=0.0)
+    return multipliers[chosen], np.maximum(errors[chosen], disagreement / 3), units[chosen]
 
 
 def _averaged_fit(
-    objective: FloatArray, constraints: FloatArray, offsets: FloatArray, slacks: FloatArray, noise: float
+    objective: FloatArray,
+    constraints: FloatArray,
+    offsets: FloatArray,
+    slacks: FloatArray,
+    noise: float,
+    last_digits: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
     """Maximise the likelihood over one hyperparameter at a time, and average all the fits on the way."""
     count = max(FITTED_POINTS, 3 * offsets.shape[1] + 10)
@@ -65,11 +80,10 @@ def _averaged_fit(
     distance = np.linalg.norm(offsets[rows], axis=1)
     y, a = objective[rows] / distance, constraints[rows] / distance[:, None]
     f_norm, c_norms = _typical(np.abs(y), 0.75), _typical(np.abs(a), 0.9)
-    regression = _Regression.of(
-        y / f_norm, -a / c_norms, offsets[rows], slacks / c_norms, noise / float(f_norm)
-    )
-    sizes, fits = (0.001, 1.0, 1.0, 0.1), dict[tuple[float, ...], _Fit]()
-    for k, values in [(1, CURVATURES), (2, NOISE_FACTORS), (3, REACHES), (0, RESIDUAL_GRADIENTS)] * 2:
+    regression = _Regression.of(y / f_norm, -a / c_norms, offsets[rows], slacks / c_norms)
+    noises = _noise_levels(noise / float(f_norm), float(np.linalg.norm(last_digits / c_norms)))
+    sizes, fits = (0.001, 1.0, noises[0], 0.1), dict[tuple[float, ...], _Fit]()
+    for k, values in [(2, noises), (1, CURVATURES), (2, noises), (3, REACHES), (0, RESIDUAL_GRADIENTS)] * 2:
         trials = [(*sizes[:k], value, *sizes[k + 1 :]) for value in values]
         fits |= {each: regression.fit(*each) for each in trials if each not in fits}
         sizes = max(trials, key=lambda each: fits[each].log_posterior)  # type: ignore[assignment]
@@ -79,6 +93,17 @@ def _averaged_fit(
     variances = np.array([fit.variances for fit in fits.values()]) + (means - mean) ** 2
     units = f_norm / c_norms
     return mean * units, np.sqrt(np.average(variances, axis=0, weights=weights)) * units, units
+
+
+def _noise_levels(expected: float, last_digit: float) -> list[float]:
+    """Return the errors of one value that are worth a fit, in rising order.
+
+    None is below the constraints' rounding, or a multiplier of 0 would explain that away. The largest allow
+    for a rounding that nothing has shown, as of an output to which a formula adds a variable.
+    """
+    levels = [expected * factor for factor in NOISE_FACTORS]
+    levels += [level for level in HIDDEN_ROUNDINGS if level > levels[-1]]
+    return sorted({max(level, last_digit / 12**0.5) for level in levels})
 
 
 @dataclass(frozen=True)
@@ -102,13 +127,11 @@ class _Regression:
     steepness: FloatArray
 
     @classmethod
-    def of(
-        cls, y: FloatArray, a: FloatArray, offsets: FloatArray, slacks: FloatArray, noise: float
-    ) -> "_Regression":
+    def of(cls, y: FloatArray, a: FloatArray, offsets: FloatArray, slacks: FloatArray) -> "_Regression":
         distance, products = np.linalg.norm(offsets, axis=1), offsets @ offsets.T
         lengths, steepness = np.outer(distance, distance), np.abs(np.c_[y, a]).max(axis=1, initial=1.0)
         curvature = products**2 * (1 + products) / lengths / offsets.shape[1]
-        errors = noise**2 * (1 + np.eye(len(y))) / lengths  # the best point's own error is in every row
+        errors = (1 + np.eye(len(y))) / lengths  # the best point's own error is in every row
         return cls(y, a, slacks, products / lengths, curvature, errors, distance, steepness)
 
     def fit(self, residual: float, curvature: float, noise: float, reach: float) -> _Fit:

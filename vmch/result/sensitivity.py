@@ -17,6 +17,8 @@ ACTIVE_TOLERANCE = 3e-4  # the relative move of the variables within which a con
 # Within the second it is active if the regression shows that it binds.
 NEARLY_ACTIVE, ACTIVE_IF_BINDING = 0.05, 3e-3
 NEGLIGIBLE = 2e-3  # the share of the objective's gradient norm below which a multiplier is 0
+NEAREST_VALUES = 8  # that show an output's last digit
+MAX_FINER = 1.1e3  # how much finer that digit may be at other values
 SIGNIFICANT = 3  # standard errors
 SMALL_SLACK = 1e-3  # in the constraint's own units
 
@@ -38,11 +40,14 @@ def analyse(neighbourhood: "Neighbourhood", precision: float) -> Sensitivities:
     own, p = np.c_[best.g, best.h][0], best.g.shape[1]
     nearby, offsets, distance = neighbourhood.neighbours(precision)
     changes, inequality = np.c_[nearby.g, nearby.h] - own, np.arange(len(own)) < p
+    last_digits = np.array([_last_digit(column) for column in changes.T])
     rates = np.abs(changes) / distance[:, None]
-    gradients = np.max(rates[: 3 * offsets.shape[1] + 3], axis=0, initial=0.0)
+    gradients = _gradients(changes, distance, last_digits, 3 * offsets.shape[1] + 3)
     excluded = _binary(neighbourhood) | _far_inside(own[:p], nearby.g, distance)
     eligible = np.r_[~excluded, np.ones(len(own) - p, bool)]
-    active = eligible & (np.abs(own) <= (ACTIVE_TOLERANCE + 30 * precision) * gradients + 1e-12)
+    # A rounded output cannot come nearer to its limit than its last digit.
+    unavoidable = np.minimum(0.99 * last_digits, NEARLY_ACTIVE * gradients)
+    active = eligible & (np.abs(own) <= ACTIVE_TOLERANCE * gradients + unavoidable + 1e-12)
     active[p:] = np.abs(own[p:]) <= neighbourhood.tolerance
     violated = ~active & ((own > 0) | ~inequality)
     goal = nearby.f - best.f if best.feasible[0] else changes @ (np.sign(own) * violated)
@@ -67,10 +72,33 @@ def analyse(neighbourhood: "Neighbourhood", precision: float) -> Sensitivities:
     multipliers, binding, holding = np.full(len(own), np.nan), np.zeros_like(fitted), np.zeros_like(bounded)
     multipliers[fitted], binding[fitted] = -estimates[: fitted.sum()], binds[: fitted.sum()]
     holding[bounded] = estimates[fitted.sum() :] > 0
-    active |= binding & (slacks <= ACTIVE_IF_BINDING * gradients)
-    multipliers[~active] = np.where(binding, np.nan, 0.0)[~active]
+    blur = 30 * precision * gradients + 3 * last_digits  # a search cannot tell less slack from none
+    active |= binding & (slacks <= ACTIVE_IF_BINDING * gradients + blur)
+    in_doubt = binding | (fitted & (slacks <= blur) & (multipliers != 0))
+    multipliers[~active] = np.where(in_doubt, np.nan, 0.0)[~active]
     multipliers[p:] *= neighbourhood.scales
     return Sensitivities(active, multipliers, holding)
+
+
+def _last_digit(changes: FloatArray) -> float:
+    """Return the least step between an output's values near the best point's, or 0 if it repeats none.
+
+    Each output has its own precision, and a fixed count of decimals may leave it few digits just there.
+    """
+    values = np.unique(np.r_[0.0, changes])
+    if not 1 < len(values) <= len(changes):
+        return 0.0
+    nearest = values[np.argsort(np.abs(values))[:NEAREST_VALUES]]
+    step = float(np.diff(np.sort(nearest)).min())
+    return step if step <= MAX_FINER * np.diff(values).min() else 0.0
+
+
+def _gradients(changes: FloatArray, distance: FloatArray, last_digits: FloatArray, count: int) -> FloatArray:
+    """Return each output's steepest slope to the `count` nearest points at which it has clearly changed."""
+    clear = np.abs(changes) > 3 * last_digits
+    nearest = np.cumsum(clear, axis=0) <= count
+    rates = (np.abs(changes) - last_digits) / distance[:, None]
+    return np.max(rates, axis=0, where=nearest & clear, initial=0.0)
 
 
 def _multipliers(
@@ -90,8 +118,9 @@ def _multipliers(
         return np.zeros(len(slacks)), unknown[1]
     # The constraints' rounding counts too, and is about that of a change of f across the box.
     noise = 3 * precision * (size + np.quantile(np.abs(goal) / np.linalg.norm(offsets, axis=1), 0.75))
+    last_digits = np.array([_last_digit(column) for column in columns.T])
     try:
-        found, errors, units = estimate_multipliers(goal, columns, offsets, slacks, noise)
+        found, errors, units = estimate_multipliers(goal, columns, offsets, slacks, noise, last_digits)
     except np.linalg.LinAlgError:  # values beyond all measure
         return unknown
     negligible = np.abs(found) + 2 * errors <= NEGLIGIBLE * units

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from vmch.arrays import FloatArray
+from vmch.arrays import BoolArray, FloatArray
 from vmch.core.combinators import Sequence, Stage
 from vmch.core.linear import NO_VALUE
 from vmch.core.loop import Evaluate, LoopSearch
@@ -21,6 +21,7 @@ TYPICAL = 0.1  # and one over which an output changes by about its own size
 SUSPECT = 1e-6  # a larger relative change over the twin's step may be noise
 RESIDUE = 1e-5  # a smaller output may be all that rounding leaves of an exact zero, which has few bits
 MIN_DIGITS, MAX_DIGITS = 3, 12  # fewer mean a count or a yes or no, and more mean all that there are
+SHORT = 9  # digits, up to which a value looks printed
 TRIES = 5  # points, to find one that does not fail
 AMPLE = 2000  # evaluations
 LEAST_BUDGET = 12  # below this, the evaluations are better spent otherwise
@@ -91,16 +92,43 @@ def estimate_precision(task: Task, evaluate: Evaluate) -> Precision:
         if (level := _scatter(line[:-1], line[-1])) or task.noise:
             return Precision(max(level, Precision().relative), noisy=True)
     pairs = np.c_[here, twin][moved & (np.abs(here) > RESIDUE)]
-    if any(_is_single(a) and _is_single(b) and _digits(b[None])[0] > 9 for a, b in pairs):
+    if any(_is_single(a) and _is_single(b) and _digits(b[None])[0] > SHORT for a, b in pairs):
         return Precision(float(np.finfo(np.float32).eps) / 2)
+    suspects = ~moved & _may_be_rounded(task, here)
     if (
         not moved[0]
+        or suspects.any()
         or moved.mean() < 0.5
         or _looks_rounded(here[~moved]).any()
         or _digits(twin).max() <= MAX_DIGITS
     ):
-        return _rounding(here, twin, along)
-    return Precision()
+        exact = np.flatnonzero(moved & (_digits(twin) > MAX_DIGITS)).tolist()
+        found = _rounding(here, twin, along, suspects)
+        return found if found.exact else replace(found, exact_outputs=exact)
+    return _last_digit(here[moved], twin[moved])
+
+
+def _may_be_rounded(task: Task, values: FloatArray) -> BoolArray:
+    """Return which outputs are worth a further point if they did not move, since each has its own precision.
+
+    An exact output stands still too, if it says yes or no, is a fixed penalty, or depends on integers alone.
+    """
+    if task.runs_program:
+        return np.ones(len(values), bool)
+    digits = _digits(_without_residue(values))
+    if len(task.integers):  # a listed value less a limit is short too, but seldom has five digits
+        return (digits >= 5) & (_looks_rounded(values) | _looks_rounded(_without_residue(values)))
+    return (digits >= MIN_DIGITS) & (np.abs(values) > RESIDUE)
+
+
+def _last_digit(here: FloatArray, twin: FloatArray) -> Precision:
+    """Return the precision of the outputs that moved by just a few last digits or bits, if there are any."""
+    steps, sizes = np.abs(twin - here), np.abs(here)
+    plausible = (sizes > RESIDUE) & (steps > TWIN / 100 * sizes) & (steps < VISIBLE * sizes)
+    few_bits = np.frexp(steps)[0] * 16 % 1 == 0
+    in_last_digits = steps / 10.0 ** np.floor(np.log10(steps) - 1)
+    few_digits = np.abs(in_last_digits - in_last_digits.round()) < 1e-5
+    return Precision(TWIN) if (plausible & (few_bits | few_digits)).any() else Precision()
 
 
 def _is_stepped(f: float, along: Callable[..., FloatArray]) -> bool:
@@ -120,14 +148,18 @@ def _scatter(line: FloatArray, far: FloatArray) -> float:
     )
 
 
-def _rounding(here: FloatArray, twin: FloatArray, along: Callable[..., FloatArray]) -> Precision:
+def _rounding(
+    here: FloatArray, twin: FloatArray, along: Callable[..., FloatArray], suspects: BoolArray
+) -> Precision:
     """Estimate the rounding from the digits or, after further formulas, from the least change."""
     (apart,) = along(VISIBLE)
     stuck = (twin == here) & (apart != here)  # not those that are constant, or depend on integers alone
     if (apart == here).all():  # a plateau, or very few digits
         return Precision(VISIBLE)
     if not (stuck[0] or stuck.sum() > (apart != here).sum() / 2 or _looks_rounded(apart[stuck]).any()):
-        return Precision()
+        stuck &= suspects
+    if not stuck.any():
+        return Precision(VISIBLE) if _has_few_digits(here, suspects, along) else Precision()
     digits = np.maximum(_digits(here), _digits(apart))[stuck]
     if digits.max() <= MAX_DIGITS:
         # Subtracting a limit can add digits to a constraint, so those of the objective are surer.
@@ -145,16 +177,29 @@ def _rounding(here: FloatArray, twin: FloatArray, along: Callable[..., FloatArra
     return Precision(float(min(least, VISIBLE))) if least > 10.0**-MAX_DIGITS else Precision()
 
 
+def _has_few_digits(here: FloatArray, suspects: BoolArray, along: Callable[..., FloatArray]) -> bool:
+    """Return whether an output that has not moved yet goes from one short value to another, farther on."""
+    if not (short := suspects & (_digits(_without_residue(here)) <= SHORT)).any():
+        return False
+    (far,) = along(TYPICAL)
+    return bool((short & (far != here) & (far != 0) & (_digits(_without_residue(far)) <= SHORT)).any())
+
+
 def _outputs(points: Points) -> FloatArray:
     return np.nan_to_num(np.column_stack([points.f, points.g, points.h]), posinf=0.0, neginf=0.0)
 
 
 def _looks_rounded(values: FloatArray) -> np.ndarray:
     """Return which values have few digits or single precision, and are not whole, as a count is."""
-    short = (_digits(values) <= 9) & (_digits(values) >= MIN_DIGITS) | np.array(
+    short = (_digits(values) <= SHORT) & (_digits(values) >= MIN_DIGITS) | np.array(
         list(map(_is_single, values)), bool
     )
     return short & (values * 1024 % 1 != 0) & (np.abs(values) > RESIDUE)
+
+
+def _without_residue(values: FloatArray) -> FloatArray:
+    """Return the values without the last digits, in which subtracting a limit leaves its own error."""
+    return np.array([float(f"{value:.{MAX_DIGITS}g}") for value in values])
 
 
 def _is_single(value: float) -> bool:

@@ -5,7 +5,7 @@ import copy
 import numpy as np
 from scipy.linalg.lapack import dpotrf
 
-from vmch.arrays import BoolArray, FloatArray
+from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.core.points import Points
 from vmch.core.search import Precision, Task
 from vmch.methods.surrogate.hidden_constraints import separating_planes
@@ -55,12 +55,15 @@ class Region:
             else training.defined
         )
         offsets, values = training.offsets(self.u, usable), training.outputs[usable]
-        min_gap = None if precision.noisy else max(radius / 1000, MIN_GAP * precision.relative)
+        rounding = precision.relative
+        if precision.exact_outputs:
+            rounding = precision.of(_deciding_outputs(centre, offsets, values, count))
+        min_gap = None if precision.noisy else max(radius / 1000, MIN_GAP * rounding)
         if not precision.noisy:
             offsets, values = np.vstack([np.zeros(len(self.u)), offsets]), np.vstack([own, values])
         rows = nearest(offsets, radius, count, min_gap, training.max_distance)
         self.model = model = Surrogate(offsets[rows], values[rows], radius, count, precision.noisy, warp)
-        self.noise_level = max(precision.relative * abs(own[0, 0]) * (not precision.noisy), model.noise[0])
+        self.noise_level = max(rounding * abs(own[0, 0]) * (not precision.noisy), model.noise[0])
 
         # A column for f, one for each g, and two for each h.
         g, h = 1 + np.flatnonzero(~training.binary), np.arange(1 + centre.g.shape[1], own.shape[1])
@@ -180,3 +183,13 @@ class Region:
         hessian = self.model.basis.hessian(z * self._zoom, coefficients * self._zoom**2)
         hessian.reshape(-1)[:: len(z) + 1] += self._damping
         return hessian
+
+
+def _deciding_outputs(centre: Points, offsets: FloatArray, values: FloatArray, variables: int) -> IntArray:
+    """Return the indices of f, of each h, and of each g that the nearest points show to be near its limit."""
+    own, inequalities = outputs_of(centre)[0], slice(1, 1 + centre.g.shape[1])
+    near = np.argsort(np.linalg.norm(offsets, axis=1))[: 2 * variables + 2]
+    change = np.abs(values[near] - own).max(axis=0, initial=0.0)
+    deciding = np.ones(len(own), bool)
+    deciding[inequalities] = (own + 2 * change)[inequalities] >= 0
+    return np.flatnonzero(deciding)
