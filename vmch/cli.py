@@ -41,6 +41,8 @@ def _dispatch(words: list[str]) -> int:
         with_keys = {each.__name__[1:]: each for each in (_run, _rerun, _solve, _check, _ask, _tell)}
         if words and words[0] in with_keys:
             return with_keys[words[0]](words[1:])
+        if words[:1] in (["-sc"], ["--shell-completion"]):  # as Hydra's script for a shell calls it
+            return _run(words)
         parser = _parser()
         options = parser.parse_args(words)
         return (options.command if "command" in options else lambda _: parser.print_help())(options) or 0
@@ -86,7 +88,11 @@ def _parser() -> argparse.ArgumentParser:
     log.add_argument("file", type=Path)
     log.add_argument("--csv", type=Path, metavar="OUT", help="write them all to this file")
     report = command(_report, "write the HTML report of one study or several, or the page of a checkpoint")
-    report.add_argument("study", nargs="*", help="or FILE.vmch; default: MLFLOW_EXPERIMENT_NAME, else vmch")
+    report.add_argument(
+        "study",
+        nargs="*",
+        help="or FILE.vmch, or its problem file; default: MLFLOW_EXPERIMENT_NAME, else vmch",
+    )
     report.add_argument(
         "--reference", metavar="LABEL", help="the configuration that +/=/- compare with (default: the first)"
     )
@@ -255,9 +261,11 @@ def _report(options: argparse.Namespace) -> None:
 
 
 def _is_checkpoint(file: Path) -> bool:
-    """Return whether a word names a checkpoint, and not a study."""
-    if file.suffix == ".vmch" or not file.is_file():
-        return file.suffix == ".vmch"
+    """Return whether a word names a checkpoint or its problem file, and not a study."""
+    if not file.is_file():
+        return file.suffix.lower() in (".vmch", ".yaml", ".yml")
+    if file.suffix.lower() in (".vmch", ".yaml", ".yml", ".py", ".txt"):
+        return True
     from vmch.checkpoint.store import is_log
 
     return file.suffix != ".db" and is_log(file)
@@ -266,9 +274,9 @@ def _is_checkpoint(file: Path) -> bool:
 def _report_on_checkpoint(file: Path, options: argparse.Namespace) -> None:
     flags = ("uri", "reference", "against", "only", "rename", "violation", "decimal")
     if given := [f"--{flag}" for flag in flags if vars(options)[flag]]:
-        raise InputError(f"{given[0]} is for studies, and {file} is a checkpoint")
+        raise InputError(f"{given[0]} is for studies, and {file} is no study")
     if len(options.study) > 1:
-        raise InputError(f"{file} is a checkpoint, which gets a page of its own; name nothing else")
+        raise InputError(f"{file} gets a page of its own; name nothing else")
     from vmch.report.run_page import write_page
 
     print(f"Wrote {write_page(file, options.out)}")

@@ -1,5 +1,10 @@
 """These are the help texts of the `vmch` command."""
 
+COMMANDS = (
+    *("solve", "check", "ask", "tell", "run", "rerun", "ui"),
+    *("problems", "evaluations", "report", "export", "diff", "score"),
+)
+
 RUN_HELP = """\
 usage: vmch run [KEY=VALUE ...] [-m]        (in a checkout also: python run.py ...)
 

@@ -18,6 +18,7 @@ USED = {
     "hydra._internal.hydra:Hydra.show_info": "self info config_name overrides",
     "hydra._internal.hydra:Hydra.hydra_help": "self config_name args_parser args",
     "hydra._internal.hydra:Hydra.shell_completion": "self config_name overrides",
+    "hydra_plugins.hydra_optuna_sweeper._impl:create_optuna_distribution_from_override": "override",
     "hydra.plugins.config_source:ConfigSource._get_header_dict": "config_text",
     "hydra.plugins.config_source:ConfigSource._normalize_file_name": "filename",
 }

@@ -1,22 +1,16 @@
 """What a run records, and `vmch rerun` and `vmch diff`, which read it."""
 
-import json
 import shutil
-import subprocess
 from pathlib import Path
 from urllib.parse import urlparse
 
 import pytest
-import yaml
 
 import vmch
 from vmch.cli import main
 from vmch.study.config.replay import as_yaml, from_yaml
-from vmch.study.config.secrets import without_secrets
 
 EXPERT = """\
-TOKEN = "hunter2"
-
 class Lenient:
     def prefers_offspring(self, ballot):
         return ballot.offspring.violation <= ballot.parents.violation + 0.5
@@ -84,8 +78,8 @@ def test_changed_code_is_refused_and_the_stored_code_runs_only_when_asked(worksp
         in capsys.readouterr().out
     )
 
-    assert "a secret in it is masked" in rerun(capsys, first, "--sources", "old")
-    assert Path("old/lenient_one.py").read_text() == EXPERT.replace("hunter2", "***")
+    assert "Wrote old/lenient_one.py\n" in rerun(capsys, first, "--sources", "old")
+    assert Path("old/lenient_one.py").read_text() == EXPERT
     shutil.copy("old/lenient_one.py", ".")
     assert "The result is the same" in workspace.vmch("rerun", first)
 
@@ -112,61 +106,6 @@ def test_a_stored_config_cannot_name_other_code_unasked(workspace, run, capsys, 
 def test_a_wrong_identifier_is_named(workspace, capsys):
     assert "'rc05' is no run ID" in rerun(capsys, "rc05", status=2)
     assert f"no run {'0' * 32} in sqlite" in rerun(capsys, "0" * 32, status=2)
-
-
-@pytest.mark.skipif(not shutil.which("git"), reason="needs git")
-def test_the_commit_and_its_changes_are_recorded_without_secrets(workspace, run, monkeypatch):
-    def git(*words):
-        return subprocess.check_output(
-            ["git", "-c", "user.name=a", "-c", "user.email=a@example.org", *words], text=True
-        )
-
-    files = {"plot.py": "width = 3\n", ".env": "A=1\n"}
-    for name, text in files.items():
-        workspace.write(name, text)
-    git("init"), git("add", *files), git("commit", "--no-gpg-sign", "-m", "Begin")
-    workspace.write("plot.py", "width = 4\napi_key = 'hunter2'\n")
-    workspace.write(".env", "A=hunter2\n")
-    monkeypatch.setenv("OTHER", "hunter2")
-    run("trials=1")
-    record = json.loads(workspace.store().read_artifact(parent_of(workspace), "provenance.json"))
-    assert (record["commit"], record["changed"]) == (git("rev-parse", "HEAD").strip(), [".env", "plot.py"])
-    assert "+width = 4" in record["patch"] and "omegaconf" in record["packages"]
-    stored = [file for file in workspace.path.glob("ml*/**/*") if file.is_file()] + [workspace.database]
-    assert [file for file in stored if b"hunter2" in file.read_bytes()] == []
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        *('API_KEY = "@"', "db_password: str = '@'", 'login(token="@")', '{"secret": "@"}', 'password: "@"'),
-        *(
-            "export AWS_SECRET_ACCESS_KEY=@",
-            "uri = 'postgresql://me:@@host/db'",
-        ),
-    ],
-)
-def test_secrets_in_code_are_masked(line):
-    assert without_secrets(line.replace("@", "hunter2", 1)) == line.replace("@", "***", 1)
-
-
-@pytest.mark.parametrize(
-    "line",
-    [
-        "token = next(words)",
-        "def f(token: str):",
-        "password: '${oc.env:P}'",
-        "key=len",
-        "price_per_token: rate",
-        "token: 2e-3",
-    ],
-)
-def test_other_code_is_stored_as_it_is(line):
-    assert without_secrets(line) == line
-
-
-def test_a_masked_word_is_still_yaml():
-    assert yaml.safe_load(without_secrets("env: {token: hunter2, n: 1}")) == {"env": {"token": "***", "n": 1}}
 
 
 def test_a_secret_setting_is_not_stored_and_must_be_given_again(workspace, run, capsys):

@@ -1,7 +1,7 @@
 """Hydra composes a command line into jobs here. Each is checked before any runs, with plain errors."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -22,7 +22,7 @@ from vmch.evaluation.pool import kill_pool
 from vmch.study import tuning
 from vmch.study.config.choices import unknown_choice
 from vmch.study.config.folders import PART_GROUPS, RIVALS_PARTS
-from vmch.study.config.job import Job, read_job
+from vmch.study.config.job import Job, read_job, task_of
 from vmch.study.config.overrides import as_meant, one_number
 from vmch.study.config.sources import ProjectSource
 from vmch.study.hydra_private import Hydra, combinations, create_hydra
@@ -30,6 +30,7 @@ from vmch.study.interrupts import deferred
 
 CONFIG = "config"
 _UNKNOWN_KEY = re.compile(r"Could not override '([^']+)'\.\s+To append")
+_UNSET = re.compile(r"Environment variable '([^']+)' not found")
 
 
 @contextmanager
@@ -47,13 +48,19 @@ def open_hydra(config_dir: str | None) -> Iterator[Hydra]:
         GlobalHydra.instance().clear()
 
 
-def one_job(words: list[str]) -> Job:
-    """Return the checked job of a command line that is no sweep."""
+def one_job(words: list[str], vet: Callable[[Any], None] | None = None) -> Job:
+    """Return the checked job of a command line that is no sweep.
+
+    `vet` gets the resolved config, before anything that an interpolation names is loaded.
+    """
     overrides = [as_meant(each) for each in words]
     with open_hydra(None) as hydra, plain_errors(hydra, overrides):
         for each in job_overrides(hydra, overrides):
             if each.is_sweep_override():
                 raise InputError(f"{each.input_line} is a sweep, and this command runs one job")
+        if vet:
+            task = task_of(hydra.compose_config(CONFIG, overrides, RunMode.RUN))
+            vet(OmegaConf.to_container(task, resolve=True))
         return compose_job(hydra, overrides)
 
 
@@ -121,6 +128,8 @@ def checked_jobs(hydra: Hydra, config: DictConfig, overrides: list[str], sweepin
             raise InputError(
                 f"{error}; an interval of whole numbers is written int(interval(20,200))"
             ) from None
+        if sweeping and tuning.uses_optuna(config.hydra) and any(each.is_range_sweep() for each in own):
+            raise InputError(f"{error}; Optuna's sweeper includes the end of a range") from None
         raise
 
 
@@ -144,6 +153,9 @@ def plain_errors(hydra: Hydra, overrides: list[str]) -> Iterator[None]:
             if unknown[1] == "problem.file":
                 raise InputError("problem.file goes with problem=custom") from None
             raise InputError(_unknown_key(hydra, unknown[1], overrides)) from None
+        if unset := _UNSET.search(str(error)):
+            key = getattr(error, "full_key", None) or "the config"
+            raise InputError(f"{key} needs the environment variable {unset[1]}, which is not set") from None
         lines = f"{error}\n{error.__cause__ or ''}".strip().splitlines()
         raise InputError(" ".join(line.strip() for line in lines[:2])) from None
     except ValueError as error:

@@ -5,18 +5,20 @@ import os
 import sys
 from collections import Counter
 from collections.abc import Iterator
-from contextlib import redirect_stdout
+from contextlib import ExitStack, redirect_stdout
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 import yaml
 from hydra.core.hydra_config import HydraConfig
+from hydra.core.override_parser.types import Quote, QuotedString
 from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from vmch.errors import InputError
 from vmch.study import tuning
+from vmch.study.completion import complete
 from vmch.study.composing import (
     CONFIG,
     checked_jobs,
@@ -32,6 +34,7 @@ from vmch.study.config.job import Job, read_job
 from vmch.study.config.overrides import as_meant, remarks
 from vmch.study.config.secrets import without_password
 from vmch.study.flags import flag_parser
+from vmch.study.hydra_files import TUNING_RESULTS, guarded_outputs, output_folder
 from vmch.study.hydra_private import Hydra
 from vmch.study.progress import JobResult, print_next_steps, print_outcomes
 from vmch.study.runner import run_job
@@ -46,6 +49,8 @@ def launch(arguments: list[str], compare: tuning.Compare | None = None) -> int:
     """
     parser = flag_parser()
     options = parser.parse_intermixed_args(arguments)
+    if options.shell_completion:
+        return complete(options.overrides)
     if options.config_name or options.config_path or options.experimental_rerun:
         raise InputError(
             "keep a config of your own as experiments/NAME.yaml, and run it with experiment=NAME"
@@ -53,13 +58,14 @@ def launch(arguments: list[str], compare: tuning.Compare | None = None) -> int:
     if not os.environ.get("MLFLOW_EXPERIMENT_NAME"):
         os.environ.pop("MLFLOW_EXPERIMENT_NAME", None)
     overrides = [as_meant(override, options.config_dir or "") for override in options.overrides]
-    with open_hydra(options.config_dir) as hydra:
+    with open_hydra(options.config_dir) as hydra, ExitStack() as stack:
         with plain_errors(hydra, overrides):
             if _answer_info_flags(hydra, parser, options, overrides):
                 return 0
             config, forced = sweep_config(hydra, overrides)
             sweeping = options.multirun or _asks_for_sweep(config.hydra)
             jobs = checked_jobs(hydra, config, overrides, sweeping)
+            folder = output_folder(config.hydra, sweeping)
         tunes = sweeping and tuning.uses_optuna(config.hydra)
         job_of = partial(_job_of_words, hydra)
         judging = (
@@ -70,14 +76,16 @@ def launch(arguments: list[str], compare: tuning.Compare | None = None) -> int:
         job_notes = [*(note for job in jobs for note in job.notes), *_remarks_on_jobs(jobs, tunes)]
         for note in dict.fromkeys([*remarks(overrides), *_remarks(config.hydra, sweeping), *job_notes]):
             print(f"note: {note}", file=sys.stderr)
-        forced = [*forced, "hydra.job.chdir=false"]
+        stack.enter_context(guarded_outputs(config.hydra, folder, sweeping))
+        place = QuotedString(str(folder), Quote.single).with_quotes()
+        forced = [*forced, "hydra.job.chdir=false", f"hydra.{'sweep' if sweeping else 'run'}.dir={place}"]
         stores = [Store(uri, study) for uri, study in dict.fromkeys((job.uri, job.study) for job in jobs)]
         for store in stores:
             store.open(create=True)
             if not all(job.fresh for job in jobs if (job.uri, job.study) == (store.uri, store.study)):
                 store.require_artifacts()
         if tunes:
-            default, winner = _tune(hydra, config, overrides, forced)
+            default, winner = _tune(hydra, config, overrides, forced, folder)
             if judging:
                 return tuning.judge(judging, default, winner, job_of, compare)
             print(
@@ -98,13 +106,15 @@ def _job_of_words(hydra: Hydra, words: list[str]) -> Job:
     return compose_job(hydra, list(map(as_meant, words)))
 
 
-def _tune(hydra: Hydra, config: DictConfig, overrides: list[str], forced: list[str]) -> tuple[Job, Job]:
+def _tune(
+    hydra: Hydra, config: DictConfig, overrides: list[str], forced: list[str], folder: Path
+) -> tuple[Job, Job]:
     """Let Optuna choose the jobs, and return the job without the swept settings, and the winner."""
     import optuna
 
     optuna.logging.set_verbosity(optuna.logging.WARNING)  # each job says its own loss
     hydra.multirun(CONFIG, _tuning_task, [*forced, "hydra.mode=MULTIRUN"])
-    results = yaml.safe_load(Path(config.hydra.sweep.dir, "optimization_results.yaml").read_bytes())
+    results = yaml.safe_load((folder / TUNING_RESULTS).read_bytes())
     best = [f"{key}={value}" for key, value in results["best_params"].items()]
     print(f"\nThe least loss, {results['best_value']:.3f}, came with {command_line(best)}")
     parsed = job_overrides(hydra, swept(config.hydra) + overrides)
@@ -159,8 +169,6 @@ def _answer_info_flags(hydra: Hydra, parser: Any, options: Any, overrides: list[
         hydra.show_info(options.info, CONFIG, overrides)
     elif options.hydra_help:
         hydra.hydra_help(CONFIG, parser, options)
-    elif options.shell_completion:
-        hydra.shell_completion(CONFIG, overrides)
     else:
         return False
     return True

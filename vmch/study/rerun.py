@@ -2,9 +2,9 @@
 
 import dataclasses
 import json
+import stat
 import sys
 import tempfile
-from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -16,12 +16,13 @@ from vmch.files import write_atomically
 from vmch.problem_files.document import as_list
 from vmch.study.composing import one_job
 from vmch.study.config.folders import BUNDLED
-from vmch.study.config.identity import FAMILIES, SOLVER, revision, versions
+from vmch.study.config.identity import FAMILIES, SOLVER, revision, targets_in, versions
 from vmch.study.config.job import Job
 from vmch.study.config.replay import as_yaml, from_yaml, recorded_choices
 from vmch.study.config.secrets import masked, without_password
 from vmch.study.config.sources import find_class
 from vmch.study.progress import print_outcomes
+from vmch.study.provenance import SourceFile
 from vmch.study.runner import run_job
 from vmch.study.summary import SingleRun
 from vmch.study.tracking.runs import finished_trials, newest_parent, read_trial
@@ -51,7 +52,8 @@ def rerun(run_id: str, overrides: list[str], uri: str | None, sources: Path | No
         )
     _require_unchanged_files(stored, command_line(words))
     job, notes = _job(stored, overrides, trust)
-    for note in [*notes, *job.notes]:
+    other_env = _other_env(stored)
+    for note in [*notes, *other_env, *job.notes]:
         print(f"note: {note}", file=sys.stderr)
     outcomes, store = run_job(job), Store(job.uri, job.study).open()
     print_outcomes(outcomes, [store])
@@ -67,7 +69,7 @@ def rerun(run_id: str, overrides: list[str], uri: str | None, sources: Path | No
         return 0
     trials = {k: read_trial(store, child) for k, child in finished_trials(store, ran[0]).items()}
     changes = _changed_settings(stored, job)
-    same = _print_comparison(stored, trials, changes + _changed_code(stored, job))
+    same = _print_comparison(stored, trials, changes + other_env + _changed_code(stored, job))
     if not same:
         print(f"For all differences: {command_line(['vmch', 'diff', run_id, ran[0], *words[3:]])}")
     return int(not (same or changes))
@@ -86,7 +88,9 @@ def _job(stored: StoredRun, overrides: list[str], trust: bool) -> tuple[Job, lis
     config |= own | {"tracking": {**config.get("tracking", {}), "uri": None}}
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "config.yaml")).write_text(as_yaml(config), "utf-8")
-        job = one_job([f"experiment={file}", *overrides])
+        interpolates = "${" in file.read_text("utf-8")
+        vet = _require_own_code if interpolates and not trust else None
+        job = one_job([f"experiment={file}", *overrides], vet)
     if "tracking.uri" not in typed:
         job = replace(job, uri=stored.store.uri)
     if "trials" not in typed:
@@ -130,20 +134,32 @@ def _config(stored: StoredRun) -> dict[str, Any]:
 
 
 def _require_unchanged_files(stored: StoredRun, command: str) -> None:
-    changed = [
-        each for each in (stored.provenance.files if stored.provenance else ()) if not each.is_unchanged()
-    ]
-    if not changed:
+    files = stored.provenance.files if stored.provenance else ()
+    if not (changed := [each for each in files if not each.is_unchanged() and not each.is_as_stored()]):
         return
     states = [
         f"{each.path} {'has changed' if Path(each.path).exists() else 'is missing'}" for each in changed
     ]
-    advice = f"`{command} --sources DIR` writes the stored files to DIR, where you can read them and rerun"
-    if not any(Path(each.path).exists() for each in changed):
-        advice = f"If the project is in another folder, go there. Or else {advice}"
-    if large := [each.path for each in changed if not each.member]:
-        advice += f"; {listed(large)} was too large to store"
-    raise InputError(f"{listed(states, ' and ', 4)} since run {stored.name!r}. {advice}")
+    advice = []
+    if not any(Path(each.path).exists() for each in files):
+        advice.append("If the project is in another folder, go there")
+    if any(each.member for each in changed):
+        advice.append(
+            f"`{command} --sources DIR` writes the stored files to DIR, where you can read them and rerun"
+        )
+    if hashed := [each.path for each in changed if not each.member]:
+        advice.append(f"The store has only the hash of {listed(hashed)}, so restore that from your own copy")
+    raise InputError(f"{listed(states, ' and ', 4)} since run {stored.name!r}. {'. '.join(advice)}")
+
+
+def _other_env(stored: StoredRun) -> list[str]:
+    """Return a line for each problem file that differs from the run's only in the values of `env`."""
+    files = stored.provenance.files if stored.provenance else ()
+    return [
+        f"{each.path} does not have the run's values of {listed(each.withheld)}, which were not stored"
+        for each in files
+        if each.withheld and not each.is_unchanged()
+    ]
 
 
 def _require_same_problem(stored: StoredRun, job: Job) -> None:
@@ -171,7 +187,7 @@ def _require_own_code(config: dict[str, Any]) -> None:
             map(Path(str(file)).expanduser().resolve().is_relative_to, (here, BUNDLED / "experiments"))
         )
     ]
-    for target in map(str, _targets(config)):
+    for target in targets_in(config):
         module = Path(*target.split(".")[:-1])
         if target.startswith("vmch."):
             kind = find_class(target)
@@ -188,31 +204,41 @@ def _require_own_code(config: dict[str, Any]) -> None:
         )
 
 
-def _targets(node: Any) -> Iterator[object]:
-    if isinstance(node, dict) and "_target_" in node:
-        yield node["_target_"]
-    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
-        yield from _targets(child)
-
-
 def _write_sources(stored: StoredRun, folder: Path, run_id: str) -> int:
     """Write the stored files into a folder, and overwrite none that differs."""
     if not (contents := stored.sources()) or not stored.provenance:
         cause = "used no file of yours" if stored.provenance else "is of a release that stored no files"
         raise InputError(f"run {stored.name!r} {cause}")
     for name, content in contents.items():
-        if (folder / name).exists() and (folder / name).read_bytes() != content:
-            raise InputError(f"{folder / name} exists and differs; give an empty folder")
+        if (file := folder / name).exists() and (not file.is_file() or file.read_bytes() != content):
+            raise InputError(f"{file} exists and differs; give an empty folder")
+    executable = {each.member for each in stored.provenance.files if each.executable}
     for name, content in contents.items():
-        write_atomically(folder / name, content)
+        if not (file := folder / name).exists():
+            write_atomically(file, content)
+            file.chmod(file.stat().st_mode | stat.S_IXUSR * (name in executable))
     for each in stored.provenance.files:
-        remarks = [f"it belongs at {each.path}"] * (each.member != each.path)
-        remarks += ["a secret in it is masked by ***"] * bool(each.masked)
-        print(f"Wrote {folder / each.member}" if each.member else "Too large to store", *remarks, sep="; ")
+        print(_about_stored(each, folder))
     command = command_line(["vmch", "rerun", run_id, "--uri", without_password(stored.store.uri)])
     command = _solve_command(stored.single) if stored.single else command
     print(f"They are code, so read them first. Then, in that folder: {command}")
     return 0
+
+
+def _about_stored(file: SourceFile, folder: Path) -> str:
+    """Say where a file was written, and what it lacks."""
+    if not file.member:
+        return f"Not stored, only its hash: {file.path}; copy it there yourself"
+    remarks = [f"Wrote {folder / file.member}"]
+    if file.member != file.path:
+        remarks.append(f"it belongs at {file.path}")
+    if file.withheld:
+        remarks.append(
+            f"it lacks the values of {listed(file.withheld)}: put them into its `env`, or set them"
+        )
+    elif file.masked:
+        remarks.append("a secret in it is masked by ***")
+    return "; ".join(remarks)
 
 
 def _changed_settings(stored: StoredRun, job: Job) -> list[str]:

@@ -1,25 +1,29 @@
 """After Optuna's sweep, the winner is written as an experiment file, and judged on other trials."""
 
+import json
 import sys
 import tempfile
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
+from operator import getitem
 from pathlib import Path
 from typing import Any
 
 from hydra.core.override_parser.types import Override, Quote, QuotedString
 from omegaconf import DictConfig
 
-from vmch.errors import InputError, SettingError, about, require_count
+from vmch.errors import InputError, SettingError, about, require_count, require_number
 from vmch.files import write_atomically
 from vmch.problem_files.document import as_list
 from vmch.study.config.choices import choice
 from vmch.study.config.folders import PART_GROUPS
 from vmch.study.config.job import Job
 from vmch.study.config.naming import changed_settings, file_values
-from vmch.study.config.parts import require_known
+from vmch.study.config.parts import SHORTHANDS, require_known
 from vmch.study.config.replay import as_yaml
-from vmch.study.config.secrets import is_secret
+from vmch.study.config.secrets import Reference, masked
+from vmch.study.hydra_private import distribution
 from vmch.study.progress import print_next_steps
 from vmch.study.runner import run_job
 from vmch.study.tracking.store import Store
@@ -74,7 +78,7 @@ class Judging:
         chosen: list[dict[str, Any]] = []
         values: dict[str, Any] = {"study": f"{job.study[:240]}-judged", "label": label}
         for key, value in changed_settings(job.settings, added=True).items():
-            if is_secret(key, value):  # the file is for version control
+            if isinstance(value, Reference) or _has_secret(key, value):  # the file is for version control
                 continue
             if "." in key:
                 _set(values, key.split("."), value)
@@ -84,6 +88,8 @@ class Judging:
                 chosen.append({f"override /{key}": value})
             else:
                 values[key] = value
+        for key, value in _from_environment(job).items():
+            _set(values, key.split("."), value)
         if self.problem is None:
             values["problem"] = job.config["problem"]
         elif isinstance(self.problem, str) and Path(self.problem).suffix:
@@ -105,10 +111,14 @@ class Judging:
     def write(self, winner: Job) -> Path:
         """Write the winner's file. Another of that name may be under version control, and stays as it is."""
         file, number = self.file, 1
-        while file.exists() and file.read_bytes() != self.experiment(winner, file.stem).encode():
+        while file.exists() and not _holds(file, self.experiment(winner, file.stem)):
             file = self.file.with_stem(f"{self.file.stem}-{(number := number + 1)}")
         write_atomically(file, self.experiment(winner, file.stem).encode())
         return file
+
+
+def _holds(file: Path, text: str) -> bool:
+    return file.is_file() and file.read_bytes() == text.encode()
 
 
 def checked_judging(jobs: list[Job], overrides: list[Override], job_of: JobOf) -> Judging | None:
@@ -122,36 +132,73 @@ def checked_judging(jobs: list[Job], overrides: list[Override], job_of: JobOf) -
     return judging
 
 
+def _from_environment(job: Job) -> dict[str, Any]:
+    """Return the settings that come from the environment as the config has them, and so the symbols."""
+    found = {symbol: job.config[symbol] for symbol in SHORTHANDS if isinstance(job.config[symbol], Reference)}
+    for key in (key for key, value in job.settings.items() if isinstance(value, Reference)):
+        found[key] = masked(reduce(getitem, key.split("."), job.config))
+    return found
+
+
+def _has_secret(key: str, value: object) -> bool:
+    return masked({key: value}) != {key: value}
+
+
 def _secrets(job: Job) -> list[str]:
     """Return the overrides that a winner's file leaves out."""
-    secrets = {key: value for key, value in changed_settings(job.settings).items() if is_secret(key, value)}
-    return [f"{key}={QuotedString(value, Quote.single).with_quotes()}" for key, value in secrets.items()]
+    return [f"++{key}={_as_word(value)}" for key, value in job.settings.items() if _has_secret(key, value)]
+
+
+def _as_word(value: Any) -> str:
+    """Write a value in the grammar of Hydra's command line."""
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{_as_word(each)}" for key, each in value.items()) + "}"
+    if isinstance(value, list):
+        return f"[{','.join(map(_as_word, value))}]"
+    return QuotedString(value, Quote.single).with_quotes() if isinstance(value, str) else json.dumps(value)
 
 
 def uses_optuna(settings: DictConfig) -> bool:
-    """Return whether Hydra's settings choose Optuna's sweeper, which must then minimise."""
-    if "optuna" not in settings.sweeper._target_:
+    """Return whether Hydra's settings choose Optuna's sweeper. Refuse those with which it would fail."""
+    if "optuna" not in (sweeper := settings.sweeper)._target_:
         return False
-    if getattr(direction := settings.sweeper.direction, "name", direction) != "minimize":
+    if getattr(direction := sweeper.direction, "name", direction) != "minimize":
         raise InputError(
             "a job returns one loss, also where its problem is maximised: keep direction=minimize"
+        )
+    if sweeper.storage is not None:
+        raise SettingError(
+            "hydra.sweeper.storage",
+            "cannot be used: the sweeper needs Optuna 2, whose databases fail with MLflow's SQLAlchemy 2. "
+            "The study keeps every job, and with hydra.sweeper.sampler.seed=0 the same command continues",
+        )
+    require_count("hydra.sweeper.n_trials", sweeper.n_trials)
+    require_count("hydra.sweeper.n_jobs", sweeper.n_jobs)
+    require_number("hydra.sweeper.max_failure_rate", sweeper.max_failure_rate, 0, 1)
+    if sweeper.sampler._target_.endswith("GridSampler"):
+        raise InputError(
+            "Optuna's grid sampler fails at its last job; sweep a grid without hydra/sweeper=optuna"
         )
     return True
 
 
+def _extremes(override: Override) -> list[object]:
+    """Return the ends of what the sweeper may draw for a setting, or each of its choices."""
+    try:
+        drawn = distribution(override)
+    except (ValueError, ArithmeticError, AssertionError) as error:
+        raise InputError(f"Optuna cannot draw from {override.input_line}: {error}") from None
+    return list(drawn.choices) if hasattr(drawn, "choices") else [drawn.low, drawn.high]
+
+
 def jobs_to_check(overrides: list[Override]) -> list[list[str]]:
     """Return jobs to check before Optuna chooses any: each swept setting at its ends, or at each choice."""
-    values: dict[str, list[object]] = {}
-    for each in overrides:
-        sweep: Any = each.value()
-        if each.is_interval_sweep():
-            own = [sweep.start, sweep.end]
-        elif each.is_sweep_override():
-            own = list(each.sweep_string_iterator())
-            own = own[:1] + own[-1:] if each.is_range_sweep() else own
-        else:
-            own = [each.get_value_element_as_str()]
-        values[each.get_key_element()] = own
+    values = {
+        each.get_key_element(): _extremes(each)
+        if each.is_sweep_override()
+        else [each.get_value_element_as_str()]
+        for each in overrides
+    }
     if not any(each.is_sweep_override() for each in overrides):
         raise InputError("Optuna has nothing to tune; sweep a setting, as in 'pf=interval(0.1,0.5)'")
     first = {key: own[0] for key, own in values.items() if own}

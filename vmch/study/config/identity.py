@@ -6,7 +6,8 @@ import inspect
 import json
 import platform
 import subprocess
-from collections.abc import Iterable, Mapping
+import sys
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -16,7 +17,9 @@ from typing import Any
 
 import vmch
 from vmch.problem_files.document import read_document
+from vmch.study.config.imports import is_local, local_imports, packages_around
 from vmch.study.config.sources import find_class
+from vmch.study.config.used_files import UsedFile
 from vmch.text import read_text
 
 _PACKAGE = Path(vmch.__file__).parent
@@ -41,17 +44,17 @@ class Fingerprint:
     meaning: str
 
     @classmethod
-    def of(cls, files: Iterable[Path]) -> "Fingerprint":
+    def of(cls, files: Iterable[UsedFile]) -> "Fingerprint":
         """Return the fingerprint of files and folders. Neither their places nor their line ends matter."""
         files = files_in(files)
         contents = [hashlib.sha256(file.read_bytes().replace(b"\r\n", b"\n")).hexdigest() for file in files]
         return cls(digest(contents), digest([semantic_digest(file) for file in files]))
 
 
-def files_in(paths: Iterable[Path]) -> list[Path]:
+def files_in(paths: Iterable[UsedFile]) -> list[Path]:
     """Return the files among these paths, and those inside the folders among them."""
-    inside = (sorted(each.rglob("*")) if each.is_dir() else [each] for each in paths)
-    return [file for each in inside for file in each if file.is_file()]
+    inside = (sorted(each.rglob("*")) if each.is_dir() else [each] for each in map(Path, paths))
+    return [file for each in inside for file in each if file.is_file() and "__pycache__" not in file.parts]
 
 
 def digest(value: object) -> str:
@@ -59,7 +62,7 @@ def digest(value: object) -> str:
 
 
 def own_classes(nodes: Mapping[str, Mapping[str, Any]]) -> Fingerprint:
-    """Return the fingerprint of the files outside vmch that define a config's classes and their bases."""
+    """Return the fingerprint of the files outside vmch that a config's classes need."""
     return Fingerprint.of(sorted(own_modules(nodes)))
 
 
@@ -70,13 +73,33 @@ def code_sources(algorithm: object, nodes: Mapping[str, Mapping[str, Any]]) -> d
 
 
 def own_modules(nodes: Mapping[str, Mapping[str, Any]]) -> dict[Path, str]:
-    """Return the files outside vmch that define a config's classes and their bases, with their modules."""
-    names = {}
-    for node in nodes.values():
-        for owner in _with_bases(find_class(node["_target_"])):
+    """Return the files outside vmch that a config's classes need, with their modules' names.
+
+    Those define the classes and their bases, or are local modules that these import.
+    """
+    names, local = {}, {}
+    for target in targets_in(dict(nodes)):
+        for owner in _with_bases(find_class(target)):
             with suppress(TypeError):  # a built-in class has no file
-                names[Path(inspect.getfile(owner))] = owner.__module__
-    return {file: name for file, name in names.items() if _PACKAGE not in file.parents and file.is_file()}
+                names[Path(inspect.getfile(owner)).resolve()] = owner.__module__
+        if not target.startswith("vmch."):  # the module that is named may only import the class
+            modules = (sys.modules.get(target.rsplit(".", cut)[0]) for cut in (1, 2))
+            local |= {
+                Path(m.__file__).resolve(): m.__name__ for m in modules if m and vars(m).get("__file__")
+            }
+    names = {file: name for file, name in names.items() if _PACKAGE.resolve() not in file.parents}
+    local = {file: name for file, name in (local | names).items() if file.is_file() and is_local(file)}
+    for file, name in list(local.items()):
+        local |= packages_around(file, name)
+    return {file: name for file, name in (local_imports(local) | local | names).items() if file.is_file()}
+
+
+def targets_in(node: Any) -> Iterator[str]:
+    """Yield every `_target_` in a config, also those of a class's arguments."""
+    if isinstance(node, dict) and "_target_" in node:
+        yield str(node["_target_"])
+    for child in node.values() if isinstance(node, dict) else node if isinstance(node, list) else ():
+        yield from targets_in(child)
 
 
 def code_version(algorithm: object, own: str) -> str:

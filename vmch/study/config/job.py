@@ -13,6 +13,7 @@ from vmch.core.search import Algorithm
 from vmch.errors import InputError, SettingError, require_count, require_flag, require_number
 from vmch.options import STUDY_OPTIONS
 from vmch.problem import TOLERANCE
+from vmch.study.config.environment import with_references, with_stand_ins
 from vmch.study.config.folders import PART_GROUPS, SINGLE_PARTS
 from vmch.study.config.identity import (
     Fingerprint,
@@ -28,7 +29,7 @@ from vmch.study.config.naming import OPTIONAL, Settings, describe, file_values, 
 from vmch.study.config.parts import FLAG_WORDS, SHORTHANDS, build_algorithm, require_known, require_section
 from vmch.study.config.problems import ProblemSource, sources_of
 from vmch.study.config.replay import STORED
-from vmch.study.config.secrets import masked, without_password
+from vmch.study.config.secrets import Reference, masked, without_password
 from vmch.study.tracking.store import database_file, resolve_uri
 
 _SECTIONS = ("algorithm", *PART_GROUPS, *SINGLE_PARTS, "vrs", "problem", "tracking")
@@ -67,7 +68,7 @@ class Job:
     patience: float
     settings: Settings  # all that decides a trial's result, but for the problem
     description: str  # how the settings differ from the defaults
-    config: dict[str, Any]
+    config: dict[str, Any]  # like the settings, without the environment's values
     own: Fingerprint  # of the user's classes
     notes: list[str]  # on settings that have no effect
     sources: dict[str, str] = field(default_factory=dict)  # a digest of each part of the code
@@ -103,13 +104,19 @@ class Job:
         return f"{problem.name} {self.label}"
 
 
-def read_job(composed: DictConfig, hydra: Any) -> Job:
-    """Check a config that Hydra has composed, and return its job."""
+def task_of(composed: DictConfig) -> DictConfig:
+    """Return a composed config without Hydra's own section. It is small enough to resolve."""
     task = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
     require_resolved_size(task)
+    return task
+
+
+def read_job(composed: DictConfig, hydra: Any) -> Job:
+    """Check a config that Hydra has composed, and return its job."""
+    task = task_of(composed)
     replayed = hydra.runtime.choices.get("tracking") == STORED
     typed = {override.partition("=")[0].lstrip("+") for override in hydra.overrides.task}
-    config = resolved(task, typed if replayed else set())
+    config, from_environment = resolved(task, typed if replayed else set())
     require_known("", config, _KEYS)
     require_known("tracking.", config.get("tracking"), ("uri", "patience"))
     require_section("problem.", config.get("problem"))
@@ -131,6 +138,12 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
     options = _options(config)
     settings |= {key: value for key, value in options.items() if value != OPTIONAL[key]}
     settings["code"] = code_version(algorithm, own.content)
+    settings = with_stand_ins(settings, from_environment)
+    stored = with_references(config, from_environment)
+    uri = resolve_uri(config["tracking"].get("uri"))
+    if not isinstance(stored["tracking"].get("uri"), Reference):
+        is_inherited = not config["tracking"].get("uri") and os.environ.get("MLFLOW_TRACKING_URI")
+        stored["tracking"]["uri"] = None if is_inherited else uri
     return Job(
         algorithm=algorithm,
         problems=sources_of(config["problem"]),
@@ -142,15 +155,13 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
         workers=_workers(config.get("workers")),
         fresh=config["fresh"],
         study=study,
-        uri=resolve_uri(config["tracking"].get("uri")),
+        uri=uri,
         patience=config["tracking"]["patience"],
         settings=settings,
         description=describe(masked(settings)),
-        given_label=None
-        if config.get("label") is None
-        else without_password(" ".join(require_name("label", config["label"], 100).split())),
+        given_label=_label(config.get("label"), stored.get("label")),
         own_files=tuple(own_modules(nodes)),
-        config=config,
+        config=stored,
         own=own,
         notes=notes + idle_settings(given, nodes, hydra.runtime.choices),
         sources=code_sources(algorithm, nodes),
@@ -162,6 +173,13 @@ def require_name(key: str, value: object, longest: int) -> str:
     if not isinstance(value, str | int | float) or not 0 < len(str(value).strip()) <= longest:
         raise SettingError(key, f"must be a name of 1 to {longest} characters, not {value!r}")
     return str(value)
+
+
+def _label(value: object, stored: object) -> str | None:
+    if value is None:
+        return None
+    name = require_name("label", value, 100)
+    return without_password(" ".join((stored if isinstance(stored, Reference) else name).split()))
 
 
 def _adapt_replay(config: dict[str, Any], typed: set[str]) -> list[str]:

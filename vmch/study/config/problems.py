@@ -10,10 +10,11 @@ from typing import Any
 from vmch.errors import InputError, SettingError, about
 from vmch.problem import Problem
 from vmch.problem_files.document import as_list
-from vmch.problem_files.loading import load_with_sources
+from vmch.problem_files.loading import load_problem
 from vmch.study.config.folders import BUNDLED
 from vmch.study.config.identity import Fingerprint, digest, own_classes, own_modules
 from vmch.study.config.parts import build, require_known
+from vmch.study.config.used_files import UsedFile, problem_files
 from vmch.suite import Suite, get_problem, located, members
 
 _KEYS = ("name", "file", "dimension")
@@ -25,7 +26,7 @@ class ProblemSource:
     file: Path | None = None
     fingerprint: Fingerprint | None = None  # of a user's file and the modules beside it that it imports
     node: str | None = None  # the config of a user's suite, as JSON
-    files: tuple[Path, ...] = field(default=(), compare=False)  # the user's, which define it
+    files: tuple[UsedFile, ...] = field(default=(), compare=False)  # the user's, which define it
 
     @property
     def content(self) -> str:
@@ -113,6 +114,7 @@ def _from_own_suite(node: str, name: str) -> Problem:
 
 
 @cache
-def _from_file(file: Path) -> tuple[Problem, Fingerprint, tuple[Path, ...]]:
-    problem, sources = load_with_sources(file.relative_to(Path.cwd()) if Path.cwd() in file.parents else file)
-    return problem, Fingerprint.of(sources), tuple(each.absolute() for each in sources)
+def _from_file(file: Path) -> tuple[Problem, Fingerprint, tuple[UsedFile, ...]]:
+    problem = load_problem(file.relative_to(Path.cwd()) if Path.cwd() in file.parents else file)
+    files = problem_files(file, problem)
+    return problem, Fingerprint.of(files), tuple(files)

@@ -14,6 +14,7 @@ from typing import Any
 import yaml
 
 from vmch.study.config.folders import PART_GROUPS, SINGLE_PARTS
+from vmch.study.config.secrets import Reference
 
 STORED = "stored"  # the name of the stored choice of `problem` and of `tracking`
 NAMED = ("algorithm", *SINGLE_PARTS)  # the names of these choices are part of a job's key
@@ -30,6 +31,7 @@ class _Dumper(yaml.SafeDumper):
 
 
 _Dumper.add_representer(str, _Dumper.represent_str)
+_Dumper.add_representer(Reference, lambda dumper, text: yaml.SafeDumper.represent_str(dumper, str(text)))
 
 
 def stored_text(config: Mapping[str, Any], settings: Mapping[str, Any]) -> str:
@@ -54,6 +56,8 @@ def from_yaml(text: bytes) -> Any:
             return {key: plain(each) for key, each in node.items()}
         if isinstance(node, list):
             return [plain(each) for each in node]
+        if isinstance(node, str) and re.search(r"(?<!\\)(\\\\)*\$\{", node):  # an interpolation, not escaped
+            return Reference(node)
         return re.sub(r"(\\*)\1\\\$\{", r"\1${", node) if isinstance(node, str) else node
 
     return plain(yaml.safe_load(text))

@@ -1,4 +1,4 @@
-"""Passwords in addresses are masked in what is printed, and kept out of what Hydra writes."""
+"""Passwords that are typed into a config are masked in what is printed or stored."""
 
 import os
 import re
@@ -14,33 +14,20 @@ _PASSWORD = re.compile(
 )
 MASK = "***"
 _SECRET = r"(?<!per_)(?:password|passwd|secret|token|api_?key|access_?key|private_?key)(?:_?key)?"
-_WORD = r"(?!str\b|[-+.\d_eE]+ *(?:$|[#,}]))[\w+/.@!%-]+=*(?= *(?:$|[#,}]))"  # but no number
-# What is assigned to a secret's name: a quoted text in any language, or a word in YAML or in a shell.
-_ASSIGNED = re.compile(
-    rf"""(?P<quoted>{_SECRET}["']?\]?(?: *: *str)? *[:=] *(?P<quote>["']))(?!\$\{{)[^"'\n]+(?=(?P=quote))"""
-    rf"|(?P<yaml>{_SECRET}: +){_WORD}"
-    rf"|(?P<shell>(?-i:PASSWORD|SECRET|TOKEN|KEY)=){_WORD}",
-    re.IGNORECASE | re.MULTILINE,
-)
-_VARIABLE = "VMCH_PASSWORD_{}"
+PASSWORD_VARIABLE = "VMCH_PASSWORD_"  # and a number
+
+
+class Reference(str):
+    """A text that names environment variables, and is stored in place of their values."""
 
 
 def without_password(text: str) -> str:
     return _PASSWORD.sub(lambda found: f"{found['before'] or found['key']}***", text)
 
 
-def without_secrets(code: str) -> str:
-    """Mask the passwords in addresses, and the texts that are assigned to names such as `token`."""
-
-    def mask(found: re.Match[str]) -> str:
-        return f'{found["yaml"]}"{MASK}"' if found["yaml"] else (found["quoted"] or found["shell"]) + MASK
-
-    return _ASSIGNED.sub(mask, without_password(code))
-
-
 def is_secret(key: object, value: object) -> bool:
     """Return whether a setting is a text under a name such as `token`."""
-    return bool(value) and isinstance(value, str) and bool(re.search(f"{_SECRET}$", str(key), re.IGNORECASE))
+    return bool(value) and type(value) is str and bool(re.search(f"{_SECRET}$", str(key), re.IGNORECASE))
 
 
 def masked(node: Any) -> Any:
@@ -49,6 +36,8 @@ def masked(node: Any) -> Any:
         return {key: MASK if is_secret(key, value) else masked(value) for key, value in node.items()}
     if isinstance(node, list):
         return list(map(masked, node))
+    if isinstance(node, Reference):
+        return Reference(re.sub(rf"\$\{{oc\.env:{PASSWORD_VARIABLE}\d+\}}", MASK, node))
     return without_password(node) if isinstance(node, str) else node
 
 
@@ -77,7 +66,8 @@ def password_in_environment(text: str) -> str:
         secret = found["secret"] or found["value"]
         if "${" in secret or secret == "***":
             return found[0]
-        name = next(n for n in map(_VARIABLE.format, count()) if os.environ.setdefault(n, secret) == secret)
+        names = (f"{PASSWORD_VARIABLE}{number}" for number in count())
+        name = next(each for each in names if os.environ.setdefault(each, secret) == secret)
         return f"{found['before'] or found['key']}${{oc.env:{name}}}"
 
     return _PASSWORD.sub(move, text)

@@ -39,6 +39,8 @@ class ProjectSource(ConfigSource):
         # The sections of a replayed config, which come before the files of the same names. Hydra copies
         # its sources for each job, and reads the experiment before the groups that it overrides.
         self._stored: dict[str, dict[str, Any]] = {}
+        # Outside Hydra's search path, the names that are looked up may come from anyone's store.
+        self._may_import = provider == "main"
 
     @staticmethod
     def scheme() -> str:
@@ -70,7 +72,7 @@ class ProjectSource(ConfigSource):
             config |= {key: option.default for key, option in STUDY_OPTIONS.items() if key not in config}
         if group == "experiment" and not config:
             raise InputError(f"{file}: must hold lines of the form `key: value`")
-        if "_target_" in config:
+        if "_target_" in config and (self._may_import or _is_loaded(str(config["_target_"]))):
             _add_defaults(config, file)
             if group == "problem":
                 config.setdefault("name", None)
@@ -147,6 +149,8 @@ class ProjectSource(ConfigSource):
         return config
 
     def _file(self, config_path: str) -> Path | None:
+        if not self._may_import and not re.fullmatch(r"\w+/[^%/\\][^/\\]*", config_path):
+            return None
         files = candidates(self._normalize_file_name(config_path), self.path)
         return next((file for file in files if file.is_file()), None)
 
@@ -162,6 +166,11 @@ def find_class(target: object) -> Any:
     return _built_in(str(target)) if str(target).startswith("vmch.") else guarded(target).func
 
 
+def _is_loaded(target: str) -> bool:
+    """Return whether a class can be looked up without running a user's module."""
+    return target.startswith("vmch.") or target.rpartition(".")[0] in sys.modules
+
+
 @lru_cache(256)
 def _built_in(target: str) -> Any:
     return guarded(target).func
@@ -175,7 +184,7 @@ def _parsed(text: str) -> Any:
 
 def guarded(target: object) -> Any:
     """Return a function that calls `_target_` under Hydra's guard, which refuses `os.system` and its like."""
-    if (folder := str(Path.cwd())) not in sys.path:
+    if not str(target).startswith("vmch.") and (folder := str(Path.cwd())) not in sys.path:
         sys.path.append(folder)
     try:
         return instantiate({"_target_": str(target), "_partial_": True})

@@ -1,9 +1,12 @@
 """Migrations keep a local store readable after its folder has moved, or MLflow has been upgraded."""
 
+import filecmp
+import os
 import re
 import sqlite3
 import subprocess
 import sys
+import tempfile
 from contextlib import closing
 from importlib.resources import files
 from pathlib import Path
@@ -40,17 +43,29 @@ def upgrade_if_needed(database: Path, uri: str) -> None:
         stored = versioned and connection.execute("SELECT version_num FROM alembic_version").fetchone()
         if not stored or (revision := stored[0]) == _newest_revision():
             return
-        backup = database.with_name(f"{database.name}.before-{re.sub(r'[^0-9a-z]', '', revision)}")
-        if not backup.exists():
-            with closing(sqlite3.connect(draft := f"{backup}.part")) as copy:
-                connection.backup(copy)
-            Path(draft).rename(backup)
+        backup = _back_up(connection, f"{database}.before-{re.sub(r'[^0-9a-z]', '', revision)}")
     print(f"Upgrading {database} for this MLflow; a copy is kept as {backup.name}", file=sys.stderr)
-    command = [sys.executable, "-m", "mlflow", "db", "upgrade", uri]
+    command = [sys.executable, "-P", "-m", "mlflow", "db", "upgrade", uri]  # -P: no module beside it
     done = subprocess.run(command, capture_output=True, text=True)
     if done.returncode:
         cause = done.stderr.strip().rpartition("\n")[2]
         raise InputError(f"{database} cannot be upgraded ({cause}); if a newer MLflow wrote it, install that")
+
+
+def _back_up(connection: sqlite3.Connection, name: str) -> Path:
+    """Copy a database to this name, or with a number if another file has it. Return the copy."""
+    with tempfile.TemporaryDirectory(dir=Path(name).parent) as folder:
+        with closing(sqlite3.connect(draft := Path(folder, "copy"))) as copy:
+            connection.backup(copy)
+        backup, number = Path(name), 1
+        while os.path.lexists(backup) and not (
+            backup.is_file() and filecmp.cmp(draft, backup, shallow=False)
+        ):
+            number += 1
+            backup = Path(f"{name}-{number}")
+        if not backup.exists():
+            draft.rename(backup)
+    return backup
 
 
 def _newest_revision() -> str | None:

@@ -38,6 +38,7 @@ def serve(uri: str | None, port: int | None) -> None:
     # Background jobs serve MLflow's language-model features, and would start a dozen processes.
     environment = MLFLOW_DEFAULTS | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"} | dict(os.environ)
     environment["MLFLOW_BACKEND_STORE_URI"] = uri  # a password among the arguments would show in `ps`
+    environment["PYTHONSAFEPATH"] = "1"  # or a module beside the store could take a library's place
     become([sys.executable, "-m", "mlflow", "server", *options], environment)
 
 
