@@ -12,6 +12,7 @@ from vmch.core.archive import Archive
 from vmch.core.combinators import proposing
 from vmch.core.known import KnownPoints
 from vmch.core.points import Points
+from vmch.core.release import start_search
 from vmch.core.search import MAX_STARTS, AsyncSearch, Precision, Proposal, Search, Task
 from vmch.core.settings import RunSettings
 from vmch.core.warm_start import WarmStart, no_values
@@ -238,7 +239,7 @@ class Driver:
             task = replace(task, x0=task.x0[:0])
         archive.drop_sample()
         self._random_at_start, self._evals_at_start = self.rng.bit_generator.state, archive.evals
-        self._search = proposing(settings.algorithm.start(task)) if archive.remaining else None
+        self._search = proposing(start_search(settings.algorithm, task)) if archive.remaining else None
 
     def _restart(self) -> bool:
         """Replace a search that cannot go on although it has not converged, and return whether it did."""
