@@ -1,5 +1,6 @@
 """Small problems and builders that many tests share."""
 
+import pickle
 import runpy
 from pathlib import Path
 
@@ -81,6 +82,11 @@ class Recorded:
     @property
     def points(self):
         return np.vstack(self.batches)
+
+
+def reloaded_now_and_then(solver):
+    """Loading repeats all the calls so far, so each load also passes through every earlier state."""
+    return pickle.loads(pickle.dumps(solver)) if solver.nit < 8 or solver.nit % 50 == 0 else solver
 
 
 def same(first, second):

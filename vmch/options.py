@@ -115,10 +115,10 @@ class SolverOptions:
         "Excel file whose columns are named as the variables and outputs. In Python also a list of files, a "
         "DataFrame, or arrays `(x, f, g, h)`.",
     )
-    tolerance: Tolerance = option(
-        1e-4,
-        "an equality holds where `|h|` is at most this. In Python, a list or a dict by name gives one for "
-        "each equality.",
+    tolerance: Tolerance | None = option(
+        None,
+        "an equality holds where `|h|` is at most this. By default it is 1e-4, times the size of the "
+        "equality's terms if that is below 1. In Python, a list or a dict by name gives one for each.",
         shapes_search=True,
         study=True,
     )

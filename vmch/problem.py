@@ -42,6 +42,7 @@ class Problem:
             the variable's bounds are 0 and their number less one.
         logarithmic: indices of real variables to search by orders of magnitude.
         window: narrower bounds, in which the search begins, and which it widens as it needs to.
+        tolerance: of all the equalities or of each, where a call gives none.
     """
 
     strict = False  # whether a None within the arrays that it returns fails the point, or counts as NaN
@@ -50,7 +51,8 @@ class Problem:
     categories: Mapping[int, Sequence[Any]] = MappingProxyType({})
     logarithmic: Sequence[int] = ()
     window: tuple[FloatArray, FloatArray] | None = None
-    tolerance: FloatArray | None = None  # of each equality, for a call that leaves it at the default
+    tolerance: Any = None
+    term_sizes: Mapping[int, float] = MappingProxyType({})  # of the rows of h for which they are stated
     linear: Any = None  # `LinearConstraints`, which cost nothing to check
     anchor: FloatArray | None = None  # a point well inside those
     # A function from a point to the derivatives of f, g and h, with NaN for those that are unknown.
@@ -86,6 +88,7 @@ class Problem:
         categories: Mapping[int, Sequence[Any]] | None = None,
         logarithmic: Iterable[int] = (),
         window: tuple[ArrayLike, ArrayLike] | None = None,
+        tolerance: ArrayLike | None = None,
     ) -> None:
         if not callable(evaluate):
             raise InputError(f"evaluate must be a function, not {evaluate!r}")
@@ -107,7 +110,7 @@ class Problem:
         self.budget = default_budget(self.dimension) if budget is None else require_count("budget", budget)
         self.has_budget, self.best_known = budget is not None, best_known
         self.inequalities, self.equalities = inequalities, equalities
-        self.formulas = formulas
+        self.formulas, self.tolerance = formulas, tolerance
         self.eliminate = dict(eliminate or {})
         self.start, self.steps = start, dict(steps) if steps else None
         self._indices("steps", steps or {})
@@ -268,6 +271,17 @@ def constraint_violations(
     """Return each constraint's violation by the competition's rule, inequalities first."""
     size = np.abs(h)
     return np.concatenate([np.maximum(g, 0.0), np.where(size <= tolerance, 0.0, size)], axis=-1)
+
+
+def sampled_size(h: FloatArray) -> float:
+    """Return the size of an equality's terms, from its values at points all over the box.
+
+    That is as far as it goes to its nearer side: `C * V - 1e-5` is never below -1e-5, however large C is.
+    """
+    finite = h[np.isfinite(h)]
+    below, above = -finite.min(initial=0.0), finite.max(initial=0.0)
+    nearer, farther = sorted((below, above))
+    return float(nearer if nearer > 1e-12 * farther else farther)  # a smaller one may be rounding
 
 
 def best_first(f: FloatArray, violation: FloatArray) -> IntArray:

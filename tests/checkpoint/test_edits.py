@@ -55,6 +55,7 @@ EDITS = {
     "factor": "sim.sh",
     "modulus": "E has changed",
 }
+CHECKED = 2  # points, on every resume
 OF_THE_MODEL = ("load", "offset", "factor", "modulus")
 USUAL = {"limit": 1.0, "power": 1.0, "rate": 2.0, "price": 3.0, "upper": 3.0}
 USUAL |= {"load": 9.0, "offset": 0.1, "factor": 1.0, "modulus": 2.0}
@@ -111,7 +112,7 @@ def test_a_random_edit_gives_a_true_answer_and_loses_nothing(tmp_path, seed):
         cause = EDITS[edit] if program or edit == "upper" else "he (objective|constraint stiffness) "
         assert re.search(cause, answer["notes"][0])
     if program and not of_model:
-        assert runs(tmp_path) == budget
+        assert runs(tmp_path) - budget in ((1, 2) if options["verify"] else (0,))
     write(tmp_path, numbers, program)
     spent = runs(tmp_path) if program else 0
     with pytest.warns(UserWarning, match="Restored") if of_model else nullcontext():
@@ -119,7 +120,7 @@ def test_a_random_edit_gives_a_true_answer_and_loses_nothing(tmp_path, seed):
     assert_true(undone.answer(), numbers)
     assert (undone.violation, undone.fun) <= (first.violation, first.fun)
     assert vmch.read_evaluations(tmp_path / "p.vmch").x[:10].tolist() == paid.x.tolist()
-    assert not program or runs(tmp_path) == spent
+    assert not program or runs(tmp_path) - spent in ((1, 2) if options["verify"] else (0,))
 
 
 def test_a_spent_budget_after_an_edit_is_said_until_the_search_goes_on(tmp_path):
@@ -127,7 +128,7 @@ def test_a_spent_budget_after_an_edit_is_said_until_the_search_goes_on(tmp_path)
     solve(tmp_path, 8)
     write(tmp_path, USUAL | {"limit": 0.9})
     said = ["has not been searched" in solve(tmp_path, budget).message for budget in (6, 6, 8, 9)]
-    assert (said, runs(tmp_path)) == ([True, True, True, False], 9)
+    assert (said, runs(tmp_path)) == ([True, True, True, False], 9 + 4 * CHECKED)
 
 
 def test_a_tighter_limit_is_reached_in_a_few_more_evaluations(tmp_path):
@@ -214,6 +215,7 @@ def test_an_edit_that_breaks_the_program_can_be_undone(tmp_path):
     with pytest.warns(UserWarning, match="set aside"), pytest.raises(vmch.InputError, match="all failed"):
         solve(tmp_path, 20)
     write(tmp_path, USUAL)
+    (tmp_path / "down").unlink()
     with pytest.warns(UserWarning, match="Restored"):
         assert solve(tmp_path, 8).fun == first.fun
 
@@ -240,18 +242,17 @@ def test_an_edit_is_not_accepted_while_the_program_is_down(tmp_path):
         solve(tmp_path, 12)
 
 
-def test_a_harmless_edit_costs_at_most_one_check(tmp_path):
+def test_a_harmless_edit_costs_only_the_check(tmp_path):
     write(tmp_path, USUAL)
     solve(tmp_path, 8)
     (tmp_path / "p.yaml").write_text(
         (tmp_path / "p.yaml").read_text().replace("stiffness", "bending") + "budget: 9"
     )
-    assert list(solve(tmp_path, 8).answer()["constraints"]) == ["bending"] and runs(tmp_path) == 8
+    assert list(solve(tmp_path, 8).answer()["constraints"]) == ["bending"] and runs(tmp_path) == 8 + CHECKED
     write(tmp_path, USUAL, comment="tidied")
-    for _ in range(2):
-        assert ("has changed" in solve(tmp_path, 8).message, runs(tmp_path)) == (False, 10)
+    assert ("has changed" in solve(tmp_path, 8).message, runs(tmp_path)) == (False, 8 + 2 * CHECKED)
     moved = shutil.move(tmp_path, tmp_path.with_name(f"{tmp_path.name}-moved"))
-    assert (solve(moved, 8).nfev, runs(moved)) == (8, 10)
+    assert (solve(moved, 8).nfev, runs(moved)) == (8, 8 + 3 * CHECKED)
 
 
 def test_an_edited_program_that_is_not_checked_is_named_and_stays_unchecked(tmp_path):
@@ -376,7 +377,7 @@ def test_formulas_of_a_function_are_computed_again_whatever_verify_says(tmp_path
         pytest.raises(vmch.InputError, match="'height' is neither"),
     ):
         solve_with("height >= 60")
-    with pytest.warns(UserWarning, match="20 evaluations, back from"):
+    with pytest.warns(UserWarning, match="Restored 20 evaluations"):
         solve_with("girth >= 65")
 
 
@@ -497,14 +498,14 @@ def test_an_edit_to_what_the_command_names_is_not_lost(tmp_path, tmp_path_factor
         solve(tmp_path, 6, checkpoint=tmp_path / "copy.vmch")
 
 
-def test_a_file_that_the_program_writes_costs_no_check(tmp_path):
+def test_a_file_that_the_program_writes_is_no_edit(tmp_path):
     (tmp_path / "runs").touch()
     (tmp_path / "sim.sh").write_text('echo . >> "$1"; echo 1')
     (tmp_path / "p.yaml").write_text(
         f"variables: {{a: [1, 2]}}\nminimize: f\n"
         f"program: {{command: [sh, sim.sh, {tmp_path}/runs], outputs: [f]}}"
     )
-    assert (solve(tmp_path, 6).nfev, solve(tmp_path, 6).nfev, runs(tmp_path)) == (6, 6, 6)
+    assert (solve(tmp_path, 6).nfev, solve(tmp_path, 6).nfev, runs(tmp_path)) == (6, 6, 6 + CHECKED)
 
 
 def test_the_failures_of_a_program_that_has_been_mended_are_dropped(tmp_path):

@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
-from helpers import Recorded, both_presets, box, budgets, in_a_ball, on_a_line, same
+from helpers import Recorded, both_presets, box, budgets, in_a_ball, on_a_line, reloaded_now_and_then, same
 from hypothesis import example, given
 from hypothesis import strategies as st
 
@@ -48,10 +48,10 @@ def test_seed_0_repeats_and_no_global_state_is_touched(preset, budget):
 
 @budgets(paper=1200, plus=200)
 @pytest.mark.parametrize("name", ["rc05", "rc12"])
-def test_a_solver_pickled_after_every_batch_ends_as_an_unbroken_one(preset, budget, name):
+def test_a_solver_pickled_again_and_again_ends_as_an_unbroken_one(preset, budget, name):
     problem, options = vmch.get_problem(name), {"seed": 3, "max_evals": budget}
     solver = vmch.Solver(problem, preset, **options)
-    resumed = finish(solver, problem, lambda solver: pickle.loads(pickle.dumps(solver)))
+    resumed = finish(solver, problem, reloaded_now_and_then)
     assert same(resumed, vmch.solve(problem, preset, **options))
 
 

@@ -1,10 +1,9 @@
 """What every method promises, alone and as a part of `plus`."""
 
-import pickle
 
 import numpy as np
 import pytest
-from helpers import Recorded, same
+from helpers import Recorded, reloaded_now_and_then, same
 
 import vmch
 from vmch import methods
@@ -64,11 +63,11 @@ def test_the_seed_alone_decides(method):
     assert same(first, again) and not same(first, other)
 
 
-def test_pickled_after_every_batch_it_ends_as_an_unbroken_run(method):
+def test_pickled_again_and_again_it_ends_as_an_unbroken_run(method):
     solver = vmch.Solver(problem(), method, seed=1, max_evals=200)
     while not solver.done:
         solver.tell(*evaluate(solver.ask()))
-        solver = pickle.loads(pickle.dumps(solver))
+        solver = reloaded_now_and_then(solver)
     assert same(solver.result(), vmch.solve(problem(), method, seed=1, max_evals=200))
 
 

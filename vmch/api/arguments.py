@@ -13,6 +13,7 @@ from vmch.core.labels import Labels
 from vmch.core.rounding import nearest_written
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
+from vmch.core.tolerances import OpenTolerances, tolerance_for
 from vmch.errors import InputError, SettingError, require_flag, require_number, suggest
 from vmch.evaluation.function import staged
 from vmch.methods.meta.asynchronous import Asynchronous
@@ -21,6 +22,7 @@ from vmch.methods.meta.open_bounds import OpenBounds
 from vmch.options import Options, Seed, SolverOptions
 from vmch.presets import algorithm_for
 from vmch.problem import TOLERANCE, Problem, default_budget
+from vmch.problem_files.formula_function import formulas_of
 from vmch.reduction import Reduction, derive
 from vmch.result.remarks import Remarks
 
@@ -32,7 +34,8 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         width, gradient = options.in_flight or 1, problem.gradient
         retries = function.retries if options.retries is None else options.retries
     algorithm, space = algorithm_for(options.preset), replace(Space.of(problem), formats=_formats(problem))
-    tolerance, tolerances = _tolerances(problem, options.tolerance)
+    reduction = _reduction(problem, options.vrs)
+    tolerance, tolerances, open_tolerances = _tolerances(problem, options.tolerance, space, reduction)
     starts = space.encode(_start_points(problem, problem.start if options.x0 is None else options.x0))
     algorithm = Asynchronous(algorithm, width) if width > 1 else algorithm
     algorithm = Averaged(algorithm) if options.noise else algorithm
@@ -54,13 +57,14 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         verify=isinstance(options, Options) and options.verify,
         tolerance=tolerance,
         x0=starts,
-        reduction=_reduction(problem, options.vrs),
+        reduction=reduction,
         retries=retries,
         width=width,
         gradient=gradient,
         runs_program=function.spawns,
         records=problem.records,
         tolerances=tolerances,
+        open_tolerances=open_tolerances,
         linear=None if space.logarithmic or space.choices else problem.linear,
         anchor=None if problem.anchor is None else space.encode(problem.anchor[None])[0],
         **{name: getattr(options, name) for name in STORED_AS_GIVEN},
@@ -102,26 +106,48 @@ def _formats(problem: Problem) -> dict[int, tuple[str, ...]]:
     return {j: own for j, own in formats.items() if j not in problem.choices}
 
 
-def _tolerances(problem: Problem, given: Any) -> tuple[float, FloatArray | None]:
-    """Return the largest tolerance, and each equality's if several were given."""
-    if isinstance(given, Mapping):
-        for name in given.keys() - set(problem.equalities):
-            hint = (
-                suggest(str(name), problem.equalities)
-                if problem.equalities
-                else "; give a list, in their order"
-            )
-            raise SettingError("tolerance", f"names {name!r}, which is not an equality{hint}")
-        given = [given.get(name, TOLERANCE) for name in problem.equalities]
-    elif not np.ndim(given) and given == TOLERANCE and problem.tolerance is not None:
-        given = problem.tolerance
+def _tolerances(
+    problem: Problem, given: Any, space: Space, reduction: Reduction | None
+) -> tuple[float, FloatArray | None, OpenTolerances | None]:
+    """Return the tolerance that a search sees, each equality's if they differ, and any open ones."""
+    given = problem.tolerance if given is None else given
+    if given is None or isinstance(given, Mapping):
+        named = _by_row(problem, given or {})
+        known = _default_tolerances(problem, space, reduction) | named
+        largest = max(known.values(), default=0.0)
+        if not (formulas_of(problem) and len(known) == len(problem.equalities)):
+            return max(largest, TOLERANCE), None, OpenTolerances(known)
+        largest = largest if named and len(named) == len(known) else max(largest, TOLERANCE)
+        tolerances = np.array([known[row] for row in range(len(known))])
+        return largest, None if (tolerances == largest).all() else tolerances, None
     if not np.ndim(given):
         require_number("tolerance", given, 0)
-        return float(given), None
-    for each in given:
-        require_number("tolerance", each, 0)
-    tolerances = np.maximum(np.array(given, float), 1e-15)
-    return float(tolerances.max(initial=1e-15)), tolerances
+        return float(given), None, None
+    tolerances = np.array([_positive(each) for each in given])
+    return float(tolerances.max(initial=_positive(0))), tolerances, None
+
+
+def _by_row(problem: Problem, given: Mapping[str, Any]) -> dict[int, float]:
+    names = list(problem.equalities)
+    for name in given.keys() - set(names):
+        hint = suggest(str(name), names) if names else "; give a list, in their order"
+        raise SettingError("tolerance", f"names {name!r}, which is not an equality{hint}")
+    return {row: _positive(given[name]) for row, name in enumerate(names) if name in given}
+
+
+def _positive(tolerance: Any) -> float:
+    """Return one of several tolerances, by which its equality can be divided."""
+    require_number("tolerance", tolerance, 0)
+    return float(tolerance) or 1e-15
+
+
+def _default_tolerances(problem: Problem, space: Space, reduction: Reduction | None) -> dict[int, float]:
+    """Return the tolerance of each row of h whose terms' size is known without an evaluation."""
+    if formulas := formulas_of(problem):
+        sizes = formulas.term_sizes(space)
+    else:
+        sizes = {**(getattr(reduction, "term_sizes", {}) if reduction else {}), **problem.term_sizes}
+    return dict(zip(sizes, tolerance_for(np.array(list(sizes.values()))).tolist(), strict=True))
 
 
 def whole_seed(seed: Any) -> int | None:

@@ -54,10 +54,10 @@ def solve(problem: Problem | Any, *args: Any, **keywords: Any) -> "OptimizeResul
         if isinstance(problem.function, FormulaFunction) and math.isfinite(result.fun):
             from vmch.problem_files.recheck import recheck  # SciPy's optimize is slow to import
 
-            recheck(result, problem.function, loop.outputs_at(result.x), settings)
+            current = watch.outputs_after_edit(result, options.verify, options.timeout)
+            recheck(result, problem.function, current or loop.outputs_at(result.x), driver.settings)
         if problem.window and result.success:
             _note_unbounded(result, problem)
-        remarks.warnings += watch.warnings()
         remarks.add_to(result)
         if recorder:
             recorder.keep_answer(result.answer())

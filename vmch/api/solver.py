@@ -194,7 +194,8 @@ class Solver:
         """Return a saved solver, or the run in a checkpoint. Nothing in the file is run as code."""
         solver = Solver.__new__(Solver)
         if not is_log(file := Path(file)):
-            solver._restore(saved.read_state(file, saved.imported_part), saved.imported_part)
+            with saved.reading(file):
+                solver._restore(saved.read_state(file, saved.imported_part), saved.imported_part)
             return solver
         log = read_contents(file)
         if not log.searches:

@@ -18,7 +18,7 @@ from vmch.errors import InputError
 from vmch.evaluation.evaluator import Evaluator
 from vmch.evaluation.function import StagedFunction
 from vmch.problem import Problem, best_first
-from vmch.problem_files.model import FormulaFunction
+from vmch.problem_files.formula_function import formulas_of
 from vmch.result.remarks import Remarks
 from vmch.text import have_changed
 
@@ -30,7 +30,7 @@ def described(
     problem: Problem, settings: RunSettings, seed: int | None, function: StagedFunction
 ) -> dict[str, Any]:
     """Return all that a log stores of today's run and its problem."""
-    formulas = problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
+    formulas = formulas_of(problem)
     limits = {name: [each.tolist() for each in own[:2]] for name, own in function.limits().items()}
     return describe(settings, seed) | {
         "name": problem.name,

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 
+from vmch.arrays import FloatArray
 from vmch.core.labels import Labels
 from vmch.core.search import Algorithm
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
+from vmch.core.tolerances import OPEN, OpenTolerances
 from vmch.methods.meta.asynchronous import Asynchronous
 from vmch.methods.meta.noise import Averaged
 from vmch.methods.meta.open_bounds import OpenBounds
@@ -20,7 +22,6 @@ from vmch.options import DEFAULT_PRESET, OPTIONS
 from vmch.presets import PRESETS
 
 _MAX_DEPTH = 6  # of nested settings
-_OPEN = 1e14  # a larger bound stands for none
 _CLASS = "._target_"  # ends the key under which a part's class is named
 # These options are resolved against the problem first, and stored under these keys.
 _RESOLVED = {
@@ -51,7 +52,7 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
     usual: dict[str, Any] = {}
     with suppress(Exception):  # a user's class may need arguments
         usual = _flattened(type(algorithm)())
-    own = _flattened(algorithm)
+    own, unsettled = _flattened(algorithm), run_settings.open_tolerances
     presets = {kind: name for name, kind in PRESETS.items()}
     return {
         "lower": lower.tolist(),
@@ -60,6 +61,7 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
         "logarithmic": list(space.logarithmic or ()),
         "categories": {str(j): list(map(str, names)) for j, names in (labels.categories or {}).items()},
         "tolerances": None if run_settings.tolerances is None else run_settings.tolerances.tolist(),
+        "open_tolerances": unsettled and {"known": {str(row): each for row, each in unsettled.known.items()}},
         "integers": space.integers.tolist(),
         "choices": {str(j): values.tolist() for j, values in space.choices.items()},
         "steps": {str(j): step for j, step in (space.steps or {}).items()},
@@ -113,7 +115,7 @@ def edited_variables(stored: Mapping[str, Any], given: Mapping[str, Any], order:
     def domain(settings: Mapping[str, Any], j: int) -> list[Any]:
         lower, upper = settings["farthest"] or (settings["lower"], settings["upper"])
         values = (settings[key].get(str(j)) for key in ("choices", "steps", "categories"))
-        bounds = np.clip([lower[j], upper[j]], -_OPEN, _OPEN).tolist()  # an open one moves with x0
+        bounds = np.clip([lower[j], upper[j]], -OPEN, OPEN).tolist()  # an open one moves with x0
         return [*bounds, j in settings["integers"], *values]
 
     was = {**given, "farthest": None, **stored}
@@ -147,8 +149,21 @@ def settings_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm |
         budget_given=stored.get("budget_given", True),
         runs_program=stored.get("runs_program", False),
         tolerances=np.array(stored["tolerances"]) if stored.get("tolerances") else None,
+        open_tolerances=_open_tolerances_from(stored),
         **{name: stored.get(name, OPTIONS[name].default) for name in STORED_AS_GIVEN},
     )
+
+
+def tolerances_in(stored: Mapping[str, Any], x: FloatArray, h: FloatArray) -> FloatArray:
+    """Return the tolerance of all equalities or of each, in a run with these first points."""
+    unsettled = _open_tolerances_from(stored)
+    found = unsettled.settled(space_from(stored), x, h, last=True) if unsettled else None
+    return np.array(stored.get("tolerances") or stored["tolerance"]) if found is None else found
+
+
+def _open_tolerances_from(stored: Mapping[str, Any]) -> OpenTolerances | None:
+    given = stored.get("open_tolerances")
+    return OpenTolerances({int(row): each for row, each in given["known"].items()}) if given else None
 
 
 def labels_from(stored: Mapping[str, Any]) -> Labels:

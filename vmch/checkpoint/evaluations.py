@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray, IntArray
-from vmch.checkpoint.description import labels_from, space_from
+from vmch.checkpoint.description import labels_from, space_from, tolerances_in
 from vmch.core.known import inside
 from vmch.problem import Values, constraint_violations
 from vmch.problem_files.model import FormulaModel
@@ -85,10 +85,11 @@ class Evaluations:
 
     def violations(self) -> FloatArray:
         """Return the competition's violation of each point; infinity if it is undefined or out of bounds."""
-        tolerance = np.array(self.settings.get("tolerances") or self.settings["tolerance"])
-        each = constraint_violations(self.g, self.h, tolerance)
+        within = self.inside()
+        tolerances = tolerances_in(self.settings, self.x[within], self.h[within])
+        each = constraint_violations(self.g, self.h, tolerances)
         mean = each.sum(axis=1) / max(each.shape[1], 1)
-        return np.where(np.isfinite(mean) & np.isfinite(self.f) & self.inside(), mean, np.inf)
+        return np.where(np.isfinite(mean) & np.isfinite(self.f) & within, mean, np.inf)
 
     def formulas(self) -> FormulaModel | None:
         """Return the problem's formulas, if it has any and the log has them."""

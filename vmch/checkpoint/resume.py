@@ -63,7 +63,8 @@ def warm_start_of(settings: RunSettings, log: Evaluations) -> WarmStart | None:
     inherited = WarmStart.from_data(stored, log.x.shape[1]) if stored else None
     if not len(log):
         return inherited or None
-    archive, stop, within = settings.new_archive(), 0, inside(settings.space, log.x)
+    stop, within = 0, inside(settings.space, log.x)
+    archive = settings.settled(log.x[within], log.h[within]).new_archive()
     f = np.where(within, log.f, np.nan)
     if inherited:
         archive.fill(inherited)

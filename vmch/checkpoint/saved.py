@@ -10,6 +10,8 @@ import pkgutil
 import re
 import sys
 import sysconfig
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 from pathlib import Path
@@ -119,17 +121,23 @@ def is_saved_solver(file: Path) -> bool:
 
 def read_state(file: Path, unlisted: Finder) -> dict[str, Any]:
     """Return the state of the solver that a file holds, in today's format."""
-    try:
-        solver = unpickled(file.read_bytes())
+    with reading(file):
+        solver = unpickled(content := file.read_bytes())
         if not (isinstance(solver, StandIn) and type(solver).__name__ == "Solver"):
             raise InputError(f"{file} is neither a checkpoint nor a saved solver")
         require_known_format(solver.state)
         if solver.state["format"] == 1:  # which holds its algorithm as it is
-            solver = unpickled(file.read_bytes(), partial(_of_format_1, unlisted))
+            solver = unpickled(content, partial(_of_format_1, unlisted))
         return upgraded(solver.state)
+
+
+@contextmanager
+def reading(file: Path) -> Iterator[None]:
+    try:
+        yield
     except InputError:
         raise
-    except Exception as error:  # what is no pickle raises almost anything
+    except Exception as error:  # what is no saved solver raises almost anything
         raise InputError(f"{file} is not a saved solver, or is damaged ({error})") from None
 
 

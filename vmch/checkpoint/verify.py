@@ -69,6 +69,7 @@ def require_same_model(
     The best point is evaluated since it may be the answer, and an ordinary one since different models
     often agree at an optimum. Noise excuses a difference only if the model is not known to be `edited`.
     """
+    settings = settings.settled(x, values[2])
     points, violation = settings.transform.assess(x, values)
     if not len(defined := np.flatnonzero(points.f < np.inf)):
         return {}

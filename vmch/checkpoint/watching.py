@@ -1,11 +1,15 @@
 """This module notices edits to a program's files while its run goes on."""
 
+import copy
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from vmch.evaluation.function import staged
+from vmch.evaluation.function import Failure, attempt, staged
 from vmch.problem import Problem
-from vmch.text import have_changed
+from vmch.text import gist_of, have_changed
+
+if TYPE_CHECKING:
+    from vmch.result.answer import Result
 
 
 class EditWatch:
@@ -20,13 +24,25 @@ class EditWatch:
         now = self._last_written()
         return [path.name for path, then in self._written.items() if now.get(path) != then]
 
-    def warnings(self) -> list[str]:
-        names = self.during_run()
-        return (
-            [f"{have_changed(names)} during the run, so the answer may rest on older values."]
-            if names
-            else []
-        )
+    def outputs_after_edit(
+        self, result: "Result", verify: bool, timeout: float | None
+    ) -> list[dict[str, float]]:
+        """Evaluate the answer again if a file has changed during the run, and return its outputs now."""
+        if not (names := self.during_run()):
+            return []
+        edit = f"{have_changed(names)} during the run"
+        if not verify or result.stop == "interrupted":
+            result.warn(f"{edit}, and the design was not evaluated again.")
+            return []
+        function = copy.copy(staged(self._problem))
+        function.timeout = timeout or function.timeout
+        returned, _ = attempt(function, result.x[None])
+        if isinstance(returned, Failure):
+            result.update(success=False, status=2)
+            result.warn(f"{edit}, and the design fails now: {gist_of(returned.reason)}", first=True)
+            return []
+        result.warn(f"{edit}. The design was evaluated again, but a better one may have been missed.")
+        return [returned.outputs]
 
     def closing_settings(self, stored: dict[str, Any], first: dict[str, Any]) -> dict[str, Any]:
         """Return what a log with these settings must store as its run ends, given its first fingerprints."""

@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,6 +34,15 @@ class Best:
     h: FloatArray
 
 
+class Recorded(NamedTuple):
+    """Points as the archive got them. Without a `phase`, they were not counted."""
+
+    x: FloatArray
+    values: Values
+    phase: str | None = None
+    outputs: Sequence[Any] = ()
+
+
 class Archive:
     """The driver records every evaluated point here, in the order in which the search asked for them.
 
@@ -46,6 +55,7 @@ class Archive:
         earlier: the points of earlier searches and imported ones, which are never evaluated again.
         avoids_repeats: whether the algorithm wants the known values of a point that it proposes again.
         repeats: how many points such an algorithm has had for nothing. It may spend that many more.
+        first: the points so far, while the run's tolerances are open. Otherwise None.
         sample: all the points, or of a long run the best, the latest and some of the rest. Methods read it
             and do not change it. It costs time, so it is kept only once a method has called `keep_sample`.
     """
@@ -59,6 +69,7 @@ class Archive:
         self.earlier: WarmStart | None = None
         self.avoids_repeats, self.repeats = False, 0
         self.sample: Points | None = None
+        self.first: list[Recorded] | None = None
         self._sampling = False
         self._candidates: dict[bytes, bool] = {}  # of final phases, and whether each is feasible
 
@@ -70,6 +81,8 @@ class Archive:
         self, coordinates: FloatArray, x: FloatArray, values: Values, phase: str, outputs: Sequence[Any] = ()
     ) -> Points:
         """Count the points `x`, and return them as the search sees them, at its `coordinates`."""
+        if self.first is not None:
+            self.first.append(Recorded(x.copy(), copy.deepcopy(values), phase, outputs))
         points, violation = self.transform.assess(coordinates, values)
         f, (_, g, h), histories = points.f, values, self.histories
         tally = self.phases.get(phase) or self.phases.setdefault(phase, [0, 0, 0.0])
@@ -104,6 +117,8 @@ class Archive:
 
     def consider(self, x: FloatArray, values: Values) -> None:
         """Take the best of these points as the best, if it is better. They are not counted."""
+        if self.first is not None:
+            self.first.append(Recorded(x, values))
         points, violation = self.transform.assess(x, values)
         i, best = best_first(points.f, violation)[0], self.best
         if (violation[i], points.f[i]) < ((best.violation, best.f) if best else (np.inf, np.inf)):

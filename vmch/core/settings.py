@@ -1,7 +1,7 @@
 """What a run is asked to do."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -14,6 +14,7 @@ from vmch.core.labels import Labels
 from vmch.core.linear import LinearConstraints
 from vmch.core.search import Algorithm, Precision, Task
 from vmch.core.space import Space
+from vmch.core.tolerances import OpenTolerances
 from vmch.core.transform import Transform
 from vmch.reduction import Reduction
 
@@ -33,7 +34,8 @@ class RunSettings:
     noise: bool = False
     retries: int = 0
     records: int = 0  # how often a suite notes the best point
-    tolerances: FloatArray | None = None  # of each equality, if they differ; `tolerance` is then the largest
+    tolerances: FloatArray | None = None  # of each equality, if they differ; none is above `tolerance`
+    open_tolerances: OpenTolerances | None = None  # until the run's first points have settled `tolerances`
     linear: LinearConstraints | None = None
     anchor: FloatArray | None = None
     gradient: Callable[[FloatArray], FloatArray | None] | None = None  # of the problem, at a point
@@ -49,6 +51,14 @@ class RunSettings:
     @cached_property
     def transform(self) -> Transform:
         return Transform(self.maximize, self.tolerance, self.tolerances)
+
+    def settled(self, x: FloatArray, h: FloatArray, last: bool = False) -> "RunSettings":
+        """Return the settings with the tolerances that the run's first points call for, if they suffice."""
+        found = self.open_tolerances.settled(self.space, x, h, last) if self.open_tolerances else None
+        if found is None:
+            return self
+        tolerances = None if (found == self.tolerance).all() else found
+        return replace(self, tolerances=tolerances, open_tolerances=None)
 
     def new_archive(self) -> Archive:
         return Archive(self.budget, self.transform, self.records)

@@ -19,7 +19,7 @@ class Transform:
 
     maximize: bool
     tolerance: float
-    tolerances: FloatArray | None = None  # of each equality, if they differ; `tolerance` is then the largest
+    tolerances: FloatArray | None = None  # of each equality, if they differ; none is above `tolerance`
 
     @cached_property
     def sign(self) -> float:

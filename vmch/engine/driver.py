@@ -15,7 +15,7 @@ from vmch.core.points import Points
 from vmch.core.release import start_search
 from vmch.core.search import MAX_STARTS, AsyncSearch, Precision, Proposal, Search, Task
 from vmch.core.settings import RunSettings
-from vmch.core.warm_start import WarmStart, no_values
+from vmch.core.warm_start import WarmStart, no_values, stacked
 from vmch.engine.batch import Batch, Submitted
 from vmch.engine.cache import Cache, NewPoints
 from vmch.engine.imported import Imported
@@ -55,8 +55,11 @@ class Driver:
         warm_start: WarmStart | None = None,
         pending: FloatArray | None = None,
     ) -> None:
-        self.settings, self.rng = settings, rng
+        if warm_start:
+            settings = settings.settled(warm_start.x, warm_start.values[2], last=pending is not None)
+        self.settings, self.rng, self._warm_start = settings, rng, warm_start
         self.archive = settings.new_archive()
+        self.archive.first = [] if settings.open_tolerances else None
         self.batches: list[Batch] = []
         self.nit = warm_start.batches if warm_start else 0  # whole batches told
         self._search: AsyncSearch | None = None
@@ -353,9 +356,41 @@ class Driver:
         elif self.archive.remaining:  # else the batch may have been cut short, and nothing follows it
             self._unanswered.append((batch.proposal, points))
             self._answer()
+        if self.archive.first:
+            self._settle_tolerances()
         history = self.archive.histories["history"]
         if missing := len(history.evals) - len(history.traces):
             history.traces += [self._search.trace() if self._search else {}] * missing
+
+    def _settle_tolerances(self) -> None:
+        """Size the equalities' tolerances by the first points. If any shrinks, a new search takes over."""
+        old, earlier = self.archive, [self._warm_start] if self._warm_start else []
+        assert old.first is not None
+        evaluated = [*earlier, *(each for each in old.first if each.phase is not None)]
+        x, values = np.vstack([each.x for each in evaluated]), stacked([each.values for each in evaluated])
+        settled = self.settings.settled(x, values[2], last=not old.remaining)
+        if settled.open_tolerances:
+            return
+        first, old.first = old.first, None
+        if settled.tolerances is None:
+            self.settings = replace(self.settings, open_tolerances=None)
+            return
+        for batch in self.batches:  # with `in_flight`, they are under way
+            batch.handed_out |= self.settings.width > 1
+        self.suspend()
+        self.settings = self.imported._settings = replace(settled, precision=self.settings.precision)
+        archive = self.archive = self.settings.new_archive()
+        for each in earlier:
+            archive.fill(each)
+            archive.best = None
+            archive.consider(each.x, each.values)
+        for points, own, phase, outputs in first:
+            if phase is None:
+                archive.consider(points, own)
+            else:
+                archive.record(points, points, own, phase, outputs)
+        archive.failures, archive.earlier = old.failures, old.earlier
+        archive.keep(x, values)
 
     def _merged(self, batch: Batch, points: Points) -> Points:
         """Return the values of the whole proposal, with those of a retry in their places."""

@@ -30,7 +30,11 @@ class FormulaFunction:
         raise NotImplementedError
 
 
+def formulas_of(problem: Problem) -> "FormulaModel | None":
+    return problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
+
+
 def constants_of(problem: Problem) -> dict[str, float]:
     """Return the constants of a problem's formulas. A problem without formulas has none."""
-    formulas = problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
+    formulas = formulas_of(problem)
     return {name: float(value) for name, value in formulas.constants.items()} if formulas else {}

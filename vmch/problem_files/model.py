@@ -15,13 +15,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.core.space import Space
+from vmch.core.tolerances import sample_of
 from vmch.errors import InputError, NoValue, suggest
 from vmch.evaluation.cases import run_cases
 from vmch.evaluation.function import EvaluationContext, NamedOutputs, StagedFunction, Unwritable
 from vmch.evaluation.processes import ChildProcesses
 from vmch.evaluation.program import Program, Transcript
 from vmch.evaluation.template import Value, formats_in
-from vmch.problem import Values, real_array
+from vmch.problem import Values, real_array, sampled_size
 from vmch.problem_files.expression import NUMBER, Formula, Kind
 from vmch.problem_files.formula_function import FormulaFunction, Outputs
 from vmch.problem_files.sheets import Sheet
@@ -172,6 +174,24 @@ class FormulaModel(FormulaFunction):
                     values[key] = formula(values)
         rows = ((key, np.ravel(value)) for key, value in values.items() if isinstance(key, int))
         return {first + k: each for first, column in rows for k, each in enumerate(column)}
+
+    def term_sizes(self, space: Space) -> dict[int, float]:
+        """Return the size of each equality's terms, by its index in h.
+
+        Of one that needs outputs, that is the size of its other side. It is left out if that is 0 or unknown.
+        """
+        values, found, first = self.values(sample_of(space)) if self.h else {}, {}, 0
+        for name, formula in self.h.items():
+            left, _, right = self.sides[name]
+            known = (each for each in (formula, right, left) if values.keys() >= set(each.names))
+            count = _size(formula.kind)
+            with np.errstate(all="ignore"):
+                rows = np.atleast_2d(next((each(values) for each in known), 0.0))
+            for k, row in enumerate(np.broadcast_to(rows, (count, rows.shape[1]))):
+                if size := sampled_size(row):
+                    found[first + k] = size
+            first += count
+        return found
 
     def _worst_cases(self, values: Mapping[str, Any]) -> dict[str, str]:
         """Return each constraint's case with the least slack, or the one that decides its min or max."""

@@ -24,6 +24,10 @@ ONLY_OF_EVOLUTION = {
     *("func", "strategy", "popsize", "mutation", "recombination"),
     *("polish", "init", "atol", "updating"),
 }
+METHODS = {
+    *("nelder-mead", "powell", "cg", "bfgs", "newton-cg", "l-bfgs-b", "tnc", "cobyla", "cobyqa", "slsqp"),
+    *("trust-constr", "dogleg", "trust-ncg", "trust-exact", "trust-krylov"),
+}
 # Keys of `options` that tune SciPy's own methods.
 TUNING = {
     *("accuracy", "adaptive", "barrier_tol", "c1", "c2", "direc", "eps", "eta", "factorization_method"),

@@ -15,7 +15,7 @@ from vmch.adapters.scipy.model import SciPyModel, as_arguments, read_constraints
 from vmch.adapters.scipy.result import SciPyResult
 from vmch.api.solve import solve
 from vmch.arrays import FloatArray
-from vmch.core.space import opened
+from vmch.core.space import Space, opened
 from vmch.errors import InputError, suggest
 from vmch.options import OPTIONS, Seed
 from vmch.problem import Problem, real_array
@@ -67,6 +67,8 @@ def minimize(
         everything = [*known, *inspect.signature(minimize).parameters]
         raise TypeError(f"minimize() got an unexpected keyword argument {name!r}{suggest(name, everything)}")
     second = _bounds_or_start(bounds_or_x0)
+    if x0 is None:
+        _refuse_start_as_bounds(bounds_or_x0, options | dict(zip(["method"], more, strict=False)))
     evolves = second["bounds"] is not None or (
         second["x0"] is None and (x0 is None or bool(options.keys() & calls.ONLY_OF_EVOLUTION))
     )
@@ -76,6 +78,9 @@ def minimize(
     given = calls.with_options(_merge_positional(second, more, evolves, named | options))
     if given["seed"] is not None and given["rng"] is not None:
         raise InputError("give seed or rng, not both")
+    if vectorized and given.get("workers") not in (None, 1):
+        warnings.warn("workers overrides vectorized, as in SciPy: each call gets one point", stacklevel=2)
+        vectorized = False
     objective, jac = given.get("func") if fun is None else fun, given.get("jac")
     jacobian = Jacobian(objective, jac)  # type: ignore[arg-type]
     limits = _limits(given["bounds"], given["x0"])
@@ -87,7 +92,7 @@ def minimize(
     has_derivatives = jac is True or callable(jac) or any(callable(each.jac) for each in model.constraints)
     if has_derivatives and not vectorized:
         problem.gradient = jacobian
-    if np.ndim(given.get("tolerance", 0)):
+    if np.ndim(given.get("tolerance")):
         _in_given_order(problem)
     return _solve(problem, given, starts, evolves, jacobian)
 
@@ -183,6 +188,7 @@ def _problem(
         **details,
     )
     model.cheap.prepare(problem)
+    problem.term_sizes = model.term_sizes(Space.of(problem))
     model.overflows = window is not None
     problem.linear, problem.anchor = model.cheap.linear, model.cheap.anchor
     return problem
@@ -232,6 +238,20 @@ def _bounds_or_start(second: Any) -> dict[str, Any]:
     second = second if isinstance(second, Bounds) or not np.iterable(second) else list(second)
     is_start = not isinstance(second, Bounds) and np.array(second, object).ndim < 2
     return {"bounds": None, "x0": second} if is_start else {"bounds": second, "x0": None}
+
+
+def _refuse_start_as_bounds(second: Any, given: dict[str, Any]) -> None:
+    """Refuse a start of two dimensions, as SciPy does. One of shape (D, 2) could pass for bounds."""
+    if not isinstance(second, np.ndarray | list) or np.array(second, object).ndim < 2:
+        return
+    method = given.get("method")
+    is_local = given.keys() & {"hess", "hessp"} or callable(method) or str(method).lower() in calls.METHODS
+    is_one_point = isinstance(second, np.ndarray) and bool((second == second[:, :1]).all())
+    if is_one_point or (is_local and not isinstance(second[0], tuple)):
+        raise InputError(
+            f"x0 must have only one dimension, not shape {np.shape(second)}. "
+            "If those are the bounds, pass them as bounds="
+        )
 
 
 def _limits(bounds: Any, x0: Any) -> tuple[FloatArray, FloatArray]:

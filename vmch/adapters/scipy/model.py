@@ -15,9 +15,11 @@ from vmch.adapters.scipy.cheap import CheapConstraints
 from vmch.adapters.scipy.limits import returned_values
 from vmch.arrays import BoolArray, FloatArray
 from vmch.core.linear import NO_VALUE
+from vmch.core.space import Space
+from vmch.core.tolerances import sample_of
 from vmch.errors import InputError
 from vmch.evaluation.function import EvaluationContext, StagedFunction, Undefined
-from vmch.problem import Values, real_array
+from vmch.problem import Values, real_array, sampled_size
 
 
 @dataclass(frozen=True)
@@ -236,6 +238,19 @@ class SciPyModel(StagedFunction):
                 terms = slice(*each.matrix.indptr[k : k + 2])
                 rows.append(x[:, each.matrix.indices[terms]] @ each.matrix.data[terms] - each.low[k])
         return dict(enumerate(rows))
+
+    def term_sizes(self, space: Space) -> dict[int, float]:
+        """Return the size of each equality's terms, by its index in h, as far as that index is certain."""
+        sizes: list[float] = []
+        for each in self.constraints:
+            equal = each.low == each.high
+            if each.matrix is not None and equal.any():
+                sizes += map(sampled_size, (each.values(sample_of(space)) - each.low[:, None])[equal])
+            elif equal.any():
+                sizes += np.abs(each.low[equal]).tolist()
+                if len(each.low) == 1:  # one limit may stand for any number of rows
+                    break
+        return {row: size for row, size in enumerate(sizes) if size}
 
     def _joined(self, name: str, parts: Sequence[FloatArray]) -> FloatArray:
         sizes = {len(part) for part in parts} | {self.sizes.get(name, len(parts[0]))}

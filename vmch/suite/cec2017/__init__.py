@@ -12,7 +12,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.errors import SettingError
-from vmch.problem import Problem, Values
+from vmch.problem import TOLERANCE, Problem, Values
 from vmch.suite.cec2017 import functions
 from vmch.suite.inputs import InputFiles
 from vmch.suite.suite import Suite
@@ -89,7 +89,7 @@ def _problem(name: str, dimension: int) -> Problem:
     ]
     model = _ShiftedFunction(number, case, _numbers(f"shift_data_{number}.txt")[:dimension], matrices)
     bounds, variables = np.full(dimension, float(case.bound)), [f"x{j + 1}" for j in range(dimension)]
-    return Problem(model, -bounds, bounds, variables=variables, formulas=False)
+    return Problem(model, -bounds, bounds, variables=variables, formulas=False, tolerance=TOLERANCE)
 
 
 @cache

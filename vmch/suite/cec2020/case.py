@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from vmch.arrays import FloatArray
-from vmch.problem import Problem, Values
+from vmch.problem import TOLERANCE, Problem, Values
 
 Column = Any  # one variable's values at n points: numbers, or symbols while the equalities are read
 Formulation = tuple[Column, Sequence[Column], Sequence[Column]]  # f, the rows of g, the rows of h
@@ -43,6 +43,7 @@ class Case:
             best_known=self.best_known,
             variables=[f"x{j + 1}" for j in range(self.dimension)],
             formulas=self.formulas and self.equalities > 0 and getattr(model, "equality_formulas", True),
+            tolerance=TOLERANCE,  # by the competition's rules, however small an equality's terms
         )
 
 

@@ -1,0 +1,123 @@
+"""By default an equality's tolerance is small beside its terms, however the problem is stated."""
+
+import numpy as np
+import pytest
+from helpers import box, on_a_line, same
+from scipy.optimize import LinearConstraint, NonlinearConstraint
+
+import vmch
+
+# The bounds of C, and the charge C V that is wanted, for V from 1 to 5.
+SIZES = [((1e-9, 1e-5), 1e-5), ((1e-12, 1e-6), 2e-9), ((0, 1e-3), 1e-3), ((1e-15, 1e-12), 1e-12)]
+
+
+def in_a_file(folder, bounds, charge, equality="C * V = {}"):
+    text = (
+        f"variables: {{C: [{bounds[0]:e}, {bounds[1]:e}], V: [1, 5]}}\nminimize: C / {charge:e} + V / 100\n"
+    )
+    (folder / "p.yaml").write_text(f"{text}constraints: ['{equality.format(f'{charge:e}')}']")
+    return vmch.load_problem(folder / "p.yaml")
+
+
+def of_outputs(folder, bounds, charge, equality="q = {}"):
+    return vmch.from_function(
+        lambda C, V: {"q": C * V, "wanted": charge, "cost": C / charge + V / 100},
+        {"C": bounds, "V": (1, 5)},
+        minimize="cost",
+        constraints=[equality.format(charge)],
+    )
+
+
+def of_scipy(constraint):
+    def build(folder, bounds, charge):
+        cost = lambda x: x[0] / charge + x[1] / 100  # noqa: E731
+        return vmch.from_scipy(cost, [bounds, (1, 5)], constraints=constraint(charge))
+
+    return build
+
+
+def of_arrays(folder, bounds, charge):
+    def evaluate(x):
+        return x[:, 0] / charge + x[:, 1] / 100, None, x[:, 0] * x[:, 1] - charge
+
+    return vmch.Problem(evaluate, [bounds[0], 1], [bounds[1], 5])
+
+
+WAYS = {
+    "file": in_a_file,
+    "file, with zero on one side": lambda *given: in_a_file(*given, "{} - C * V = 0"),
+    "output": of_outputs,
+    "two outputs": lambda *given: of_outputs(*given, "q = wanted"),
+    "limits": of_scipy(lambda charge: NonlinearConstraint(np.prod, charge, charge)),
+    "dict": of_scipy(lambda charge: {"type": "eq", "fun": lambda x: x[0] * x[1] - charge}),
+    "arrays": of_arrays,
+}
+
+
+def is_met(result, charge):
+    return result.x.prod() == pytest.approx(charge, rel=1e-3, abs=0)
+
+
+@pytest.mark.parametrize("way", WAYS)
+@pytest.mark.parametrize(("bounds", "charge"), SIZES)
+def test_a_small_equality_is_met(tmp_path, way, bounds, charge):
+    result = vmch.solve(WAYS[way](tmp_path, bounds, charge), seed=0, max_evals=120)
+    assert result.success and is_met(result, charge)
+
+
+@pytest.mark.parametrize("preset", ["plus", "paper", "model", "emages"])
+@pytest.mark.parametrize("budget", [3, 10, 40])
+def test_a_short_run_claims_no_more_than_it_has(tmp_path, preset, budget):
+    result = vmch.solve(of_arrays(tmp_path, *SIZES[0]), preset, seed=0, max_evals=budget)
+    assert result.nfev <= budget and (not result.success or is_met(result, 1e-5))
+    assert result.success or result.history["violation"].min() > 0
+
+
+@pytest.mark.parametrize("options", [{"vrs": True}, {"in_flight": 2}, {"x0": [2e-6, 5]}], ids=str)
+def test_a_small_equality_with_other_options(tmp_path, options):
+    result = vmch.solve(of_arrays(tmp_path, *SIZES[0]), seed=0, max_evals=150, **options)
+    assert result.success and is_met(result, 1e-5)
+
+
+@pytest.mark.parametrize("vrs", [None, False])
+def test_a_small_linear_equality(vrs):
+    total = LinearConstraint([[1, 1]], 3e-7, 3e-7)
+    result = vmch.minimize(
+        lambda x: 1e7 * (x[0] + 2 * x[1]), [(0, 1e-6)] * 2, constraints=total, seed=0, vrs=vrs
+    )
+    assert result.success and result.x.sum() == pytest.approx(3e-7, rel=1e-3)
+
+
+def test_a_formula_shows_its_terms_however_wide_the_range(tmp_path):
+    result = vmch.solve(in_a_file(tmp_path, (1e-9, 1), 1e-5), seed=0, max_evals=200)
+    assert result.success and is_met(result, 1e-5)
+
+
+@pytest.mark.parametrize("way", ["file", "dict"])
+def test_a_given_tolerance_is_used_as_it_is(tmp_path, way):
+    result = vmch.solve(WAYS[way](tmp_path, *SIZES[0]), seed=0, max_evals=60, tolerance=1e-4)
+    assert result.success and result.x.prod() < 1e-6
+
+
+@pytest.mark.parametrize("preset", ["plus", "paper", "model"])
+@pytest.mark.parametrize("x0", [None, [0.3, 0.7]])
+def test_terms_of_ordinary_size_have_the_usual_tolerance(preset, x0):
+    options = {"preset": preset, "seed": 0, "max_evals": 200, "x0": x0}
+    assert same(vmch.solve(box(on_a_line), **options), vmch.solve(box(on_a_line), tolerance=1e-4, **options))
+
+
+def test_a_suite_keeps_its_tolerance():
+    options = {"preset": "paper", "seed": 0, "max_evals": 900}
+    problem = vmch.get_problem("rc04")  # whose rates are about 0.1
+    assert same(vmch.solve(problem, **options), vmch.solve(problem, tolerance=1e-4, **options))
+
+
+@pytest.mark.parametrize("cut", [4, 40])
+def test_a_checkpoint_has_the_runs_tolerance(tmp_path, cut):
+    problem, options = of_arrays(tmp_path, *SIZES[0]), {"seed": 0, "max_evals": 80}
+    file = tmp_path / "run.vmch"
+    vmch.solve(problem, checkpoint=file, callback=lambda result: result.nfev >= cut, **options)
+    assert same(result := vmch.solve(problem, checkpoint=file, **options), vmch.solve(problem, **options))
+    frame = vmch.read_evaluations(file).frame()
+    assert frame.f[frame.feasible].min() == result.fun == vmch.Solver.load(file).result().fun
+    assert is_met(vmch.solve(problem, checkpoint=file, seed=0, max_evals=100), 1e-5)
