@@ -73,7 +73,10 @@ def _deferred(function: _Function, fastmath: bool | set[str], plain: bool) -> _F
         if namespace[name] is first_call:
             if plain and not _Interpreter.disabled:
                 return _Interpreter.run(interpreted(), args)
-            _compile_module(namespace, plain)
+            from numba.core.compiler_lock import global_compiler_lock
+
+            with global_compiler_lock:  # so that `compilation_timed` counts this too
+                _compile_module(namespace, plain)
         return namespace[name](*args)
 
     first_call.__dict__.update(fastmath=fastmath, plain=plain)

@@ -5,7 +5,6 @@ import math
 import time
 from contextlib import nullcontext
 from dataclasses import dataclass, field, fields
-from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -14,14 +13,13 @@ from threadpoolctl import threadpool_limits
 
 from vmch.api.solve import solve
 from vmch.checkpoint.store import read_evaluations
-from vmch.compiling import compilation_timed
 from vmch.core.search import Algorithm
 from vmch.errors import InputError
 from vmch.files import write_atomically
-from vmch.problem import Problem
 from vmch.reduction import Reduction
 from vmch.study.config.identity import versions
 from vmch.study.config.problems import ProblemSource
+from vmch.study.warm_up import loading_timed, warm_up
 
 LAYOUT = 1  # of tags, metrics and artifacts; docs/storage.md describes it
 
@@ -153,16 +151,16 @@ class TrialPlan:
 
     def run(self, trial: int) -> None:
         """Run one trial, and write its record to disk, where it outlives a kill or a lost tracking server."""
-        problem, seed, compiling = self.problem.load(), trial_seed(self.seed, trial), list[float]()
-        _warm_up()
+        problem, seed, loading = self.problem.load(), trial_seed(self.seed, trial), list[float]()
+        warm_up()
         checkpoint = self.checkpoints and self.checkpoints / f"{trial}.vmch"
         earlier = 0.0  # seconds, before the trial was interrupted
         if checkpoint and checkpoint.exists():
             earlier = float(read_evaluations(checkpoint).seconds.sum())
-        start = time.perf_counter()
         # A user's model has the threads that the user set. A benchmark's results must not vary with them.
         threads = nullcontext() if self.problem.fingerprint else threadpool_limits(1)
-        with threads, compilation_timed(compiling.append):
+        with threads, loading_timed(loading.append):
+            start = time.perf_counter()
             result = solve(
                 problem,
                 self.algorithm,
@@ -174,7 +172,8 @@ class TrialPlan:
                 verify=False,  # the job's key identifies the model
                 **self.options,
             )
-        seconds = earlier + time.perf_counter() - start - sum(compiling)
+            elapsed = time.perf_counter() - start
+        seconds = earlier + max(elapsed - sum(loading), 0.0)
         if result.stop == "interrupted":  # half a trial is no trial
             raise KeyboardInterrupt(result.message)
         if result.stop in ("blocked", "unsaved"):
@@ -185,11 +184,3 @@ class TrialPlan:
         except OSError as error:
             advice = "make room, and run the command again"
             raise TrialStopped(f"{self.spool} cannot be written ({error.strerror}); {advice}") from None
-
-
-@cache
-def _warm_up() -> None:
-    """Import Numba, SciPy and SymPy by a first tiny run, so that this is no part of a trial's time."""
-    import sympy  # noqa: F401
-
-    solve(Problem(lambda x: (x[:, 0], None, None), [0], [1]), max_evals=1)
