@@ -58,7 +58,8 @@ def standings(ours, entrants):
 def against_baselines(ours):
     baselines, equalities = ours[2:], {name for name, case in CASES.items() if case.equalities}
     table = Table(["Algorithm", "With equalities", "Without", *(f"Against {b.name}" for b in baselines)])
-    for each in ours:
+    unreduced = replace(finals.read("vrs-off", finals.DATA / "rivals"), name="paper vrs=off")
+    for each in (*ours[:2], unreduced, *baselines):
         row = [each.name, feasible(each, equalities), feasible(each, CASES.keys() - equalities)]
         for baseline in baselines:
             tally = Counter(v.outcome for v in statistics.compare(each.trials, baseline.trials))

@@ -41,16 +41,14 @@ def record(first, second, problems=None):
 def comparison():
     paper = replace(finals.read("vrs-off", finals.DATA / "rivals"), name="paper")
     field = [paper, *(read("rivals", name) for name in RIVALS)]
-    reduced, small = finals.read("paper"), {name for name, case in CASES.items() if case.dimension <= 30}
+    small = {name for name, case in CASES.items() if case.dimension <= 30}
     scores = {score.name: score.total for score in rank(field)}
     ranks, _, p = statistics.friedman([each.trials for each in field])
     header = ["Algorithm", "Feasible", "Score", "Friedman rank", "paper against it", "Up to 30 variables"]
-    table = Table([*header, "With reduction"], decimals=2)
+    table = Table(header, decimals=2)
     for each, mean_rank in zip(field, ranks.tolist(), strict=True):
         records = [record(paper, each), record(paper, each, small)] if each is not paper else ["", ""]
-        table.rows.append(
-            [each.name, feasible(each), scores[each.name], mean_rank, *records, record(reduced, each)]
-        )
+        table.rows.append([each.name, feasible(each), scores[each.name], mean_rank, *records])
     return table, p
 
 

@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's comparison, and ECHT. The rivals know no variable reduction, so none of the five gets it.
+# The paper's comparison, and ECHT. The rivals' authors used no variable reduction, so none of the five gets it.
 study: rivals
 problem: all
 trials: 10

@@ -3,6 +3,7 @@
 import csv
 import io
 import re
+import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 
@@ -10,8 +11,16 @@ Cell = str | int | float
 
 _GREEK = (
     "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau upsilon "
-    "phi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+    "varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega "
+    "epsilon phi vartheta varpi varrho varsigma Upsilon"
 )
+_SYMBOLS = (
+    "le ge approx infty Delta ne equiv sim simeq propto ll gg mp cdot ast circ oplus otimes surd sum prod "
+    "int partial nabla in notin subset subseteq cup cap emptyset forall exists wedge vee perp parallel "
+    "leftrightarrow Rightarrow Leftarrow Leftrightarrow mapsto ell hbar star langle rangle"
+)
+# What pdflatex prints as it is, in its default font encoding.
+_PRINTABLE = re.compile("[ -~¡-ª¬®-º¼-ÏÑ-Ýß-ïñ-ýÿ-ăĆ-ďĒ-ėĚ-ĥĨ-ĭİ-ķĹ-ľŁ-ňŌ-ťŨ-űŴ-žǍ-ǔȘ-ț‐-―‘’“”†‡•…‰⁄€™←-↓]")
 _LATEX = {
     **{sign: f"\\{sign}" for sign in "&%$#_{}"},
     **{sign: f"{{{sign}}}" for sign in "[*"},  # at the start of a row they would be arguments of \\
@@ -24,19 +33,37 @@ _LATEX = {
     # pdflatex reads accented Latin letters, but not these.
     **{
         sign: f"$\\{name}$"
-        for sign, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)
+        for sign, name in zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩϵϕϑϖϱςΥ", _GREEK.split(), strict=True)
     },
     **{
-        sign: f"${code}$"
-        for sign, code in zip(
-            "−≤≥≈∞ϵ", [r"-", r"\le", r"\ge", r"\approx", r"\infty", r"\epsilon"], strict=True
+        sign: f"$\\{name}$"
+        for sign, name in zip(
+            "≤≥≈∞∆≠≡∼≃∝≪≫∓⋅∗∘⊕⊗√∑∏∫∂∇∈∉⊂⊆∪∩∅∀∃∧∨⊥∥↔⇒⇐⇔↦ℓℏ⋆⟨⟩", _SYMBOLS.split(), strict=True
         )
     },
+    **dict(zip("ΑΒΕΖΗΙΚΜΝΟΡΤΧο", "ABEZHIKMNOPTXo", strict=True)),
+    "−": "$-$",
+    "′": "$'$",
 }
+_SCRIPTS = {"<sub>": r"\textsubscript", "<super>": r"\textsuperscript"}
 
 
 def as_latex(text: str) -> str:
-    return re.sub(r"-(?=-)", "-{}", text.translate(str.maketrans(_LATEX)))  # -- would become a dash
+    """Return any text as LaTeX that pdflatex takes without further packages."""
+    escaped = "".join(map(_latex_sign, unicodedata.normalize("NFC", text)))
+    return re.sub(r"-(?=-)", "-{}", escaped)  # -- would become a dash
+
+
+def _latex_sign(sign: str) -> str:
+    if sign in _LATEX or _PRINTABLE.match(sign):
+        return _LATEX.get(sign, sign)
+    if sign.isspace() or unicodedata.category(sign) in ("Cc", "Cf"):
+        return " " * sign.isspace()
+    if (plain := unicodedata.normalize("NFKC", sign)) != sign:
+        script = _SCRIPTS.get(unicodedata.decomposition(sign).partition(" ")[0], "")
+        return f"{script}{{{as_latex(plain)}}}"
+    # pdflatex has no glyph for it, and shows its code point. XeLaTeX and LuaLaTeX get the sign itself.
+    return rf"{{\ifdefined\Umathcode {sign}\else(U+{ord(sign):04X})\fi}}"
 
 
 def as_csv(cell: Cell) -> Cell:

@@ -2,6 +2,7 @@
 
 import shutil
 import subprocess
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -14,10 +15,13 @@ from vmch.report.compact import comparison
 from vmch.report.findings import findings
 from vmch.report.problem_plots import problem_plots
 from vmch.report.problem_results import TARGETS, ProblemResults
+from vmch.report.ranking import score
+from vmch.report.score import Entrant
 from vmch.report.study import Configuration, Study
 from vmch.report.study_plots import overall_plots
 from vmch.study.summary import Facts, Sample
 from vmch.study.trial import Trial
+from vmch.tables import Table
 
 LOW, HIGH = np.linspace(1, 2, 10), np.linspace(3, 4, 10)
 
@@ -120,3 +124,68 @@ def test_only_plots_with_something_to_show_are_drawn(tmp_path, finals, expected)
     for name in drawings:
         assert b'width="244.8pt"' in (tmp_path / f"{name}.svg").read_bytes()
         assert b"/Type3" not in (tmp_path / f"{name}.pdf").read_bytes()
+
+
+def sweep(problems, trials, labels="ab"):
+    """Every trial of a label beats every trial of the next, on every problem."""
+    names = [f"p{k}" for k in range(problems)]
+    return {label: dict.fromkeys(names, LOW[:trials] + 2 * k) for k, label in enumerate(labels)}
+
+
+@pytest.mark.parametrize("labels", ["ab", "abc"])
+def test_a_test_over_the_problems_names_the_winner_where_trials_are_too_few(labels):
+    text = said(sweep(7, 5, labels))
+    assert "Over 7 problems, a is better than b by more than chance" in text and "tie" not in text
+    assert "With so few trials (5) no difference could pass" in text and "at least 6" in text
+    assert "so few trials" in comparison(study(sweep(7, 5, labels)), None).note
+    assert "so few trials" not in (text := said(sweep(7, 6, labels))) and "on all 7 problems" in text
+
+
+def test_too_few_problems_name_no_winner():
+    assert "is better on 4 and worse on 0, which may be chance (sign test, p = 0.12)" in said(sweep(4, 3))
+
+
+@pytest.mark.parametrize(
+    ("ours", "theirs", "sign"),
+    [
+        ([2994.424466, 0.0126652], [2994.424, 0.01266], "=+"),
+        ([2994.424466, 0.0126652], [2994.4245, 0.0127], "=="),
+        ([2994.424466, 0.0126652], [2990.0, 0.0127], "=="),
+        ([2994.424466, 0.0126652], [2994.423, 0.0126652], "+="),
+        ([2994.424466, 2.2], [2994.424466123, 2.0], "=+"),
+        ([2994.424466, 0.0126652], [2994.424400000123, 0.0126652], "+="),
+    ],
+)
+def test_published_results_are_compared_at_their_own_digits(ours, theirs, sign):
+    made = study({"Ours": {problem: [f] * 10 for problem, f in zip("pq", ours, strict=True)}})
+    entrant = Entrant("Theirs", {p: np.array([[f, 0.0]] * 10) for p, f in zip("pq", theirs, strict=True)})
+    samples = {p: Sample.published(s.facts, entrant.trials[p]) for p, s in made.columns[0].samples.items()}
+    made.chosen = [*made.configurations, Configuration({}, "Theirs", samples, source=entrant)]
+    rows = comparison(made, None).rows.values()
+    assert "".join(row[1].sign for row in rows) == sign
+    assert [row[0].best for row in rows] == [each == "=" for each in sign]
+
+
+def test_the_score_says_when_rounding_decides_the_first_place():
+    def notes(f):
+        made = study({"Ours": {"rc15": [2994.424466] * 3}})
+        sample = made.columns[0].samples["rc15"]
+        sample.facts = replace(sample.facts, rule="cec2020")
+        return " ".join(score(made.configurations, [Entrant("Theirs", {"rc15": np.array([[f, 0.0]])})]).notes)
+
+    assert "At the published digits: Theirs 0.0000, Ours 0.0000" in notes(2994.424)
+    assert "published digits" not in notes(2994.423) + notes(2994.425)
+
+
+@pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")
+def test_pdflatex_takes_any_label(tmp_path):
+    blocks = [(0, 0x530), (0x1D00, 0x2300), (0x4E00, 0x4E10), (0xFB00, 0xFB07), (0x1D6FC, 0x1D700)]
+    signs = "".join(chr(code) for block in blocks for code in range(*block)) + "😀"
+    table = Table(["name"], [[signs[k : k + 8]] for k in range(0, len(signs), 8)])
+    compact = comparison(study({"x₁ ∆ϕ 算法": {"σ²": LOW}, "Ярослав ą": {"σ²": HIGH}}), None)
+    assert r"x\textsubscript{1} $\Delta$$\phi$" in compact.latex()
+    preamble = r"\documentclass{article}\usepackage{booktabs,longtable}\begin{document}"
+    (tmp_path / "a.tex").write_text(f"{preamble}\n{compact.latex()}{table.latex()}\\end{{document}}", "utf-8")
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True)
+    assert done.returncode == 0, done.stdout[-800:]

@@ -42,7 +42,7 @@ def test_feasible_trials_come_first_and_rounding_ties():
     second = {"feasible": trials(low, 0.1), "higher": trials(low), "same": trials(np.ones(10) + 1e-13)}
     verdicts = statistics.compare(first, second)
     assert [verdict.outcome for verdict in verdicts] == ["win", "loss", "tie"]
-    assert verdicts[1].p == pytest.approx(stats.mannwhitneyu(high, low).pvalue)
+    assert verdicts[1].p == pytest.approx(stats.mannwhitneyu(high, low, method="exact").pvalue)
 
 
 def test_friedman_ranks():

@@ -1,7 +1,9 @@
 """Labels, one report from several studies and other people's results, its figures, and the data taken out."""
 
 import csv
+import json
 import shutil
+import time
 from contextlib import chdir
 from pathlib import Path
 
@@ -16,6 +18,15 @@ from vmch.study.config.naming import contrast
 from vmch.study.loss import losses
 
 HILL = "variables: {x: [0, 1], y: [0, 1]}\nmaximize: x + y\nconstraints: {thin: (x - 0.5)^2 + y^2 <= 0.001}\n"
+LATE = """import vmch
+
+
+class Late(vmch.LoopAlgorithm):
+    def run(self, task, evaluate):
+        import heavy_library
+
+        evaluate(task.sample(10))
+"""
 
 
 @pytest.fixture(scope="module")
@@ -134,14 +145,9 @@ def test_a_sweep_has_sensitivity_plots_and_a_heat_map_beside_their_data(tmp_path
     assert (spread.last() < spread.first()).all()
 
 
-def test_a_lone_configuration_says_what_it_is_and_an_earlier_reports_plots_go(tmp_path):
-    (tmp_path / "figures").mkdir()
-    for name in ("old.pdf", "mine.pdf"):
-        (tmp_path / "figures" / name).touch()
-    (tmp_path / "report.html").write_text('<a href="figures/old.pdf">')
+def test_a_lone_configuration_says_what_it_is(tmp_path):
     assert main(["report", "hill", "--out", str(tmp_path), "--rename", "N=20=ε ≤ 1"]) == 0
     assert r"$\varepsilon$ $\le$ 1" in (tmp_path / "comparison.tex").read_text("ascii")
-    assert [(tmp_path / "figures" / name).exists() for name in ("old.pdf", "mine.pdf")] == [False, True]
     study = vmch.load_study("grid", only=["Theirs", "A"], rename={"N=20 pf=0.1": "A"}, against="theirs")
     assert [each.label for each in study.columns] == ["Theirs", "A"]
 
@@ -185,17 +191,119 @@ def test_iohs_reader_finds_every_trial(name, tmp_path):
     assert main(["export", name, str(tmp_path), "--format", "ioh"]) == 0
     (manager := iohinspector.DataManager()).add_folders(list(map(str, Path(tmp_path).iterdir())))
     read = pd.DataFrame(manager.load(monotonic=False, include_meta_data=True).to_dicts())
-    curves, worst = vmch.load_study(name).curves, -np.inf if name == "hill" else np.inf
-    ours = zip(
-        curves.label,
-        curves.problem,
-        curves.trial + 1,
-        curves.evals,
-        curves.f.where(curves.violation == 0, worst),
-        strict=True,
+    curves, sign = vmch.load_study(name).curves, -1 if name == "hill" else 1
+    curves["run_id"] = curves.trial + 1
+    both = curves.merge(
+        read,
+        left_on=["label", "problem", "run_id", "evals"],
+        right_on=["algorithm_name", "function_name", "run_id", "evaluations"],
     )
-    theirs = read[["algorithm_name", "function_name", "run_id", "evaluations", "raw_y"]].itertuples(
-        index=False, name=None
-    )
-    assert sorted(theirs) == sorted(ours) and worst in read.raw_y.values
+    assert len(both) == len(curves) == len(read) and (both.violation > 0).any()
+    for _, rows in both.groupby("problem"):
+        feasible, infeasible = rows[rows.violation == 0], rows[rows.violation > 0]
+        assert feasible.raw_y.tolist() == feasible.f.tolist()
+        assert (sign * infeasible.raw_y > (sign * feasible.f).max()).all()
     assert {each.maximization for each in manager.functions} == {name == "hill"}
+
+
+def test_iohs_running_times_count_infeasible_trials_as_failures(workspace, run):
+    iohinspector = pytest.importorskip("iohinspector")
+    run("problem=rc15", "N=20", "trials=12", "max_evals=100")
+    trials = vmch.load_study("vmch").trials
+    assert 0 < trials.feasible.mean() < 0.6
+    assert main(["export", "vmch", "out", "--format", "ioh"]) == 0
+    (manager := iohinspector.DataManager()).add_folders([str(each) for each in Path("out").iterdir()])
+    data = manager.load(monotonic=True, include_meta_data=True)
+    times = iohinspector.metrics.aggregate_running_time(data).sort_values("raw_y")
+    assert times.success_ratio.iloc[-2] == pytest.approx(trials.feasible.mean())
+
+
+def contents(folder):
+    return {file: file.read_bytes() for file in folder.rglob("*") if file.is_file()}
+
+
+def test_a_narrower_report_leaves_no_stale_file_but_keeps_a_persons(tmp_path, capsys):
+    assert main(["report", "own", "--out", str(tmp_path / "out")]) == 0
+    (tmp_path / "out/wins.tex").write_text("edited")
+    (tmp_path / "out/figures/mine.pdf").write_text("mine")
+    for name in ("out", "fresh"):
+        assert main(["report", "own", "--out", str(tmp_path / name), "--only", "=Ours & co"]) == 0
+    out, fresh = ({f.relative_to(tmp_path / n) for f in contents(tmp_path / n)} for n in ("out", "fresh"))
+    assert out - fresh == {Path("wins.tex"), Path("figures/mine.pdf")}
+    assert "wins.tex is no part of this report" in capsys.readouterr().out
+
+
+@pytest.mark.parametrize(
+    ("words", "file"),
+    [
+        ("report hill --out DIR", "report.html"),
+        ("report hill --out DIR", "results.tex"),
+        ("report hill --out DIR", "figures/diversity.svg"),
+        ("export hill DIR --format csv", "curves.csv"),
+        ("export hill DIR --format ioh", "N-20/IOHprofiler_f1_hill.json"),
+        ("export hill DIR", "N-20_HILL_CV.txt"),
+    ],
+)
+def test_a_persons_file_is_refused_before_anything_is_written(words, file, tmp_path, capsys):
+    command = [str(tmp_path) if word == "DIR" else word for word in words.split()]
+    (tmp_path / file).parent.mkdir(exist_ok=True)
+    (tmp_path / file).write_text("mine")
+    assert main(command) == 2 and Path(file).name in capsys.readouterr().err
+    assert contents(tmp_path) == {tmp_path / file: b"mine"}
+    (tmp_path / file).unlink()
+    assert main(command) == 0
+    (tmp_path / file).write_bytes(edited := (tmp_path / file).read_bytes() + b" edited")
+    assert main(command) == 2 and (tmp_path / file).read_bytes() == edited
+
+
+def test_a_report_without_receipts_is_kept_beside_the_new_one(tmp_path):
+    assert main(command := ["report", "hill", "--out", str(tmp_path)]) == 0
+    for receipts in tmp_path.rglob(".vmch-written"):
+        receipts.unlink()
+    (tmp_path / "results.tex").write_text("edited")
+    before = contents(tmp_path)
+    assert main(command) == 0
+    kept = contents(tmp_path / "earlier-1")
+    assert kept == {
+        tmp_path / "earlier-1" / file.relative_to(tmp_path): each for file, each in before.items()
+    }
+
+
+def test_only_keeps_the_entrants_unless_it_names_some():
+    study = vmch.load_study("grid", only=["N=20 pf=0.1"], against="theirs")
+    assert [each.label for each in study.columns] == ["N=20 pf=0.1", "Theirs"]
+
+
+def test_exports_of_two_studies_keep_their_algorithms_apart(workspace, run):
+    for name in ("iude", "ilshade"):
+        run(f"algorithm={name}", f"study={name}", "algorithm.vote=false,true", "trials=1", "-m")
+        assert main(["export", name, "out", "--format", "ioh"]) == 0
+    names = {json.loads(file.read_text())["algorithm"]["name"] for file in Path("out").rglob("*.json")}
+    assert names == {f"{name} vote={vote}" for name in ("iude", "ilshade") for vote in ("false", "true")}
+
+
+def test_a_label_keeps_the_algorithm_and_the_choice_that_most_columns_share():
+    def tuned(k, **choices):
+        numbers = {f"algorithm.{key}": k + 1 for key in ("population", "memory", "archive", "n0")}
+        return {"algorithm": "ilshade", "experts": "sf", "vrs": "off", "code": ""} | numbers | choices
+
+    labels = contrast([tuned(0), tuned(1), tuned(2), tuned(3, algorithm="paper", experts="ec", vrs="on")])
+    assert all(label.startswith("ilshade sf vrs=off") for label in labels[:3])
+
+
+def test_an_infeasible_trial_has_no_gap(workspace, run):
+    run("problem=rc23", "expert=sr", "trials=2", "max_evals=300")
+    (parent,) = workspace.runs("summary").values()
+    assert parent.data.metrics["FR"] == 0 and not [name for name in parent.data.metrics if "gap" in name]
+
+
+def test_the_first_trial_of_a_process_is_not_charged_for_imports(workspace, run, monkeypatch):
+    """The import moves the clock on by an hour, so no real time is measured."""
+    real, shift = time.perf_counter, []
+    monkeypatch.setattr(time, "perf_counter", lambda: real() + sum(shift))
+    monkeypatch.setattr(time, "shift", shift, raising=False)
+    workspace.write("heavy_library.py", "import time\ntime.shift.append(3600)\n")
+    workspace.write("late.py", LATE)
+    workspace.write("conf/algorithm/late.yaml", "_target_: late.Late\n")
+    run("algorithm=late", "trials=2", "workers=1")
+    assert shift == [3600] and vmch.load_study("vmch").trials.seconds.max() < 3600

@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from vmch.evaluation.pool import new_pool
-from vmch.files import write_atomically
+from vmch.files import write_output
 from vmch.report.font import WHOLE, slim_font
 from vmch.study.tracking.views import COLOURS
 from vmch.tables import Table
@@ -201,11 +201,11 @@ def write_all(plots: Sequence[Plot], folder: Path) -> dict[str, bytes]:
 
 @collecting_rarely()  # in a worker too
 def _write(plot: Plot, folder: Path) -> bytes:
-    write_atomically(folder / f"{plot.name}.csv", plot.data().csv_file())
+    write_output(folder / f"{plot.name}.csv", plot.data().csv_file())
     with _styled({"font.family": [slim_font(), WHOLE]}):
         figure = plot.draw()
         for suffix in ("pdf", "svg"):
-            write_atomically(folder / f"{plot.name}.{suffix}", content := _saved(figure, suffix))
+            write_output(folder / f"{plot.name}.{suffix}", content := _saved(figure, suffix))
     return content
 
 

@@ -4,18 +4,17 @@ import re
 import sys
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
-from itertools import product
 from pathlib import Path
 from typing import Any
-from urllib.parse import unquote
 
 from vmch.errors import InputError
-from vmch.files import distinct_names, file_name, write_atomically
+from vmch.files import distinct_names, file_name, require_replaceable, write_output
 from vmch.report import ioh, ranking, sections, tidy
 from vmch.report.behaviour_plots import behaviour_plots
 from vmch.report.canvas import collecting_rarely, write_all
 from vmch.report.compact import ComparisonTable, comparison
 from vmch.report.findings import findings
+from vmch.report.folder import FIGURES, PAGE, make_room
 from vmch.report.notes import off_protocol
 from vmch.report.page import Page
 from vmch.report.problem_plots import problem_plots, spread_over_problems
@@ -28,6 +27,8 @@ from vmch.report.study_plots import overall_plots
 from vmch.report.sweep_plots import sweep_plots
 from vmch.study.summary import Sample
 from vmch.tables import Table, as_latex, as_markdown
+
+_Part = tuple[str, dict[Path, bytes]]  # of an export: the line to print, and its files
 
 
 @collecting_rarely()
@@ -63,44 +64,33 @@ def report(
         by_problem={each.problem: problem_plots(each, stem, not one_spread) for each, stem in problems},
         ensembles=behaviour_plots(study),
     )
-    _write_typeset(page.comparison, folder / "comparison", study.caveats)
-    _write_tables([results, *parts], folder, study.caveats)
-    html, figures = folder / "report.html", folder / "figures"
-    stale = _figures_of(html) - {plot.name for plot in page.plots}
-    write_atomically(html, page.render(write_all(page.plots, figures)).encode())
-    for name, suffix in product(stale, ("pdf", "svg", "csv")):  # or they would pass for this report's
-        (figures / f"{name}.{suffix}").unlink(missing_ok=True)
+    tables = _typeset(page.comparison, "comparison", study.caveats)
+    for section in (results, *parts):
+        tables |= _table_files(section, study.caveats)
+    remarks = make_room(folder, [plot.name for plot in page.plots], tables)
+    for name, content in tables.items():
+        write_output(folder / name, content)
+    html, figures = folder / PAGE, folder / FIGURES
+    write_output(html, page.render(write_all(page.plots, figures)).encode())
     print(*page.findings, sep="\n")
-    print(f"\nWrote {html}, with its tables beside it and its plots in {figures}.")
-    if stale:
-        print(f"Removed {len(stale)} plots of the earlier report there, which this one does not have.")
+    print(f"\nWrote {html}, with its tables beside it and its plots in {figures}.", *remarks, sep="\n")
 
 
-def _figures_of(page: Path) -> set[str]:
-    """Return the names of the figures that an earlier report's page links to."""
-    links = (
-        re.findall(r'href="figures/([^"]+)\.pdf"', page.read_text("utf-8", "replace"))
-        if page.is_file()
-        else []
-    )
-    return {name for name in map(unquote, links) if re.fullmatch(r"[\w+-]+", name)}
+def _table_files(section: sections.Section, notes: Sequence[str]) -> dict[str, bytes]:
+    table = section.table
+    if notes:  # in a last column, since a line above the header would break readers of CSV
+        rows = [[*row, " ".join(notes) * (k == 0)] for k, row in enumerate(table.rows)]
+        table = replace(table, header=[*table.header, "note"], rows=rows)
+    return _typeset(section.table, section.name, notes) | {f"{section.name}.csv": table.csv_file()}
 
 
-def _write_tables(parts: Sequence[sections.Section], folder: Path, notes: Sequence[str]) -> None:
-    for section in parts:
-        table = section.table
-        _write_typeset(table, folder / section.name, notes)
-        if notes:  # in a last column, since a line above the header would break readers of CSV
-            rows = [[*row, " ".join(notes) * (k == 0)] for k, row in enumerate(table.rows)]
-            table = replace(table, header=[*table.header, "note"], rows=rows)
-        write_atomically(folder / f"{section.name}.csv", table.csv_file())
-
-
-def _write_typeset(table: Table | ComparisonTable, stem: Path, notes: Sequence[str]) -> None:
-    """Write a table as Markdown and as LaTeX, below the notes."""
+def _typeset(table: Table | ComparisonTable, stem: str, notes: Sequence[str]) -> dict[str, bytes]:
+    """Return a table's files in Markdown and in LaTeX, where it stands below the notes."""
+    files = {}
     for suffix, escape, text in ((".md", as_markdown, table.markdown()), (".tex", as_latex, table.latex())):
         heading = "".join(f"{escape(note)}\n\n" for note in notes)
-        write_atomically(stem.with_suffix(suffix), (heading + text).encode())
+        files[stem + suffix] = (heading + text).encode()
+    return files
 
 
 def export(
@@ -116,25 +106,47 @@ def export(
     if author and form != "competition":
         raise InputError(f"--name goes with --format competition; --format {form} uses the labels")
     study = _study(names, uri, only=only, rename=rename)
-    if form == "competition":
-        _export_for_competition(study, folder, author)
-    elif form == "csv":
-        for file, table in (
-            (folder / "trials.csv", tidy.trials(study)),
-            (folder / "curves.csv", tidy.curves(study)),
-        ):
-            write_atomically(file, table.csv_file())
-            print(f"Wrote {len(table.rows):,} rows to {file}")
+    if form == "csv":
+        parts = _as_csv(study, folder)
     else:
-        everyone = study.configurations
-        for each, stem in zip(everyone, distinct_names([each.label for each in everyone]), strict=True):
-            for path, text in ioh.files(study, each):
-                write_atomically(folder / stem / path, text.encode())
-            print(f"Wrote {2 * len(each.samples)} files for {each.label} to {folder / stem}")
+        _name_the_algorithms(study)
+        parts = _for_competition(study, folder, author) if form == "competition" else _for_ioh(study, folder)
+    everything = list(parts)
+    changed = (
+        file
+        for _, files in everything
+        for file, content in files.items()
+        if file.is_file() and file.read_bytes() != content
+    )
+    require_replaceable(changed)
+    for line, files in everything:
+        for file, content in files.items():
+            write_output(file, content)
+        print(line)
 
 
-def _export_for_competition(study: Study, folder: Path, author: str | None) -> None:
-    """Write a folder for each of several configurations. A file has the trials as columns, in order."""
+def _name_the_algorithms(study: Study) -> None:
+    """Put a shared algorithm other than `paper` into the labels, since the files will lie beside others."""
+    for each in study.configurations:
+        algorithm = str(each.settings["algorithm"])
+        if not each.named and algorithm not in ("paper", *each.label.split()):
+            each.label = f"{algorithm} {each.label}"
+
+
+def _as_csv(study: Study, folder: Path) -> Iterator[_Part]:
+    for name, table in (("trials.csv", tidy.trials(study)), ("curves.csv", tidy.curves(study))):
+        yield f"Wrote {len(table.rows):,} rows to {folder / name}", {folder / name: table.csv_file()}
+
+
+def _for_ioh(study: Study, folder: Path) -> Iterator[_Part]:
+    everyone, stand_ins = study.configurations, ioh.stand_ins(study)
+    for each, stem in zip(everyone, distinct_names([each.label for each in everyone]), strict=True):
+        files = {folder / stem / path: text.encode() for path, text in ioh.files(study, each, stand_ins)}
+        yield f"Wrote {len(files)} files for {each.label} to {folder / stem}", files
+
+
+def _for_competition(study: Study, folder: Path, author: str | None) -> Iterator[_Part]:
+    """Yield a folder for each of several configurations. A file has the trials as columns, in order."""
     _warn(off_protocol(study.configurations))
     several = len(study.configurations) > 1
     labels = [each.label for each in study.configurations]
@@ -144,9 +156,8 @@ def _export_for_competition(study: Study, folder: Path, author: str | None) -> N
     for configuration, prefix in zip(study.configurations, prefixes, strict=True):
         target = folder / prefix if several else folder
         texts = {name: text for each in configuration.samples.items() for name, text in _result_files(*each)}
-        for ending, text in texts.items():
-            write_atomically(target / f"{prefix}_{ending}.txt", text.encode())
-        print(f"Wrote {len(texts)} files for {configuration.label} to {target}")
+        files = {target / f"{prefix}_{ending}.txt": text.encode() for ending, text in texts.items()}
+        yield f"Wrote {len(files)} files for {configuration.label} to {target}", files
 
 
 def _result_files(problem: str, sample: Sample) -> Iterator[tuple[str, str]]:

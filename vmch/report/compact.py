@@ -7,10 +7,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from vmch.arrays import FloatArray
 from vmch.problem import median_row
 from vmch.report import statistics
 from vmch.report.labels import find
-from vmch.report.study import Study
+from vmch.report.notes import few_trials
+from vmch.report.study import Study, comparable
 from vmch.study.summary import Sample
 from vmch.study.timeline import SAME
 from vmch.tables import as_latex, as_markdown
@@ -98,32 +100,38 @@ def comparison(study: Study, reference: str | None) -> ComparisonTable:
     labels = [each.label for each in everyone]
     base = everyone[0] if reference is None else find("--reference", reference, everyone)
     signs = [
-        {v.problem: _SIGNS[v.outcome] for v in statistics.compare(each.minimised(), base.minimised())}
+        {v.problem: _SIGNS[v.outcome] for v in statistics.compare(*comparable(each, base))}
         if each is not base
         else {}
         for each in everyone
     ]
+    trials = comparable(*everyone)
     rows = {
-        problem: _row(problem, study.samples_on(problem, published=True), signs) for problem in study.problems
+        problem: _row(problem, study.samples_on(problem, published=True), trials, signs)
+        for problem in study.problems
     }
     note = "The median trial's f, or in brackets its violation where it is infeasible."
     if len(everyone) == 1:
         return ComparisonTable(labels, rows, {}, note)
     counts = [Counter(each.values()) for each in signs]
     totals = {"+/=/−": [Entry("/".join(str(n[sign]) for sign in _SIGNS.values()) * bool(n)) for n in counts]}
-    ranks, common, _ = statistics.friedman([each.minimised() for each in everyone])
+    ranks, common, _ = statistics.friedman(trials)
     if common > 1:
         totals["mean rank"] = [Entry(f"{rank:.2f}", best=rank == ranks.min()) for rank in ranks]
     note += (
         f" The best is bold. +, = and − mean better than, no different from, and worse than {base.label}, "
-        f"by a two-sided rank-sum test at {statistics.ALPHA} with Holm's correction over the problems."
+        f"by an exact two-sided rank-sum test at {statistics.ALPHA} with Holm's correction over the problems."
     )
+    note = " ".join([note, *few_trials((each, base) for each in everyone if each is not base)])
     return ComparisonTable(labels, rows, totals, note)
 
 
-def _row(problem: str, samples: dict[int, Sample], signs: list[dict[str, str]]) -> list[Entry]:
-    medians = np.array([median_row(sample.finals())[:2] for sample in samples.values()])
-    places = statistics.places(medians * [next(iter(samples.values())).sign, 1])
+def _row(
+    problem: str, samples: dict[int, Sample], trials: list[dict[str, FloatArray]], signs: list[dict[str, str]]
+) -> list[Entry]:
+    minimised = np.array([median_row(trials[k][problem]) for k in samples])
+    places = statistics.places(minimised)
+    medians = minimised * [next(iter(samples.values())).sign, 1]
     # As many digits as it takes to see why the bold one is bold.
     for digits in range(5, round(-np.log10(SAME)) + 2):
         texts = [_number(f, digits) if v == 0 else f"({_number(v, digits - 2)})" for f, v in medians]

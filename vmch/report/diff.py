@@ -10,6 +10,7 @@ from vmch.study.config.identity import SOLVER
 from vmch.study.summary import STATISTICS
 from vmch.study.tracking.stored_run import StoredRun, same_result
 from vmch.tables import Table
+from vmch.text import decoded
 
 _MAX_LINES = 200  # of one file's differences
 
@@ -80,7 +81,7 @@ def _texts(run: StoredRun) -> dict[str, list[str]]:
     return {
         path: ["".join(c for c in line.expandtabs() if c.isprintable()) for line in lines]
         for path, content in stored.items()
-        if b"\0" not in content and (lines := content.decode(errors="replace").splitlines())
+        if b"\0" not in content and (lines := decoded(content).splitlines())
     }
 
 
@@ -110,3 +111,6 @@ def _results(first: StoredRun, second: StoredRun) -> Iterator[str]:
         (test,) = statistics.compare(*({"": each.minimised()} for each in samples))
         verdict = {"win": "A is better", "loss": "B is better", "tie": "The difference may be chance"}
         yield f"{verdict[test.outcome]} (rank-sum test, p = {test.p:.2g})."
+        if statistics.too_few(len(samples[0]), len(samples[1]), 1):
+            needed = statistics.trials_needed(1)
+            yield f"With so few trials no difference could pass the test; run at least {needed} of each."

@@ -2,14 +2,17 @@
 
 import math
 from collections.abc import Sequence
+from itertools import combinations
 
 import numpy as np
 
+from vmch.arrays import FloatArray
 from vmch.problem import median_row
 from vmch.report import statistics
+from vmch.report.notes import cannot_differ, few_trials
 from vmch.report.problem_results import ProblemResults
-from vmch.report.statistics import ALPHA, RankSumResult
-from vmch.report.study import Configuration, Study
+from vmch.report.statistics import ALPHA, RankSumResult, SignTestResult, significant
+from vmch.report.study import Configuration, Study, comparable
 from vmch.study.timeline import SOLVED
 from vmch.text import listed
 
@@ -19,23 +22,29 @@ _MAX_COMPARED = 6  # configurations that get a sentence each
 def findings(study: Study, by_problem: Sequence[ProblemResults]) -> list[str]:
     """Return sentences that compare the top-ranked configuration with the others."""
     everyone = study.columns
-    ranks, common, p = statistics.friedman([each.minimised() for each in everyone])
+    ranks, common, p = statistics.friedman(comparable(*everyone))
     top, *rest = (everyone[k] for k in np.argsort(ranks, kind="stable"))
-    pairs = [(other, statistics.compare(top.minimised(), other.minimised())) for other in rest]
+    pairs = [(other, statistics.compare(*comparable(top, other))) for other in rest]
     pairs = [(other, results) for other, results in pairs if results]
     sentences = []
     if pairs and len(study.problems) == 1:
         sentences += [*_on_one_problem(top, pairs), *_on_speed(by_problem[0])]
     elif pairs:
-        sentences += [_overall(top, pairs, float(np.min(ranks)), common, p)]
-        sentences += [_against(top, other, results) for other, results in pairs[:_MAX_COMPARED]]
+        signs = _sign_tests(everyone)
+        sentences += [_overall(top, pairs, ranks, common, p, signs)]
+        for other, results in pairs[:_MAX_COMPARED]:
+            test = signs[top.label, other.label]
+            telling = significant(test.p) or cannot_differ(top, other)
+            if len(everyone) > 2 and len(results) > 1 and telling:
+                sentences += [_over_problems(top, other, len(results), test)]
+            if not cannot_differ(top, other):
+                sentences += [_against(top, other, results)]
         sentences += ["The tables below have the other pairs."] * (len(pairs) > _MAX_COMPARED)
     elif rest:
         sentences += ["No configuration shares a problem with the first, so there is nothing to compare."]
     else:
         sentences += _on_one_configuration(top)
-    if pairs and all(_too_few(top, other, len(results)) for other, results in pairs):
-        sentences += ["With so few trials no difference could pass the test on a problem; run more."]
+    sentences += few_trials((top, other) for other, _ in pairs)
     return [*sentences, *_feasibility(everyone), *_solved(study)]
 
 
@@ -80,8 +89,8 @@ def _on_speed(results: ProblemResults) -> list[str]:
     first, second, *_ = sorted(medians, key=medians.__getitem__)
     if not medians[first] < medians[second] < np.inf:
         return []
-    p = statistics.rank_sum(times[first], times[second])[1]
-    judgement = "which is more than chance" if p <= ALPHA else "which may be chance"
+    sooner, p = statistics.rank_sum(times[first], times[second])
+    judgement = "which is more than chance" if sooner and significant(p) else "which may be chance"
     early, late = (f"{float(f'{medians[label]:.2g}'):,.0f}" for label in (first, second))
     return [
         f"{first} comes within {SOLVED:.2%} of the {results.source} value sooner than {second}, after a "
@@ -89,26 +98,53 @@ def _on_speed(results: ProblemResults) -> list[str]:
     ]
 
 
+def _sign_tests(everyone: Sequence[Configuration]) -> dict[tuple[str, str], SignTestResult]:
+    """Test each pair over its problems. Holm's correction is over all pairs, as the data choose the top."""
+    pairs = list(combinations(everyone, 2))
+    tests = [statistics.sign_test(*comparable(*pair)) for pair in pairs]
+    adjusted, found = statistics.holm([test.p for test in tests]).tolist(), {}
+    for (first, second), test, p in zip(pairs, tests, adjusted, strict=True):
+        found[first.label, second.label] = SignTestResult(test.better, test.worse, p)
+        found[second.label, first.label] = SignTestResult(test.worse, test.better, p)
+    return found
+
+
 def _overall(
     top: Configuration,
     pairs: list[tuple[Configuration, list[RankSumResult]]],
-    rank: float,
+    ranks: FloatArray,
     common: int,
     p: float | None,
+    signs: dict[tuple[str, str], SignTestResult],
 ) -> str:
-    if all(result.outcome == "tie" for _, results in pairs for result in results) and (p or 1) > ALPHA:
-        others = pairs[0][0].label if len(pairs) == 1 else "every other configuration"
-        return f"{top.label} ties with {others} on every problem: the differences may be chance."
     if common < 2:
         return "The configurations have too few problems in common for an overall ranking."
-    opening = f"Over {common} problems, {top.label} ranks first, with a mean rank of {rank:.2f}"
-    test = "Friedman's test"
-    if len(pairs) == 1:
-        test, p = "sign test of the medians", statistics.sign_test(top.minimised(), pairs[0][0].minimised())
+    if len(ranks) == 2:
+        ((other, _),) = pairs
+        return _over_problems(top, other, common, signs[top.label, other.label])
     if p is None:
-        return f"{opening}."
-    judgement = "differ by more than chance" if p <= ALPHA else "may differ by chance"
-    return f"{opening}. The ranks {judgement} ({test}, p = {p:.2g})."
+        return f"On all {common} problems, the configurations' median trials are equal."
+    place = "shares the first rank" if np.sum(ranks == ranks.min()) > 1 else "ranks first"
+    judgement = "differ by more than chance" if significant(p) else "may differ by chance"
+    return (
+        f"Over {common} problems, {top.label} {place}, with a mean rank of {ranks.min():.2f}. "
+        f"The ranks {judgement} (Friedman's test, p = {p:.2g})."
+    )
+
+
+def _over_problems(top: Configuration, other: Configuration, problems: int, test: SignTestResult) -> str:
+    if not test.better + test.worse:
+        return f"On all {problems} problems, the median trials of {top.label} and {other.label} are equal."
+    counts = f"better on {test.better} and worse on {test.worse}"
+    if significant(test.p):
+        return (
+            f"Over {problems} problems, {top.label} is {'better' if test.better > test.worse else 'worse'} "
+            f"than {other.label} by more than chance: its median is {counts} (sign test, p = {test.p:.2g})."
+        )
+    return (
+        f"Over {problems} problems, the median of {top.label} against {other.label} is {counts}, "
+        f"which may be chance (sign test, p = {test.p:.2g})."
+    )
 
 
 def _against(top: Configuration, other: Configuration, results: list[RankSumResult]) -> str:
@@ -161,9 +197,3 @@ def _solved(study: Study) -> list[str]:
 def _median(configuration: Configuration, problem: str) -> str:
     f, violation = median_row(configuration.samples[problem].finals())[:2]
     return f"{f:.8g}" if violation == 0 else f"a violation of {violation:.3g}"
-
-
-def _too_few(first: Configuration, second: Configuration, tests: int) -> bool:
-    """Return whether even the two configurations' largest samples are too small for a test."""
-    n, m = (max(map(len, each.samples.values())) for each in (first, second))
-    return statistics.too_few(n, m, tests)

@@ -17,7 +17,7 @@ def print_judgement(uri: str, default_ids: Sequence[str], tuned_ids: Sequence[st
         {run.facts.name: run.sample() for run in (StoredRun.read(each, uri) for each in ids)}
         for ids in (default_ids, tuned_ids)
     )
-    finals = ({name: sample.minimised() for name, sample in each.items()} for each in (tuned, default))
+    finals = [{name: sample.minimised() for name, sample in each.items()} for each in (tuned, default)]
     tests, words = statistics.compare(*finals), {"win": "better", "tie": "no different", "loss": "worse"}
     table = Table(["problem", "default", "tuned", "default's loss", "tuned loss", "tuned is"], digits=3)
     for test in tests:
@@ -29,7 +29,15 @@ def print_judgement(uri: str, default_ids: Sequence[str], tuned_ids: Sequence[st
     parts = [f"{word} on {sum(test.outcome == outcome for test in tests)}" for outcome, word in words.items()]
     print(f"\n{table.plain()}\n\nEach value is the median trial's f, or in brackets its violation.")
     print(f"Judged on other seeds, the winner is {listed(parts)}, by rank-sum tests with Holm's correction.")
+    if len(tests) > 1:
+        overall = statistics.sign_test(*finals)
+        judgement = "is more than chance" if statistics.significant(overall.p) else "may be chance"
+        print(
+            f"Its median is better on {overall.better} problems and worse on {overall.worse}, "
+            f"which {judgement} (sign test, p = {overall.p:.2g})."
+        )
     trials = len(next(iter(tuned.values())))
     if statistics.too_few(trials, trials, len(tests)):
-        print("With so few trials no difference could pass the test; raise judge.trials.")
+        advice = f"raise judge.trials to at least {statistics.trials_needed(len(tests))}"
+        print(f"With so few trials no difference could pass the test on a problem; {advice}.")
     print(f"Its mean loss is {after:.3f}, and that of the defaults {before:.3f}.\n")

@@ -1,8 +1,10 @@
 """These notes say what may spoil a comparison: older code, missing trials, or unequal protocols."""
 
+from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
 from vmch.problem import TOLERANCE
+from vmch.report import statistics
 from vmch.report.older_code import changes_since
 from vmch.report.parents import ParentRun
 from vmch.study.summary import Facts
@@ -64,6 +66,27 @@ def unequal_protocols(configurations: "list[Configuration]", problems: list[str]
         if uneven := [f"{p} ({' and '.join(map(str, each))})" for p, each in values.items() if len(each) > 1]:
             notes.append(f"{aspect} differ between configurations on {listed(uneven)}.")
     return notes
+
+
+def cannot_differ(first: "Configuration", second: "Configuration") -> bool:
+    """Return whether two configurations have too few trials for the test on any of their problems."""
+    common = first.samples.keys() & second.samples.keys()
+    sizes = [(len(first.samples[problem]), len(second.samples[problem])) for problem in common]
+    return bool(common) and all(statistics.too_few(*pair, len(common)) for pair in sizes)
+
+
+def few_trials(pairs: "Iterable[tuple[Configuration, Configuration]]") -> list[str]:
+    """Return a note on what the tests cannot show, if a pair has too few trials."""
+    short = [pair for pair in pairs if cannot_differ(*pair)]
+    if not short:
+        return []
+    tests = max(len(first.samples.keys() & second.samples.keys()) for first, second in short)
+    trials = min(max(map(len, each.samples.values())) for pair in short for each in pair)
+    where = "a single problem" if tests > 1 else "the problem"
+    return [
+        f"With so few trials ({trials}) no difference could pass the test on {where}, however large; "
+        f"run at least {statistics.trials_needed(tests)}."
+    ]
 
 
 def off_protocol(configurations: "list[Configuration]") -> list[str]:

@@ -8,12 +8,13 @@ from itertools import chain
 import numpy as np
 
 from vmch.errors import InputError
-from vmch.report import u_score
+from vmch.report import precision, u_score
 from vmch.report.labels import numbered
 from vmch.report.notes import off_protocol
 from vmch.report.score import CAVEAT, Entrant, rank
 from vmch.report.sections import Section
 from vmch.report.study import Configuration
+from vmch.study.timeline import SAME
 from vmch.suite import CASES
 from vmch.tables import Table
 from vmch.text import listed
@@ -45,6 +46,8 @@ def score(
         return _section(Table(["name", "score"]), [note], True)
     scorer = {"cec2020": _by_finals, "u": _by_pairs}.get(str(chosen), _by_own_rule)
     table, notes = scorer(entrants, problems, str(chosen))
+    if others and chosen == "cec2020":
+        notes += _at_published_digits(entrants, len(others), problems)
     for entrant in entrants:
         if absent := [p.upper() for p in rules if rules[p] == rules[problems[0]] and p not in entrant.trials]:
             notes.append(f"{entrant.name} has no results for {listed(absent)}, which are left out for all.")
@@ -66,6 +69,21 @@ def _by_finals(entrants: list[Entrant], problems: list[str], _: str) -> tuple[Ta
         "It scales each problem from its best result to its worst, even where they differ by chance.",
     ]
     return Table(list(_FINALS_HEADER), rows, decimals=4), notes  # type: ignore[arg-type]
+
+
+def _at_published_digits(entrants: list[Entrant], published: int, problems: list[str]) -> list[str]:
+    """Return a note if rounding in the first, `published` entrants decides who has the best score."""
+    roundings = [precision.roundings(each.trials) for each in entrants[:published]]
+    common = {problem: precision.coarsest([each[problem] for each in roundings]) for problem in problems}
+    alike = [Entrant(e.name, {p: common[p].applied_to(e.trials[p]) for p in problems}) for e in entrants]
+    official, fair = rank(entrants, problems), rank(alike, problems, SAME)
+    firsts = [{each.name for each in scores if each.total == scores[0].total} for scores in (official, fair)]
+    if firsts[0] == firsts[1]:
+        return []
+    totals = ", ".join(f"{each.name} {each.total:.4f}" for each in fair)
+    return [
+        f"The rule takes every digit, so rounding decides the first place. At the published digits: {totals}."
+    ]
 
 
 def _by_pairs(entrants: list[Entrant], problems: list[str], _: str) -> tuple[Table, list[str]]:

@@ -51,11 +51,14 @@ def common_problems(entrants: Sequence[Entrant]) -> list[str]:
     return [name for name in CASES if all(name in entrant.trials for entrant in entrants)]
 
 
-def problem_scores(entrants: Sequence[Entrant], problem: str) -> FloatArray:
-    """Return scores from 0 to 1: a row for each entrant, and columns for the best, mean and median."""
+def problem_scores(entrants: Sequence[Entrant], problem: str, same: float = 0.0) -> FloatArray:
+    """Return scores from 0 to 1: a row for each entrant, and columns for the best, mean and median.
+
+    Where all values agree within a relative `same`, all get 0. The competition has no such allowance.
+    """
     trials = [entrant.trials[problem] for entrant in entrants]
     picks = np.array([[rows[0], _mean(rows), median_row(rows)] for rows in trials])
-    return np.column_stack([_scaled(*picks[:, k].T) for k in range(3)])
+    return np.column_stack([_scaled(picks[:, k, 0], picks[:, k, 1], same) for k in range(3)])
 
 
 def weight(problem: str) -> int:
@@ -63,13 +66,15 @@ def weight(problem: str) -> int:
     return _BUDGET_CLASSES.index(default_budget(CASES[problem].dimension)) + 1 if problem in CASES else 1
 
 
-def rank(entrants: Sequence[Entrant], problems: Sequence[str] | None = None) -> list[Score]:
+def rank(
+    entrants: Sequence[Entrant], problems: Sequence[str] | None = None, same: float = 0.0
+) -> list[Score]:
     """Return the scores, best first, over these problems or else over those of CEC2020 that all ran."""
     problems = problems or common_problems(entrants)
     if not problems:
         return []
     weights = list(map(weight, problems))
-    parts = np.average([problem_scores(entrants, p) for p in problems], axis=0, weights=weights)
+    parts = np.average([problem_scores(entrants, p, same) for p in problems], axis=0, weights=weights)
     rows = np.column_stack([parts, parts @ _SHARES]).tolist()
     scores = [Score(entrant.name, *row) for entrant, row in zip(entrants, rows, strict=True)]
     return sorted(scores, key=lambda score: score.total)
@@ -80,10 +85,12 @@ def _mean(rows: FloatArray) -> FloatArray:
     return np.cumsum(rows, axis=0)[-1] / len(rows)
 
 
-def _scaled(f: FloatArray, violation: FloatArray) -> FloatArray:
+def _scaled(f: FloatArray, violation: FloatArray, same: float) -> FloatArray:
     feasible = (violation == 0) & np.isfinite(f)
     values = np.where(violation == 0, f, violation + (f[feasible].max() if feasible.any() else 0.0))
     known = np.isfinite(values)
     if not known.any():
         return np.ones(len(values))
+    if np.ptp(values[known]) <= same * np.abs(values[known]).max():
+        return np.where(known, 0.0, 1.0)
     return np.where(known, (values - values[known].min()) / (np.ptp(values[known]) or 1e-8), 1.0)

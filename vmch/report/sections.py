@@ -6,7 +6,8 @@ from itertools import combinations
 
 from vmch.moved import moved_names
 from vmch.report import statistics, tidy
-from vmch.report.study import Study
+from vmch.report.notes import few_trials
+from vmch.report.study import Study, comparable
 from vmch.study.summary import STATISTICS, c_text, phase_totals
 from vmch.tables import Cell, Table
 
@@ -48,7 +49,7 @@ def results(study: Study) -> Section:
 
 
 def overview(study: Study) -> Section:
-    ranks, problems, p = statistics.friedman([each.minimised() for each in study.columns])
+    ranks, problems, p = statistics.friedman(comparable(*study.columns))
     header = ["configuration", "problems", "trials", "feasible %", "Friedman rank", "seconds a trial"]
     table = Table(header, digits=4)
     for each, mean_rank in zip(study.columns, ranks.tolist(), strict=True):
@@ -60,7 +61,7 @@ def overview(study: Study) -> Section:
         )
     test = "" if p is None else f" Friedman's test gives p = {p:.3g}."
     note = f"The mean rank of the median trial over the {problems} problems that all ran; 1 is best.{test}"
-    time = "A trial's time leaves out compilation and tracking."
+    time = "A trial's time leaves out imports, compilation and tracking."
     ranked = problems > 1 and len(table.rows) > 1
     omitted = () if ranked else ("Friedman rank", "problems")[: 1 + (len(study.problems) == 1)]
     return Section("friedman", "Overview", table, [note] * ranked + [time], hidden_columns=omitted)
@@ -68,21 +69,21 @@ def overview(study: Study) -> Section:
 
 def comparisons(study: Study) -> list[Section]:
     labels = [each.label for each in study.columns]
-    trials = [each.minimised() for each in study.columns]
     totals = Table(["configuration", "against", "wins", "ties", "losses"], labels=2)
     details = Table(
         ["configuration", "against", "problem", "p", "p with Holm", "outcome"], digits=3, labels=3
     )
     for i, j in combinations(range(len(labels)), 2):
-        tests = statistics.compare(trials[i], trials[j])
+        tests = statistics.compare(*comparable(study.columns[i], study.columns[j]))
         count = Counter(result.outcome for result in tests)
         totals.rows.append([labels[i], labels[j], count["win"], count["tie"], count["loss"]])
         details.rows += [[labels[i], labels[j], v.problem, v.p, v.adjusted, v.outcome] for v in tests]
     note = (
-        "Problems on which the first is better, no different, or worse, by a two-sided rank-sum test at "
-        f"{statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; "
-        f"values within {statistics.SAME:g} of each other, relatively, tie. Few trials show no difference."
+        "Problems on which the first is better, no different, or worse, by an exact two-sided rank-sum test "
+        f"at {statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; "
+        f"values within {statistics.SAME:g} of each other, relatively, tie."
     )
+    note = " ".join([note, *few_trials(combinations(study.columns, 2))])
     # On one problem the tests say it all, and for one pair the finding does.
     several = len(study.problems) > 1
     wins = Section("wins", "Wins, ties and losses", totals, [note], len(totals.rows) > 30, several)

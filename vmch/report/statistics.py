@@ -1,16 +1,20 @@
 """These tests compare configurations by their trials' ranks, in which the feasible come first."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import count
 
 import numpy as np
 from scipy import stats
 
-from vmch.arrays import FloatArray
+from vmch.arrays import FloatArray, IntArray
 from vmch.problem import best_first, median_row
+from vmch.report.permutations import doubled_ranks, rank_sum_p, rank_totals
 from vmch.study.timeline import SAME
 
 ALPHA = 0.05
+_ROUNDING = 1e-12  # so that a p-value of exactly ALPHA, such as 2 / 40, counts
 
 
 def places(rows: FloatArray) -> FloatArray:
@@ -45,29 +49,59 @@ class RankSumResult:
 
 def rank_sum(a: FloatArray, b: FloatArray) -> tuple[bool, float]:
     """Return whether `a` tends to be the lower, and the two-sided p-value."""
-    u, p = stats.mannwhitneyu(a, b) if len(np.unique(np.concatenate([a, b]))) > 1 else (0.0, 1.0)
-    return bool(u < len(a) * len(b) / 2), float(p)
+    lower = (a[:, None] < b).sum() > (a[:, None] > b).sum()
+    return bool(lower), rank_sum_p(a, b)
+
+
+def significant(p: float) -> bool:
+    return p <= ALPHA + _ROUNDING
 
 
 def too_few(first: int, second: int, tests: int) -> bool:
     """Return whether no test of so many trials could be significant, even if one side won in every pair."""
-    return rank_sum(np.zeros(first), np.ones(second))[1] * tests > ALPHA
+    return not significant(2 * tests / math.comb(first + second, first))
 
 
-def sign_test(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> float | None:
-    """Return the p-value of a sign test on which median trial is better, or None if all problems tie.
+def trials_needed(tests: int) -> int:
+    """Return the fewest trials a side with which one of so many tests can be significant."""
+    return next(trials for trials in count(2) if not too_few(trials, trials, tests))
 
-    It takes the place of Friedman's test for two configurations.
-    """
+
+@dataclass(frozen=True)
+class SignTestResult:
+    """This counts the problems on which the first configuration's median trial is better, and worse."""
+
+    better: int
+    worse: int
+    p: float
+
+
+def sign_test(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> SignTestResult:
+    """Compare two configurations over their problems. Only signs count, since each f has its own unit."""
     pairs = (np.array([median_row(first[p]), median_row(second[p])]) for p in first.keys() & second.keys())
     leads = [a < b for a, b in map(places, pairs) if a != b]
-    return float(stats.binomtest(int(sum(leads)), len(leads)).pvalue) if leads else None
+    better = int(sum(leads))
+    p = float(stats.binomtest(better, len(leads)).pvalue) if leads else 1.0
+    return SignTestResult(better, len(leads) - better, p)
 
 
 def critical_difference(configurations: int, problems: int) -> float:
-    """Return Nemenyi's critical difference: mean ranks that are this far apart differ at ALPHA."""
+    """Return Nemenyi's critical difference for many problems without ties."""
     q = stats.studentized_range.ppf(1 - ALPHA, configurations, np.inf) / np.sqrt(2)
     return float(q * np.sqrt(configurations * (configurations + 1) / (6 * problems)))
+
+
+def critical_range(results: Sequence[dict[str, FloatArray]]) -> float:
+    """Return Nemenyi's critical difference for these results: mean ranks this far apart differ at ALPHA."""
+    ranks = _median_ranks(results)
+    problems, configurations = ranks.shape
+    if (null := rank_totals(ranks)) is None:
+        untied = (configurations**2 - 1) / 3  # the variance of doubled ranks
+        return critical_difference(configurations, problems) * math.sqrt(ranks.var() / untied)
+    totals, probabilities = null
+    at_least = np.bincount(np.ptp(totals, axis=1), probabilities)[::-1].cumsum()[::-1]
+    least = sum(not significant(p) for p in at_least.tolist())
+    return least / (2 * problems) - _ROUNDING
 
 
 def compare(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> list[RankSumResult]:
@@ -79,18 +113,36 @@ def compare(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> list
         p_values.append(p)
         leads.append(lead)
     return [
-        RankSumResult(problem, p, float(adjusted), "tie" if adjusted > ALPHA else "win" if lead else "loss")
+        RankSumResult(
+            problem, p, float(adjusted), ("win" if lead else "loss") if significant(adjusted) else "tie"
+        )
         for problem, p, adjusted, lead in zip(problems, p_values, holm(p_values), leads, strict=True)
     ]
 
 
 def friedman(results: Sequence[dict[str, FloatArray]]) -> tuple[FloatArray, int, float | None]:
     """Return the mean ranks of the median trials, the number of problems that all ran, and the p-value."""
-    problems = sorted(set.intersection(*(set(each) for each in results)))
-    if not problems:
+    ranks = _median_ranks(results)
+    if not len(ranks):
         return np.full(len(results), np.nan), 0, None
+    testable = len(results) > 2 and len(ranks) > 1 and np.ptp(ranks) > 0
+    return ranks.mean(axis=0) / 2, len(ranks), _friedman_p(ranks) if testable else None
+
+
+def _friedman_p(ranks: IntArray) -> float:
+    if (null := rank_totals(ranks)) is None:
+        return float(stats.friedmanchisquare(*ranks.T).pvalue)
+    totals, probabilities = null
+    return min(1.0, float(probabilities[_spread(totals) >= _spread(ranks.sum(axis=0))].sum()))
+
+
+def _spread(totals: IntArray) -> IntArray:
+    """Return a whole multiple of the totals' variance. Friedman's statistic grows with it."""
+    return totals.shape[-1] * (totals**2).sum(axis=-1) - totals.sum(axis=-1) ** 2
+
+
+def _median_ranks(results: Sequence[dict[str, FloatArray]]) -> IntArray:
+    """Return the doubled ranks of the median trials, with a row for each problem that all ran."""
+    problems = sorted(set.intersection(*(set(each) for each in results)))
     medians = (np.array([median_row(each[p]) for each in results]) for p in problems)
-    ranks = np.array([stats.rankdata(places(rows)) for rows in medians])
-    testable = len(results) > 2 and len(problems) > 1 and np.ptp(ranks) > 0
-    p = float(stats.friedmanchisquare(*ranks.T).pvalue) if testable else None
-    return ranks.mean(axis=0), len(problems), p
+    return np.array([doubled_ranks(places(rows)) for rows in medians], int).reshape(-1, len(results))

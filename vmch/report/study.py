@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from vmch.arrays import FloatArray
 from vmch.errors import InputError
 from vmch.problem import TOLERANCE
-from vmch.report import notes, tidy
+from vmch.report import notes, precision, tidy
 from vmch.report.labels import as_sequence, labels_for, numbered, selected
 from vmch.report.parents import Origin, ParentRun, newest_label, problem_names, read_study, without_repeats
 from vmch.report.result_files import load_entrants
@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from pandas import DataFrame
 
 
-_ROUNDED = "Published results may be rounded, so a test can find a difference where both reached one optimum."
+_ROUNDED = "Tests and ranks compare published results at the digits that were published."
 
 
 @dataclass
@@ -37,6 +37,11 @@ class Configuration:
     samples: dict[str, Sample] = field(default_factory=dict)  # by problem
     origins: dict[str, Origin] = field(default_factory=dict)
     source: Entrant | None = None  # if these are other people's results, which have no settings or curves
+    named: bool = False  # whether a person chose its label
+
+    @cached_property
+    def roundings(self) -> dict[str, precision.Rounding]:
+        return precision.roundings(self.source.trials) if self.source else {}
 
     def minimised(self) -> dict[str, FloatArray]:
         """Return, for each problem, rows of (f to minimise, violation) from best to worst."""
@@ -49,6 +54,19 @@ class Configuration:
             name: each.records()[1][:, :, 1:] * [[each.sign], [1]] for name, each in self.samples.items()
         }
         return Entrant(self.label, self.minimised(), curves)
+
+
+def comparable(*columns: Configuration) -> list[dict[str, FloatArray]]:
+    """Return each column's `minimised` trials, at the precision of the coarsest published ones among them."""
+    results = [each.minimised() for each in columns]
+    for problem in {problem for each in columns for problem in each.roundings}:
+        rounding = precision.coarsest(
+            [each.roundings[problem] for each in columns if problem in each.roundings]
+        )
+        for trials in results:
+            if problem in trials:
+                trials[problem] = rounding.applied_to(trials[problem])
+    return results
 
 
 @dataclass
@@ -120,7 +138,7 @@ def load_study(
 
     Args:
         uri: the store, by default MLFLOW_TRACKING_URI or else ./mlflow.db.
-        only: the labels of the configurations to keep, in their order.
+        only: the labels of the columns to keep, in their order. If it names none of `against`, those stay.
         rename: new labels by the old ones, or as texts of the form "OLD=NEW".
         against: other people's results, or their files. They are in reports, and not in the DataFrames.
     """
@@ -136,12 +154,18 @@ def load_study(
     configurations = _configurations(runs, names)
 
     columns = [each for each in configurations.values() if each.samples]
-    columns = selected(columns + _published(as_sequence(against), columns), as_sequence(only), rename)
+    published = _published(as_sequence(against), columns)
+    given_labels = {id(each): each.label for each in columns}
+    columns = selected(columns + published, as_sequence(only), rename)
+    if not any(each.source for each in columns):  # `only` has chosen among the study's own
+        columns += published
     own = [each for each in columns if not each.source]
     if not own:
         raise InputError(
             "--only must keep a configuration of yours; `vmch score` ranks others' results alone"
         )
+    for each in own:
+        each.named |= each.label != given_labels[id(each)]
     problems = sorted({problem for each in own for problem in each.samples})
     for each in columns:
         each.samples = {problem: sample for problem, sample in each.samples.items() if problem in problems}
@@ -172,7 +196,7 @@ def _configurations(parents: list[ParentRun], names: dict[Facts, str]) -> dict[s
         filled = {names[each.sample.facts]: each for each in own if len(each.sample)}
         samples = {problem: run.sample for problem, run in filled.items()}
         origins = {problem: run.origin for problem, run in filled.items()}
-        found[key] = Configuration(own[0].settings, label, samples, origins)
+        found[key] = Configuration(own[0].settings, label, samples, origins, named=bool(newest_label(own)))
     return found
 
 

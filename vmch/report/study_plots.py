@@ -11,7 +11,7 @@ from vmch.arrays import FloatArray, IntArray
 from vmch.report import statistics
 from vmch.report.canvas import CHARACTER, ROW, WIDTH, Plot, log_scale, staggered, style, with_legend, wrapped
 from vmch.report.problem_results import TARGETS, ProblemResults
-from vmch.report.study import Study
+from vmch.report.study import Study, comparable
 from vmch.tables import Table
 
 if TYPE_CHECKING:
@@ -37,14 +37,15 @@ def overall_plots(study: Study, by_problem: Sequence[ProblemResults]) -> list[Pl
         )
     ] * bool(shares.any())
     labels = [each.label for each in study.columns]
-    ranks, problems, _ = statistics.friedman([each.minimised() for each in study.columns])
+    trials = comparable(*study.columns)
+    ranks, problems, _ = statistics.friedman(trials)
     if len(labels) > 1 and problems > 1:
-        critical = statistics.critical_difference(len(labels), problems)
+        critical = statistics.critical_range(trials)
         caption = (
             f"Mean ranks of the median trials on {problems} problems; 1 is best. A bar joins ranks that "
             f"differ by less than the critical difference, {critical:.2f} (Nemenyi, {statistics.ALPHA})."
         )
-        rows = [[label, rank, critical] for label, rank in zip(labels, ranks.tolist(), strict=True)]
+        rows = [[label, rank, round(critical, 9)] for label, rank in zip(labels, ranks.tolist(), strict=True)]
         data = partial(Table, ["configuration", "mean rank", "critical difference"], rows)
         plots.append(Plot("critical-difference", caption, partial(_ranks, labels, ranks, critical), data))
     return plots

@@ -283,7 +283,8 @@ class Sample:
         figures["evals_to_settle"] = timeline.median_hitting_time(settled)
         if (known := self.facts.best_known) is not None:
             for kind in ("best", "median", "worst"):
-                figures[f"gap_{kind}"] = self.sign * (figures[f"f_{kind}"] - known)
+                gap = self.sign * (figures[f"f_{kind}"] - known)
+                figures[f"gap_{kind}"] = gap if figures[f"violation_{kind}"] == 0 else np.inf
             relative = timeline.gaps(self.sign * known) / size_of(known)
             figures["digits_median"] = max(-np.log10(max(median_row(np.sort(relative[:, -1])), SAME)), 0.0)
             figures["solved"] = np.mean(relative[:, -1] <= SOLVED)

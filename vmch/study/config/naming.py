@@ -98,12 +98,19 @@ def contrast(configurations: Sequence[Settings]) -> list[str]:
         peers = (other for other in configurations if other.get(section) == settings[section])
         return any(other.get(key) != settings[key] for other in peers)
 
-    def uncommon(settings: Settings, key: str) -> bool:
+    changed = {id(each): changed_settings(each) for each in configurations}
+
+    def telling(settings: Settings, key: str) -> bool:
+        """Return whether a setting is the algorithm, or is not the default, or is uncommon."""
+        if key == "algorithm" or key in changed[id(settings)]:
+            return True
         return 2 * sum(other.get(key) == settings[key] for other in configurations) <= len(configurations)
 
     differing = [(each, [key for key in each if told_apart(each, key)]) for each in configurations]
-    if max(len(keys) for _, keys in differing) > 3:  # as in an ablation: leave out what most of them share
-        differing = [(each, [key for key in keys if uncommon(each, key)]) for each, keys in differing]
+    if (
+        max(len(keys) for _, keys in differing) > 3
+    ):  # as in an ablation: leave out the defaults that most share
+        differing = [(each, [key for key in keys if telling(each, key)]) for each, keys in differing]
     if not any(keys for _, keys in differing):  # as for a lone one: say what it is, but not how it was run
         differing = [
             (each, [key for key in changed_settings(each) if key in _CHOICES or "." in key])
