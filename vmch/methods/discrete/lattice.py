@@ -10,6 +10,7 @@ from vmch.core.linear import NO_VALUE
 from vmch.core.loop import Evaluate, LoopSearch
 from vmch.core.points import Points
 from vmch.core.search import Search, Task
+from vmch.methods.discrete.highs import without_debugging_lines
 
 MAX_NODES = 200  # of one programme: a limit in seconds would make results depend on the machine
 MAX_MOVES = 400
@@ -73,13 +74,14 @@ def nearest_feasible(
     )
     box = np.r_[low, np.zeros(n)], np.r_[high, np.full(n, np.inf)]
     options = {"node_limit": MAX_NODES, "mip_rel_gap": 1e-6 if costs.any() else 0.1}
-    found = milp(
-        np.r_[costs, weights.clip(max=1e6)],
-        constraints=constraints,
-        integrality=whole,
-        bounds=box,
-        options=options,
-    )
+    with without_debugging_lines():
+        found = milp(
+            np.r_[costs, weights.clip(max=1e6)],
+            constraints=constraints,
+            integrality=whole,
+            bounds=box,
+            options=options,
+        )
     return None if found.x is None else space.snap(found.x[None, :n])[0]
 
 
