@@ -14,6 +14,7 @@ import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.errors import InputError
+from vmch.evaluation.environment import without_environment
 from vmch.problem import Problem, Values
 
 MAX_REASON_LENGTH = 2000  # characters
@@ -171,7 +172,7 @@ class Failure:
     def reason(self) -> str:
         """Return the error's message, without its middle if it is very long."""
         kind = "" if isinstance(self.error, ProgramFailed) else f"{type(self.error).__name__}: "
-        text = f"{kind}{self.error}".encode(errors="replace").decode()
+        text = without_environment(f"{kind}{self.error}").encode(errors="replace").decode()
         half = MAX_REASON_LENGTH // 2
         return text if len(text) <= MAX_REASON_LENGTH else f"{text[:half]} … {text[-half:]}"
 

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -14,6 +15,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import IO
 
+from vmch.evaluation.environment import without_environment
 from vmch.evaluation.function import ProgramFailed, Unavailable
 from vmch.evaluation.outputs import InFile, Location, read_in_order, read_output
 from vmch.evaluation.printed import Reading, Unreadable
@@ -25,6 +27,7 @@ from vmch.text import decoded
 
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".R", ".r", ".pl", ".tcl", ".js")
 SHOWN_CHARACTERS = 600  # from the end of a stream, in the reason for a failure
+MIN_CUT_VALUE = 8  # characters of a value of the environment, from which its start is masked too
 GRACE_SECONDS = 1.0  # within which a scheduler's signal to the program should reach this process too
 # The signals with which people and schedulers end a job. A shell passes one on as 128 more than its number.
 _ENDED_FROM_OUTSIDE = {
@@ -178,9 +181,12 @@ class _ProgramRun:
             if not source.exists():
                 raise Unavailable(f"{source} is no longer there")
             (shutil.copytree if source.is_dir() else shutil.copy2)(source, self.folder / source.name)
+        outputs = self.program.outputs
+        for file in map(self._file_of, outputs) if isinstance(outputs, Mapping) else [self.program.output]:
+            if file and (self.folder / file).is_file():  # an old result came with a folder of `files`
+                (self.folder / file).unlink()
         for template in self.program.templates:
-            text = fill(template.text, self.values)
-            (self.folder / template.name).write_bytes(text.encode(template.encoding, "surrogateescape"))
+            (self.folder / template.name).write_bytes(template.filled(self.values))
             self.transcript.written.append(template)
 
     def _words(self, step: Sequence[str]) -> list[str]:
@@ -292,14 +298,29 @@ class _ProgramRun:
             streams = {"error stream": last.errors} | (
                 {f"file {file}": source} if source.content else streams
             )
+        # A placeholder alone gives the point's own value, which is no secret.
+        own = [(name, text) for name, text in self.program.env if not re.fullmatch(r"\{[^{}]*\}", text)]
+        env = [(name, fill(text, self.transcript.values)) for name, text in own]
         tails = [
             f"\nThe end of its {name}:\n{text[-SHOWN_CHARACTERS:]}"
             for name, stream in streams.items()
-            if (text := decoded(stream.content).strip())
+            if (text := _masked(decoded(stream.content).strip(), env))
         ]
-        return ProgramFailed(
-            f"the program {complaint}{''.join(tails)}", command_line(last.words), self.folder
-        )
+        command = command_line([without_environment(word, env) for word in last.words])
+        return ProgramFailed(f"the program {_masked(complaint, env)}{''.join(tails)}", command, self.folder)
+
+
+def _masked(text: str, env: list[tuple[str, str]]) -> str:
+    """Return a text without the environment's values, even where it quotes one with escapes, or cut off."""
+    spellings, shown = list(env), text[-2 * SHOWN_CHARACTERS :]
+    for name, value in [*os.environ.items(), *env]:
+        escaped = repr(value)[1:-1]
+        if escaped != value:
+            spellings.append((name, escaped))
+        for size in range(MIN_CUT_VALUE, min(len(escaped), SHOWN_CHARACTERS)):
+            if f"{escaped[:size]}'" in shown or f'{escaped[:size]}"' in shown:
+                spellings.append((name, escaped[:size]))
+    return without_environment(text, spellings)
 
 
 def _require_room(folder: Path) -> None:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from vmch.evaluation.printed import Unreadable
-from vmch.text import decoded, encoding_of
+from vmch.text import PRINTED, decoded, encoding_of
 
 KEPT_BYTES = 1 << 20  # in memory, from the start of a text, and as many from its end
 MAX_SPOOLED_BYTES = 1 << 30  # of a stream on disk, so that a program that runs away does not fill it
@@ -63,15 +63,15 @@ class Capture:
         if not self.cut:
             yield from decoded(self.content).split("\n")
             return
-        whole, start = self._all_of_it(), bytes(self._held[:200])
-        whole.seek(0)
-        encoding = encoding_of(start) if 4 * start.count(0) > len(start) else "utf-8-sig"
-        text = io.TextIOWrapper(whole, encoding, "replace")
+        (whole := self._all_of_it()).seek(0)
+        # Half a character at its end would make the head another encoding's. None is wider than four bytes.
+        end = next((at for at in range(KEPT_BYTES, 0, -4) if self._held[at - 1] < 0x80), 0)
+        text = io.TextIOWrapper(whole, encoding_of(bytes(self._held[:end]), PRINTED) or "utf_8", "replace")
         try:
             while line := text.readline(KEPT_BYTES):
                 if len(line) == KEPT_BYTES:
                     raise Unreadable(f"printed a line of more than {KEPT_BYTES:,} characters")
-                yield line.rstrip("\n")
+                yield line.lstrip("\ufeff").replace("\0", "").rstrip("\n")
         finally:
             text.detach()  # or it would close the file
 

@@ -30,6 +30,16 @@ class Template:
     text: str
     encoding: str = "utf-8"
 
+    def filled(self, values: Mapping[str, Value]) -> bytes:
+        """Return the file with these values in it. Around them it has the bytes of the template."""
+        try:
+            return fill(self.text, values).encode(self.encoding, "surrogateescape")
+        except UnicodeEncodeError as error:
+            raise InputError(
+                f"{self.name} is in {self.encoding}, which has no {error.object[error.start]!r} for a "
+                "placeholder's value; save the template as UTF-8"
+            ) from None
+
 
 def require_known_places(text: str, names: Collection[str]) -> set[str]:
     """Return the names that the text's placeholders use, and refuse an unknown name or a bad format."""
