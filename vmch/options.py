@@ -183,7 +183,7 @@ class Options(SolverOptions):
     )
     verify: bool = option(
         True,
-        "before resuming, evaluate two logged points again, to see that the model is the same; and evaluate "
+        "on every resume, evaluate two logged points again, to see that the model is the same; and evaluate "
         "a `known` point before it can be the answer.",
         require_flag,
     )

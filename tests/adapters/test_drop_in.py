@@ -295,3 +295,36 @@ def test_a_feasible_point_and_one_evaluated_by_hand_have_their_own_values():
     result = vmch.solve(problem, seed=0, max_evals=3000, tolerance=0.5)
     assert result.fun == near(result.x) == pytest.approx(1.125)
     assert problem.evaluate([1, 2])[0] == 0
+
+
+@pytest.mark.parametrize(
+    ("start", "more"),
+    [
+        (np.zeros((4, 2)), {"method": "SLSQP"}),
+        (np.zeros((4, 2)), {}),
+        (np.array([[0.0, 1], [2, 3]]), {"method": "BFGS"}),
+        ([[0, 1], [2, 3]], {"method": "Nelder-Mead"}),
+        (np.ones((2, 3)), {}),
+    ],
+)
+def test_a_start_of_two_dimensions_is_refused_as_by_scipy(start, more):
+    for minimize in (MINIMIZE, vmch.minimize):
+        with pytest.raises(ValueError, match="one dimension"):
+            minimize(np.sum, start, **more)
+
+
+def test_pairs_are_bounds_also_as_an_array_or_beside_a_method():
+    for bounds, more in [(np.array([[1, 2], [3, 4]]), {}), ([(1, 2), (3, 4)], {"method": "SLSQP"})]:
+        assert vmch.minimize(np.sum, bounds, seed=0, max_evals=60, **more).fun == pytest.approx(4)
+
+
+def test_workers_override_vectorized_as_in_scipy():
+    shapes = set()
+
+    def objective(x):
+        shapes.add(x.shape)
+        return float(x @ x)
+
+    with pytest.warns(UserWarning, match="overrides vectorized"):
+        vmch.minimize(objective, [(-1, 1)] * 3, workers=map, vectorized=True, seed=0, max_evals=20)
+    assert shapes == {(3,)}

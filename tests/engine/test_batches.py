@@ -97,3 +97,10 @@ def test_the_rows_of_a_batch_keep_their_numbers(code):
     with pytest.raises(vmch.InputError, match="row 7 has been told already"):
         solver.tell([1.0], [0.0], rows=[7])
     assert solver.ask(8).tolist() == x[4:7].tolist()
+
+
+def test_a_batch_beyond_the_limit_is_refused_unless_the_budget_cuts_it():
+    problem = vmch.Problem(lambda x: (x[:, 0], None, None), [0, 0], [1, 1])
+    with pytest.raises(vmch.InputError, match="at most 10,000"):
+        vmch.Solver(problem).ask(10**6)
+    assert len(vmch.Solver(problem, max_evals=50).ask(10**6)) == 50

@@ -183,3 +183,11 @@ def test_the_answer_has_its_own_outputs_where_a_search_ends_on_a_near_tie():
     problem = vmch.from_function(lambda a: {"y": a}, {"a": (0, 2)}, minimize="y")
     result = vmch.solve(problem, EndsBesideTheBest())
     assert result.outputs == {"y": result.x[0]}
+
+
+@pytest.mark.parametrize("preset", ["plus", "paper", "model"])
+@pytest.mark.parametrize("value", [np.nan, np.inf])
+def test_without_a_budget_a_function_that_has_no_values_ends_soon(preset, value):
+    result = vmch.minimize(lambda x: value, [(0, 1)] * 2, seed=0, preset=preset)
+    assert result.nfev <= 750 and not result.success and "No point had a finite" in result.message
+    assert vmch.minimize(lambda x: value, [(0, 1)] * 2, seed=0, preset="paper", max_evals=900).nfev == 900

@@ -18,7 +18,7 @@ Evaluate = Callable[[ArrayLike], Points]
 
 
 class LoopAlgorithm:
-    """This is the base of an algorithm with a loop of its own. Such a run cannot be pickled."""
+    """This is the base of an algorithm with a loop of its own."""
 
     def run(self, task: Task, evaluate: Evaluate) -> Points | None:
         """Search by calling `evaluate` on points of shape (n, D). When the budget ends, it never returns.

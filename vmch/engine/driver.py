@@ -32,6 +32,7 @@ __getattr__ = moved_names(__name__)
 
 # A longer run with real variables is taken to be cheap, so that looking points up costs more than it saves.
 MAX_CACHED_EVALUATIONS = 10_000
+UNDEFINED_PATIENCE, MAX_UNDEFINED = 200, 5000  # evaluations for each variable and one more; and in all
 
 
 class Driver:
@@ -271,9 +272,19 @@ class Driver:
 
     def _asks_in_vain(self) -> bool:
         """Return whether to end a search that asks for little but cached points, which would never end."""
+        if self._finds_no_value():
+            self._exhausted = True
+            return True
         in_vain = self._asked + self.archive.repeats >= self._in_vain_at
         self._exhausted |= in_vain and self.archive.avoids_repeats
         return in_vain
+
+    def _finds_no_value(self) -> bool:
+        """Return whether a run without a budget has long had nothing but undefined points."""
+        archive, settings = self.archive, self.settings
+        if settings.budget_given or (archive.best and archive.best.violation < np.inf):
+            return False
+        return archive.evals >= min(UNDEFINED_PATIENCE * (len(settings.space.smallest) + 1), MAX_UNDEFINED)
 
     def _prefer_final(self) -> None:
         if self._search and (final := self._search.final) is not None:
