@@ -69,6 +69,17 @@ def test_the_judge_takes_a_file_and_keeps_the_dimension(words, judged, workspace
     assert vmch.load_study("tune-judged").problems == [judged]
 
 
+def test_a_tuning_finds_its_results_in_a_folder_named_by_the_time(workspace, capsys):
+    words = "hydra/sweeper=optuna", "pf=range(0.25,0.5,0.25)", "hydra.sweep.dir=multirun/${now:%H%M%S%f}"
+    assert main(["run", *SHORT, *words, "-m"]) == 0
+    assert "The least loss" in capsys.readouterr().out
+    assert (
+        len(list(Path("multirun").glob("*/optimization_results.yaml")))
+        == len(list(Path("multirun").iterdir()))
+        == 1
+    )
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
@@ -81,6 +92,13 @@ def test_the_judge_takes_a_file_and_keeps_the_dimension(words, judged, workspace
         ("experiment=tune judge.problem=rc99", "judge: problem must be one of"),
         ("experiment=tune judge.problem=custom", "judge: problem.file must name"),
         ("experiment=tune +judge.problem.dimension=10", "a list has no key 'dimension'"),
+        ("experiment=tune hydra.sweeper.storage=sqlite:///t.db", "hydra.sweeper.storage cannot be used"),
+        ("experiment=tune pf=range(0.5,1.5,0.5)", "not 1.5; Optuna's sweeper includes the end of a range"),
+        ("experiment=tune pf=tag(log,interval(0,0.5))", "Optuna cannot draw from pf="),
+        ("experiment=tune N=range(90,20,-10)", "Optuna cannot draw from N="),
+        ("experiment=tune hydra.sweeper.n_trials=0", "hydra.sweeper.n_trials must be"),
+        ("experiment=tune hydra.sweeper.n_jobs=0", "hydra.sweeper.n_jobs must be"),
+        ("hydra/sweeper=optuna hydra/sweeper/sampler=grid pf=interval(0,0.5) -m", "needs a list"),
         ("experiment=tune algorithm=iude", "cannot tune pf: pf has no effect"),
     ],
 )

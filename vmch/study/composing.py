@@ -112,7 +112,7 @@ def checked_jobs(hydra: Hydra, config: DictConfig, overrides: list[str], sweepin
             raise InputError(f"{override.input_line} is a sweep: add -m{together}{number}")
     own = [each for each in parsed if not each.is_hydra_override()]
     if sweeping and tuning.uses_optuna(config.hydra):
-        choices = tuning.jobs_to_check(own)
+        choices = tuning.jobs_to_check(own, config.hydra)
     elif interval := next((each for each in own if each.is_interval_sweep()), None):
         raise InputError(
             f"{interval.input_line} needs hydra/sweeper=optuna; a grid is written as 1,2,3 or range(1,4)"

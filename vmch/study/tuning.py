@@ -175,26 +175,27 @@ def uses_optuna(settings: DictConfig) -> bool:
     require_count("hydra.sweeper.n_trials", sweeper.n_trials)
     require_count("hydra.sweeper.n_jobs", sweeper.n_jobs)
     require_number("hydra.sweeper.max_failure_rate", sweeper.max_failure_rate, 0, 1)
-    if sweeper.sampler._target_.endswith("GridSampler"):
-        raise InputError(
-            "Optuna's grid sampler fails at its last job; sweep a grid without hydra/sweeper=optuna"
-        )
     return True
 
 
-def _extremes(override: Override) -> list[object]:
+def _extremes(override: Override, on_grid: bool) -> list[object]:
     """Return the ends of what the sweeper may draw for a setting, or each of its choices."""
     try:
         drawn = distribution(override)
     except (ValueError, ArithmeticError, AssertionError) as error:
         raise InputError(f"Optuna cannot draw from {override.input_line}: {error}") from None
+    if on_grid and override.is_range_sweep():  # that sampler alone leaves out the end
+        return list(override.sweep_string_iterator())
+    if on_grid and override.is_interval_sweep() and not hasattr(drawn, "step"):
+        raise InputError(f"Optuna's grid sampler needs a list or a range, not {override.input_line}")
     return list(drawn.choices) if hasattr(drawn, "choices") else [drawn.low, drawn.high]
 
 
-def jobs_to_check(overrides: list[Override]) -> list[list[str]]:
+def jobs_to_check(overrides: list[Override], settings: DictConfig) -> list[list[str]]:
     """Return jobs to check before Optuna chooses any: each swept setting at its ends, or at each choice."""
+    on_grid = settings.sweeper.sampler._target_.endswith("GridSampler")
     values = {
-        each.get_key_element(): _extremes(each)
+        each.get_key_element(): _extremes(each, on_grid)
         if each.is_sweep_override()
         else [each.get_value_element_as_str()]
         for each in overrides

@@ -1,0 +1,80 @@
+"""A model may read files that its problem does not list. Stored trials are checked here against those."""
+
+import os
+import re
+import sys
+import time
+from contextlib import suppress
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from vmch.api.solve import solve
+from vmch.checkpoint.fingerprints import last_written
+from vmch.errors import InputError
+from vmch.study.config.job import Job
+from vmch.study.config.problems import ProblemSource
+from vmch.study.provenance import MAX_STORED
+from vmch.study.tracking.runs import finished_trials, read_trial
+from vmch.study.tracking.store import LostArtifact, Store
+from vmch.study.trial import Trial
+from vmch.text import decoded, have_changed
+
+if TYPE_CHECKING:
+    from mlflow.entities import Run
+
+CHECKED = "vmch.checked"  # a tag: when the trials last held, in milliseconds
+ROUNDING = 1e-9, 1e-12  # relative and absolute; a batch may round otherwise than one point
+
+
+def is_outdated(store: Store, parent: "Run", job: Job, source: ProblemSource) -> bool:
+    """Return whether a file that the model names has changed since a run, and its results with it.
+
+    A changed file may as well be a log or a plot, so the model decides, at each trial's best point.
+    """
+    since = max(parent.info.end_time or _now(), int(parent.data.tags.get(CHECKED, 0)))
+    changed = [file.name for file, at in last_written(_named_files(source)).items() if at // 10**6 > since]
+    if not changed:
+        return False
+    for child in finished_trials(store, parent.info.run_id).values():
+        with suppress(LostArtifact):
+            if not _holds(read_trial(store, child), job, source):
+                cause = f"{have_changed(changed)}, and the model gives other values"
+                print(f"note: {cause}, so {parent.info.run_name} starts again", file=sys.stderr, flush=True)
+                return True
+    store.client.set_tag(parent.info.run_id, CHECKED, str(_now()))
+    return False
+
+
+def _now() -> int:
+    return time.time_ns() // 10**6
+
+
+def _named_files(source: ProblemSource) -> list[Path]:
+    """Return the files that the words of the problem and its code name, but for its own."""
+    found = set()
+    for file in source.files:
+        if isinstance(file, Path) and file.is_file() and file.stat().st_size <= MAX_STORED:
+            text = decoded(file.read_bytes())
+            words = {*re.findall(r"[\w./-]+", text), *re.findall(r"""["']([^"'\n]+)["']""", text)}
+            names = {name for word in words for name in (word, word.lstrip("/"))}  # as in "$HERE/load.txt"
+            folders = {file.parent, Path.cwd()}
+            # A path may be joined from a folder's name and a file's.
+            folders |= {each / name for each in folders for name in names if os.path.isdir(each / name)}
+            found |= {folder / name for folder in folders for name in names}
+    own = {Path(each).resolve() for each in source.files}
+    return sorted({each.resolve() for each in found if os.path.isfile(each)} - own)
+
+
+def _holds(trial: Trial, job: Job, source: ProblemSource) -> bool:
+    """Return whether the model gives a trial's values at its point. With noise, it never does."""
+    settings = {"max_evals": 1, "vrs": False, "on_error": "skip", "timeout": job.options.get("timeout")}
+    result = solve(source.load(), x0=trial.x, seed=0, checkpoint=False, **settings)
+    if result.nfail and np.isfinite(trial.f):  # a licence may be missing, which must not cost the trials
+        raise InputError(
+            f"{source.name} fails at the best point of its stored trial {trial.trial}. Mend the model and "
+            f"run the command again, or pass fresh=true. {result.message}"
+        )
+    then, now = np.hstack([trial.f, trial.g, trial.h]), np.hstack([result.fun, result.g, result.h])
+    return then.shape == now.shape and np.allclose(then, now, *ROUNDING, equal_nan=True)
