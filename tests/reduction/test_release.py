@@ -98,3 +98,12 @@ def test_every_algorithm_evaluates_all_start_points(algorithm, count):
 
     vmch.solve(vmch.Problem(evaluate, [-1, -1], [1, 1]), algorithm, x0=starts, seed=0, max_evals=800)
     assert np.abs(starts[:, None] - np.array(seen)).max(axis=2).min(axis=1).max() < 1e-12
+
+
+@pytest.mark.parametrize("algorithm", ["paper", "ilshade"])
+def test_the_release_keeps_to_a_tolerance_that_suits_a_small_equality(algorithm):
+    def evaluate(x):
+        return x[:, 0] + x[:, 1], None, 1e-3 * (x[:, 0] * x[:, 1] - 4)
+
+    result = vmch.solve(vmch.Problem(evaluate, [1, 1], [5, 5]), algorithm, vrs=True, seed=0, max_evals=10_000)
+    assert result.success and result.x.prod() == pytest.approx(4, rel=1e-3)

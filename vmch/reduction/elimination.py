@@ -8,7 +8,7 @@ import sympy
 
 from vmch.arrays import FloatArray
 from vmch.errors import InputError
-from vmch.problem import TOLERANCE, Problem
+from vmch.problem import TOLERANCE, Problem, sampled_size
 from vmch.reduction.linear import solve_linear
 from vmch.reduction.substitution import Reduction, Step
 from vmch.reduction.symbolic import (
@@ -38,12 +38,13 @@ def eliminate(problem: Problem) -> Reduction:
     if not equalities:
         return Reduction.none(problem, "the problem has no equalities that are formulas")
     system = _System(problem, equalities)
+    sizes = system.term_sizes()
     for variable, equality in problem.eliminate.items():
         system.eliminate_named(variable, equality)
     system.eliminate_linear()
     while system.eliminate_best_candidate():
         pass
-    return Reduction(problem, system.steps(), "no equality can be solved safely for a real variable")
+    return Reduction(problem, system.steps(), "no equality can be solved safely for a real variable", sizes)
 
 
 @dataclass(frozen=True)
@@ -69,6 +70,14 @@ class _System:
         span = problem.upper - problem.lower
         self.inside = Sampler(problem.lower + share * span)
         self.corners = Sampler(problem.lower + share.round() * span)
+
+    def term_sizes(self) -> dict[int, float]:
+        """Return the size of each equality's terms, by its row."""
+        sizes = {
+            row: sampled_size(np.concatenate([self.inside(h), self.corners(h)]))
+            for row, h in self.equalities.items()
+        }
+        return {row: size for row, size in sizes.items() if size}
 
     def eliminate_named(self, variable: Any, equality: Any) -> None:
         names, labels = self.problem.variables, self.problem.equalities

@@ -1,8 +1,9 @@
 """A reduction maps core variables to full points (eq. 6), and to bound constraints (eq. 7)."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,16 @@ class Step:
 class Reduction:
     """A `Reduction` computes the eliminated variables by its `steps`: nonlinear first, then linear."""
 
-    def __init__(self, problem: Problem, steps: list[Step], note: str = "") -> None:
+    term_sizes: Mapping[int, float] = MappingProxyType({})  # of each row of h; a stored one may lack them
+
+    def __init__(
+        self,
+        problem: Problem,
+        steps: list[Step],
+        note: str = "",
+        term_sizes: Mapping[int, float] | None = None,
+    ) -> None:
+        self.term_sizes = dict(term_sizes or {})
         self.steps, self.note, self.variables = steps, note, problem.variables
         self.lower, self.upper = problem.lower, problem.upper
         self.eliminated = np.array([step.variable for step in steps], np.intp)

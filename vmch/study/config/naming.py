@@ -6,6 +6,7 @@ from typing import Any
 
 from vmch.options import OPTIONS, STUDY_OPTIONS
 from vmch.plus.rounds import usual_rounds
+from vmch.problem import TOLERANCE
 from vmch.solver.experts import paper_experts
 from vmch.solver.strategies import paper_strategies
 from vmch.study.config.folders import PART_GROUPS, SINGLE_PARTS
@@ -39,6 +40,7 @@ _DEFAULTS = {
     "vrs": "on",
     "seed": 0,
     **{name: option.default for name, option in STUDY_OPTIONS.items()},
+    "tolerance": TOLERANCE,  # which a job's settings state
 }
 
 
