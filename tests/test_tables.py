@@ -16,3 +16,7 @@ def test_latex_and_markdown_keep_text_as_text():
     table = Table(["name"], [["\\input{x} 5% a_b|<i>\nc"]])
     assert r"\textbackslash{}input\{x\} 5\% a\_b\textbar{}\textless{}i\textgreater{} c \\" in table.latex()
     assert r"| \\input{x} 5% a\_b\|\<i\> c |" in table.markdown()
+
+
+def test_text_with_another_separator_stays_one_cell():
+    assert Table(["name", "f"], [["a;=1+1", 2.5]]).csv().splitlines()[1] == '"a;=1+1",2.5'

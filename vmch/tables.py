@@ -118,7 +118,14 @@ class Table:
     def csv(self) -> str:
         """Return the table as CSV, with every digit."""
         buffer = io.StringIO()
-        csv.writer(buffer, lineterminator="\n").writerows(map(as_csv, row) for row in self._lines)
+        # Spreadsheets may split at a semicolon or tab too, and then run what follows it as a formula.
+        splits = any(
+            isinstance(cell, str) and (";" in cell or "\t" in cell) for row in self._lines for cell in row
+        )
+        quoting = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
+        csv.writer(buffer, lineterminator="\n", quoting=quoting).writerows(
+            map(as_csv, row) for row in self._lines
+        )
         return buffer.getvalue()
 
     def csv_file(self) -> bytes:
