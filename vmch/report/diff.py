@@ -7,6 +7,7 @@ from typing import Any
 
 from vmch.report import statistics
 from vmch.study.config.identity import SOLVER
+from vmch.study.provenance import Provenance
 from vmch.study.summary import STATISTICS
 from vmch.study.tracking.stored_run import StoredRun, same_result
 from vmch.tables import Table
@@ -59,6 +60,21 @@ def _code(first: StoredRun, second: StoredRun) -> Iterator[str]:
         if lines:
             more = [f"... and {len(lines) - _MAX_LINES} more lines"] * (len(lines) > _MAX_LINES)
             yield "\n".join(["", *lines[:_MAX_LINES], *more])
+    if first.provenance and second.provenance:
+        yield from _hidden_differences(first.provenance, second.provenance)
+
+
+def _hidden_differences(first: Provenance, second: Provenance) -> Iterator[str]:
+    """Name the files that differ where the store does not show it."""
+    others = {each.path: each for each in second.files}
+    for file in first.files:
+        other = others.get(file.path, file)
+        if file.digest == other.digest:
+            continue
+        if not (file.member and other.member):
+            yield f"{file.path} differs, and only its hash was stored."
+        elif file.masked and file.masked == other.masked:
+            yield f"{file.path} differs only in values that were not stored."
 
 
 def _code_record(run: StoredRun) -> dict[str, Any]:
@@ -68,6 +84,7 @@ def _code_record(run: StoredRun) -> dict[str, Any]:
         record[SOLVER] = solver
     if own := run.provenance:
         record |= {"your commit": (own.commit or "-")[:12], "uncommitted": " ".join(own.changed) or "-"}
+        record |= {f"uncommitted {name}": each[:10] for name, each in own.hashes.items()}
         record |= {each.path: each.digest[:10] for each in own.files}
     elif run.facts.fingerprint:
         record["problem's files"] = run.facts.fingerprint

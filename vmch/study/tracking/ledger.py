@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 from filelock import FileLock, Timeout
 
 from vmch.errors import InputError
+from vmch.evaluation.environment import without_environment
 from vmch.files import file_name
 from vmch.reduction import Reduction, derive
 from vmch.study import provenance
@@ -105,7 +106,7 @@ class Ledger:
             if len(self.sample):
                 runs.log_summary(self.store, self.store.client.get_run(run_id), self.sample)
             if failure:
-                text = without_password(failure).encode(errors="replace")
+                text = without_password(without_environment(failure)).encode(errors="replace")
                 self.store.write_artifact(run_id, "error.txt", text)
             self.store.client.set_terminated(run_id, "FAILED" if failure else "FINISHED")
 

@@ -15,7 +15,7 @@ from vmch.core.history import hundredths, log_steps
 from vmch.files import distinct_names
 from vmch.study.config.identity import versions
 from vmch.study.config.replay import stored_text
-from vmch.study.config.secrets import masked, without_password
+from vmch.study.config.secrets import masked
 from vmch.study.summary import Facts, Sample, c_text, phase_metrics
 from vmch.study.tracking.plots import convergence_png
 from vmch.study.tracking.store import LostArtifact, Store
@@ -60,7 +60,6 @@ def describe_parent(
         store, run_id, {"problem": facts.name, **settings, "budget": facts.budget, "eliminated": eliminated}
     )
     config = {key: value for key, value in job.config.items() if key != "judge"}  # which belongs to the sweep
-    config |= {"tracking": {**job.config["tracking"], "uri": without_password(job.uri)}}
     store.write_artifact(run_id, "config.yaml", stored_text(masked(config), settings).encode())
     store.write_artifact(run_id, "reduction.txt", reduction.encode())
     log_record(store, run_id, facts, settings)
