@@ -2,9 +2,11 @@
 
 import json
 import os
+import sys
 from pathlib import Path
 
 import pytest
+from pages import html_of, rows_of, text_of, words_of
 
 import vmch
 from vmch.cli import main
@@ -26,8 +28,10 @@ def solve(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("p.yaml").write_text(PROBLEM)
     Path("sim.sh").write_text(PROGRAM)
+    monkeypatch.setattr("vmch.report.run_page.for_screen", lambda draw: b"")  # plots take a page's time
 
     def solve(*words, status=0):
+        capsys.readouterr()
         assert main(["solve", "p.yaml", *words]) == status
         printed = capsys.readouterr()
         return json.loads(printed.out) if "--json" in words else printed.err if status == 2 else printed.out
@@ -39,7 +43,7 @@ def runs():
     return len(Path("runs").read_text().split())
 
 
-def test_the_values_share_one_budget_and_the_same_command_costs_nothing(solve):
+def test_the_values_share_one_budget_and_the_same_command_costs_only_checks(solve):
     answers = solve("constants.least=4,9,100,16", "max_evals=70", "--json")
     assert [(each["constants"]["least"], each["success"]) for each in answers] == [
         (4, True),
@@ -48,21 +52,21 @@ def test_the_values_share_one_budget_and_the_same_command_costs_nothing(solve):
         (16, True),
     ]
     assert [answers[k]["fun"] for k in (0, 1, 3)] == pytest.approx([8, 12, 16], rel=2e-3)
+    assert runs() == 70  # what one command has evaluated needs no check
     text = solve("constants.least=4,9,100,16", "max_evals=70")
-    assert runs() == 70 and "infeasible" in text and "share 70 evaluations, of which 70" in text
+    assert runs() <= 70 + 1 + 4 and "infeasible" in text and "share 70 evaluations, of which 70" in text
     assert "Note" not in text and "has not been searched" not in text
     assert Path("p.trade-off.csv").read_text().splitlines()[0] == "least,cost,a,b,limits that bind"
     assert Path("p.trade-off.png").stat().st_size > 5000
     assert vmch.read_evaluations("p.vmch").settings["trade_off"]["values"] == [4, 9, 100, 16]
-    assert (
-        solve("max_evals=70", "--json")["fun"] == pytest.approx(answers[0]["fun"], rel=1e-5) and runs() == 70
-    )
+    assert solve("max_evals=70", "--json")["fun"] == pytest.approx(answers[0]["fun"], rel=1e-5)
+    assert len(vmch.read_evaluations("p.vmch")) == 70
 
 
 def test_a_constant_that_the_program_gets_shares_nothing_and_loses_nothing(solve):
     for _ in range(2):
         answers = solve("constants.price=1,2", "max_evals=6", "preset=paper", "--json")
-        assert runs() == 12
+        assert [len(vmch.read_evaluations(each)) for each in Path().glob("p*.vmch")] == [6, 6]
         for price, each in enumerate(answers, 1):
             a, b = each["variables"].values()
             assert each["fun"] == pytest.approx(price * (a + 4 * b), rel=1e-5)
@@ -92,3 +96,108 @@ def test_after_an_edit_to_the_model_only_its_own_evaluations_count(solve):
     solve("max_evals=20", "preset=paper")
     text = solve("max_evals=6", "preset=paper", "constants.price=2", "constants.least=1,2")
     assert runs() == 26 and "share 6 evaluations." in text and "another model" in text
+
+
+def costs_on_the_page():
+    return {float(row[0]): row[1] for row in rows_of(html_of("p.vmch"), "trade-off")}
+
+
+def costs_in_the_sheet():
+    rows = [line.split(",") for line in Path("p.trade-off.csv").read_text().splitlines()[1:]]
+    return {float(row[0]): row[1] for row in rows}
+
+
+@pytest.mark.parametrize(
+    ("values", "leading"),
+    [
+        ("least=4,9,100", "least = 4"),
+        ("least=100,9,4,16", "least = 4"),
+        ("least=100,9,200", "least = 9"),
+        ("price=1,2", "price = 1"),
+    ],
+)
+def test_the_files_own_value_leads_or_else_the_first_with_a_design(solve, values, leading):
+    headline = solve(f"constants.{values}", "max_evals=24", "preset=paper").splitlines()[0]
+    assert headline.startswith("Best feasible design") and headline.endswith(f"for {leading}")
+    text = text_of("p.vmch")
+    assert text.index(headline) < text.index("Trade-off: cost (minimised)") < text.index("The design")
+    assert len(costs_on_the_page()) == values.count(",") + 1 and "Progress, for" not in text
+
+
+def test_a_longer_solve_at_one_value_leaves_one_account(solve):
+    solve("constants.least=4,9,16", "max_evals=9", "preset=paper")
+    first = costs_in_the_sheet()
+    answer = solve("constants.least=9", "max_evals=90", "preset=paper", "--json")
+    assert float(first[9]) > answer["fun"]
+    log, sheet = vmch.read_evaluations("p.vmch"), costs_in_the_sheet()
+    duty = log.frame().duty
+    assert {least: float(cost) for least, cost in sheet.items()} == {v: log.f[duty >= v].min() for v in first}
+    assert costs_on_the_page() == {least: f"{float(cost):.7g}" for least, cost in sheet.items()}
+    assert f"cost = {answer['fun']:.7g} (minimised) for least = 9" in text_of("p.vmch")
+
+
+def test_a_solve_at_a_value_that_was_searched_needs_no_further_budget(solve):
+    solve("constants.least=4,9", "max_evals=9", "preset=paper")
+    assert "has not been searched" not in solve("constants.least=9", "max_evals=9", "preset=paper")
+    assert "has not been searched" in solve("constants.least=5", "max_evals=9", "preset=paper")
+    assert list(costs_on_the_page()) == [4, 9, 5]
+
+
+def test_longer_solves_of_values_that_share_nothing_leave_one_account(solve):
+    solve("constants.price=1,2", "max_evals=3", "preset=paper")
+    longer = {v: solve(f"constants.price={v}", "max_evals=30", "preset=paper", "--json") for v in (2, 1)}
+    assert costs_on_the_page() == {price: f"{each['fun']:.7g}" for price, each in longer.items()}
+
+
+def test_a_longer_solve_in_python_is_on_the_page(solve):
+    solve("constants.least=4,9", "max_evals=4", "preset=paper")
+    problem = vmch.load_problem("p.yaml", {"least": 9})
+    result = vmch.solve(problem, "paper", seed=0, max_evals=40, checkpoint="p.vmch")
+    assert costs_on_the_page()[9] == f"{result.fun:.7g}"
+    assert "(minimised) for least = 4" in (text := text_of("p.vmch")) and "Progress, for least = 9" in text
+
+
+@pytest.mark.parametrize("file", ["p.yaml", "sim.sh"])
+def test_any_other_edit_ends_the_trade_off(solve, file):
+    solve("constants.least=4,9", "max_evals=4", "preset=paper")
+    Path(file).write_text(
+        Path(file).read_text().replace(">= least", ">= least + 1").replace("echo .", "echo +")
+    )
+    solve("max_evals=6", "preset=paper")
+    assert "Trade-off" not in text_of("p.vmch")
+
+
+def test_a_page_during_the_first_value_tells_of_the_trade_off(solve):
+    report = f'cd "$(dirname "$0")"; [ -e p.html ] || "{sys.executable}" -m vmch report p.vmch > /dev/null\n'
+    Path("sim.sh").write_text(report + PROGRAM)
+    text = solve("constants.least=4,9", "max_evals=4", "preset=paper")
+    early = words_of(Path("p.html").read_text("utf-8"))
+    assert "There is no answer yet for least = 4, 9." in early and "against least" in early
+    assert "no answer yet" not in text + text_of("p.vmch")
+
+
+def test_each_sentence_of_a_trade_off_goes_with_its_condition(solve):
+    shared = " ".join(solve("constants.least=4,100", "max_evals=12", "preset=paper").split())
+    separate = " ".join(solve("constants.price=1,2", "max_evals=3", "preset=paper", "checkpoint=q").split())
+    of_shared = (
+        "The values share 12 evaluations.",
+        "infeasible",
+        "violates enough",
+        "At least = 100: The search",
+    )
+    assert [(each in shared, each in separate) for each in of_shared] == [(True, False)] * len(of_shared)
+    assert ["evaluations of its own: 3, 3." in text for text in (shared, separate)] == [False, True]
+
+
+@pytest.mark.parametrize("name", ["p.trade-off.csv", "p.trade-off.png"])
+def test_a_persons_file_is_never_replaced(solve, name):
+    words, file = ("constants.least=4,9", "preset=paper"), Path(name)
+    file.write_text("mine")
+    assert "was not written by vmch" in solve(*words, "max_evals=4", status=2)
+    assert (file.read_text(), Path("runs").exists()) == ("mine", False)
+    file.unlink()
+    solve(*words, "max_evals=4")
+    file.write_bytes(edited := file.read_bytes() + b"a remark")
+    assert "has been edited since" in solve(*words, "max_evals=8", status=2)
+    assert "files cannot be written" in solve("max_evals=8", "preset=paper")
+    assert file.read_bytes() == edited

@@ -65,7 +65,6 @@ def test_the_text(tmp_path, capsys):
     assert {"doors 2 dozens", "hours 18", "glass 2 <= 4 2"} <= set(lines)
     assert next(line for line in lines if line.startswith("spare")).endswith("on its lower bound")
     assert next(line for line in lines if line.startswith("frames")).endswith("active 1.5")
-    assert any("independent starts came to this point" in line for line in lines)
     assert not list(tmp_path.glob("*.vmch"))
 
 

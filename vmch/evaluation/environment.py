@@ -6,14 +6,19 @@ from collections.abc import Iterable
 
 MIN_LENGTH = 3  # a shorter value, such as a number of threads, is in every text
 MAX_WORD = 7  # a value up to this length is replaced only where it stands as a word
-# These are no secrets, and a model's own words are often the same, as "root" and "true" are.
+# These are no secrets, and a model's own words are often the same, as "root", "300" and "true" are.
 _USER_NAMES = ("USER", "LOGNAME", "USERNAME")
+_SMALL_NUMBER = re.compile(r"[\d.]{1,5}")
 _SWITCHES = ("true", "false", "yes", "off")
 
 
 def without_environment(text: str, env: Iterable[tuple[str, str]] = ()) -> str:
     """Return a text with `$NAME` in place of each value of the environment, and of a program's own `env`."""
-    inherited = [(name, value) for name, value in os.environ.items() if name not in _USER_NAMES]
+    inherited = [
+        (name, value)
+        for name, value in os.environ.items()
+        if name not in _USER_NAMES and not _SMALL_NUMBER.fullmatch(value)
+    ]
     names = {}
     for name, value in (*inherited, *env):
         # A message may hold only one line of a key.
@@ -30,3 +35,9 @@ def _pattern(value: str) -> str:
     if len(value) > MAX_WORD:
         return re.escape(value)
     return rf"(?<![^\W_]){re.escape(value)}(?![^\W_])"
+
+
+def without_quoted_environment(text: str, env: Iterable[tuple[str, str]] = ()) -> str:
+    """Mask what follows the start of a quoted failure. An earlier release logged failures as they were."""
+    start = re.search(r"The first failure: |The run stopped early, since ", text)
+    return text[: start.end()] + without_environment(text[start.end() :], env) if start else text

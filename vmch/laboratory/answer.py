@@ -7,16 +7,20 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.checkpoint.description import labels_from
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.problem_edits import derived
 from vmch.checkpoint.reading import logged_result
 from vmch.laboratory.notebook import Notebook
+from vmch.problem_files.model import MeasuredModel
 from vmch.result.fields import Stop
 from vmch.result.remarks import Remarks
+from vmch.result.summary import account
 from vmch.text import counted, listed
 
 MAX_SCATTER = 8.0  # errors, by which repeats may differ without a warning
 SURE = 2.0  # standard errors, within which a constraint may be violated, or another setting as good
+AT_LIMIT = 1e-3  # of its sides' size: the slack within which a constraint without an error is active
 
 
 def answer_of(notebook: Notebook, remarks: Remarks) -> dict[str, Any]:
@@ -26,25 +30,49 @@ def answer_of(notebook: Notebook, remarks: Remarks) -> dict[str, Any]:
     errors = notebook.model.errors
     sizes = {name: np.abs([each[name] for each in log.outputs if each and name in each]) for name in errors}
     noise = max((errors[name] / each.mean() for name, each in sizes.items() if each.any()), default=0.0)
-    precision = {"precision": {"relative": min(noise, 1.0), "noisy": True}} if noise else {}
+    precision = {"precision": {"relative": min(noise, 1.0), "noisy": False}} if noise else {}
     result = logged_result(replace(means, settings=means.settings | precision), Stop.RUNNING)
-    failed = int(log.failed.sum())
-    result.update(
-        nfev=len(log), nfail=failed, phases={}, message=f"{len(notebook.pending)} more are asked for."
-    )
+    result.update(nfev=len(log), nfail=int(log.failed.sum()), phases={})
+    result.amend(pending=list(notebook.pending))
+    result.message = account({"nfev": result.nfev, "nfail": result.nfail, "pending": notebook.pending})
     if np.isfinite(result.fun):
         row = int(((means.x == result.x).all(axis=1) & ~means.failed).argmax())
         numbers = listed([str(number) for number in repeats[row]])
         many = len(repeats[row]) > 1
         result.note(f"It is the mean of experiments {numbers}." if many else f"It is experiment {numbers}.")
         if noise:
-            _add_errors(
-                result, notebook, means, row, _errors(notebook, means[[row]]) / len(repeats[row]) ** 0.5
-            )
+            deviations = _errors(notebook, means[[row]]) / len(repeats[row]) ** 0.5
+            _add_errors(result, notebook, means, row, deviations)
+            _judge_activity(result, deviations[1:])
     for sentence in _outliers(log, errors):
         result.warn(sentence)
     remarks.add_to(result)
     return result.answer()
+
+
+def best_so_far(log: Evaluations) -> FloatArray:
+    """Return the objective of the answer after each experiment, or NaN while nothing is feasible."""
+    formulas, means = log.formulas(), log[np.arange(len(log))]
+    assert formulas is not None
+    setting = np.full(len(log), -1)
+    for k, own in enumerate(_repeats(log)):
+        setting[own] = k
+        for count, row in enumerate(own[1:], 2):
+            means.outputs[row] = _mean(log.outputs[own[:count]])
+    means = means.with_values(derived(MeasuredModel(formulas, {}), means, labels_from(log.settings))[0])
+    feasible, choose = means.violations() == 0, max if log.settings["maximize"] else min
+    standing, best = dict[int, float](), np.full(len(log), np.nan)
+    for row in range(len(log)):
+        standing.pop(setting[row], None)
+        if feasible[row]:
+            standing[setting[row]] = means.f[row]
+        best[row] = choose(standing.values(), default=np.nan)
+    return best
+
+
+def _mean(outputs: np.ndarray) -> dict[str, float]:
+    names = dict.fromkeys(name for each in outputs for name in each)
+    return {name: float(np.mean([each[name] for each in outputs if name in each])) for name in names}
 
 
 def _repeats(log: Evaluations) -> list[list[int]]:
@@ -63,8 +91,7 @@ def _means(notebook: Notebook, log: Evaluations) -> tuple[Evaluations, list[list
     means = log[[own[0] for own in rows]]
     for k, own in enumerate(rows):
         if len(own) > 1:
-            names = dict.fromkeys(name for each in log.outputs[own] for name in each)
-            means.outputs[k] = {n: float(np.mean([e[n] for e in log.outputs[own] if n in e])) for n in names}
+            means.outputs[k] = _mean(log.outputs[own])
     values = derived(notebook.model, means, notebook.settings.labels)[0]
     return means.with_values(values), [(log.number[own] + 1).tolist() for own in rows]
 
@@ -104,3 +131,14 @@ def _add_errors(result: Any, notebook: Notebook, means: Evaluations, row: int, e
     rivals = (means.violations() == 0) & (np.abs(means.f - means.f[row]) < SURE * 2**0.5 * errors[0])
     if others := max(int(rivals.sum()) - 1, 0):
         result.note(f"Within the errors, {counted(others, 'other setting')} may be as good.")
+
+
+def _judge_activity(result: Any, errors: FloatArray) -> None:
+    """Let an inequality be active only if its own error, and no other output's, covers its slack."""
+    constraints = result.answer()["constraints"]
+    for each, error in zip(constraints.values(), errors.tolist(), strict=True):
+        if each["active"] and each["sign"] != "=":
+            size = max(abs(each["left"] or 0.0), abs(each["right"] or 0.0))
+            if (each["slack"] or 0.0) > (SURE * error or AT_LIMIT * size):
+                each |= {"active": False, "sensitivity": 0.0 if result.success else None}
+    result.amend(constraints=constraints)

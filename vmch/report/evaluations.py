@@ -1,6 +1,7 @@
 """`vmch evaluations` shows a checkpoint's log, as a summary or as CSV."""
 
 import csv
+import io
 from collections import Counter
 from itertools import count
 from pathlib import Path
@@ -10,6 +11,7 @@ import numpy as np
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.store import read_evaluations
 from vmch.errors import InputError
+from vmch.files import write_output
 from vmch.problem import best_first
 from vmch.tables import Cell, Table, as_csv
 
@@ -77,17 +79,29 @@ def _phases(log: Evaluations) -> Table:
 
 
 def _write_csv(log: Evaluations, out: Path) -> None:
+    content = _as_csv_file(log)
+    if out.exists() and not out.is_file():  # such as /dev/stdout, which holds nothing to lose
+        out.write_bytes(content)
+        return
+    # An earlier release kept no receipts, but nothing is lost of a table that has only grown.
+    if out.is_file() and out.stat().st_size < len(content) and content.startswith(out.read_bytes()):
+        write_output(out, out.read_bytes())
+    write_output(out, content)
+
+
+def _as_csv_file(log: Evaluations) -> bytes:
     columns = log.columns()
     texts = {text for column in columns.values() if column.dtype == object for text in column}
-    out.parent.mkdir(parents=True, exist_ok=True)
     # The byte-order mark makes Excel read text that is not ASCII.
     encoding = "utf-8" if all(map(str.isascii, {*columns, *texts})) else "utf-8-sig"
-    with out.open("w", newline="", encoding=encoding) as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(map(as_csv, ["evaluation", *columns]))
-        for first in range(0, len(log), _CSV_CHUNK_ROWS):
-            parts = (_cells(column[first : first + _CSV_CHUNK_ROWS]) for column in columns.values())
-            writer.writerows(zip(count(first + 1), *parts))
+    stream = io.TextIOWrapper(content := io.BytesIO(), encoding, newline="")
+    writer = csv.writer(stream, lineterminator="\n")
+    writer.writerow(map(as_csv, ["evaluation", *columns]))
+    for first in range(0, len(log), _CSV_CHUNK_ROWS):
+        parts = (_cells(column[first : first + _CSV_CHUNK_ROWS]) for column in columns.values())
+        writer.writerows(zip(count(first + 1), *parts))
+    stream.flush()
+    return content.getvalue()
 
 
 def _cells(column: np.ndarray) -> list[Cell]:

@@ -9,8 +9,10 @@ import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.reading import logged_answer
+from vmch.checkpoint.reading import logged_answer, logged_trade_off
 from vmch.checkpoint.store import read_contents
+from vmch.checkpoint.trade_offs import logged_value
+from vmch.result.trade_off import answers_of, leading
 
 MAX_SAMPLE = 3000  # evaluations that the plots show; failures come on top of these
 MAX_SAMPLED_FAILURES = 1000
@@ -38,22 +40,40 @@ class LoggedRun:
     log: Evaluations  # the points that `known=` brought, and then the run's own
     known: int  # the number of those
     answer: dict[str, Any]
-    budget: int | None
-    running: bool
+    trade_off: dict[str, Any] | None
 
     @classmethod
     def read(cls, file: Path) -> "LoggedRun":
         running, contents = _is_in_use(file), read_contents(file)
         log, imported = contents.evaluations, contents.imported
-        answer, budget = logged_answer(log), contents.searches[-1].budget if contents.searches else None
+        answer = logged_answer(log, running)
+        if trade_off := logged_trade_off(log, answer):
+            value = logged_value(log.settings)
+            answer["constants"] |= {} if value is None else {trade_off["constant"]: value}
         # The answer so far rests on the run's own evaluations, since the known points may be wrong.
         log = _joined(imported, log) if imported else log
-        return cls(file, log, len(imported or ()), answer, budget, running)
+        return cls(file, log, len(imported or ()), answer, trade_off)
 
     @property
     def name(self) -> str:
         name = self.log.settings.get("name")
         return name if name and name != "problem" else self.file.stem
+
+    @property
+    def is_measured(self) -> bool:
+        return "pending" in self.log.settings
+
+    @property
+    def leading_answer(self) -> dict[str, Any]:
+        """The answer that heads the page. In a trade-off, the log may be judged by another value."""
+        if not self.trade_off or (value := leading(self.trade_off)) is None:
+            return self.answer
+        return answers_of(self.trade_off)[value]
+
+    @cached_property
+    def numbers(self) -> IntArray:
+        """Each row's number: an experiment's own, or its place among the run's evaluations."""
+        return self.log.number + 1 if self.is_measured else np.arange(len(self.log)) + 1 - self.known
 
     @cached_property
     def violation(self) -> FloatArray:
@@ -136,6 +156,7 @@ def _is_in_use(file: Path) -> bool:
     """Return whether a run holds the checkpoint's lock. One that was killed leaves only the lock's file."""
     from filelock import FileLock, Timeout
 
+    file = file.resolve()  # a link shares the lock
     if not (path := file.with_name(f".{file.name}.lock")).exists():
         return False
     try:

@@ -1,5 +1,6 @@
 """`vmch report FILE.vmch` writes a checkpoint's run as one HTML page, which needs no other file or script."""
 
+from dataclasses import replace
 from datetime import datetime
 from functools import partial
 from pathlib import Path
@@ -9,34 +10,43 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from markupsafe import Markup
 
 import vmch
-from vmch.api.trade_off import SHOWN_VARIABLES
-from vmch.api.trade_off import table as trade_off_table
+from vmch.api.outputs import keep_earlier_output
+from vmch.checkpoint.fingerprints import fingerprints
+from vmch.checkpoint.model_edits import ModelEdits
+from vmch.checkpoint.store import is_log
+from vmch.checkpoint.trade_offs import without_constants
 from vmch.errors import InputError
-from vmch.files import write_atomically
+from vmch.evaluation.environment import without_quoted_environment
+from vmch.files import require_replaceable, write_output
+from vmch.problem_files.formula_function import FormulaFunction
+from vmch.problem_files.loading import load_problem
 from vmch.problem_files.spelling import normal
-from vmch.report import run_plots, run_tables, trade_off
+from vmch.report import run_plots, run_tables
 from vmch.report.canvas import data_address, for_screen, without_controls
 from vmch.report.logged_run import LoggedRun
 from vmch.report.scales import number
-from vmch.result.summary import remarks
+from vmch.report.trade_off import draw
+from vmch.result import summary, trade_off
 from vmch.study.config.secrets import without_password
-from vmch.text import counted, listed
 
-_LUCKY = "The outputs are noisy, and these values are the best single draw, so they flatter the design."
+PROBLEM_SUFFIXES = (".yaml", ".yml", ".py", ".txt")
 _MARK = b'<meta name="generator" content="vmch'
 
 
 def write_page(file: Path, out: Path | None = None) -> Path:
     """Write the page of a checkpoint, also while its run goes on, and return its path.
 
-    That is `report.html` in the folder `out`, or else lies beside the checkpoint, with its stem.
+    That is `report.html` in the folder `out`, or else lies beside the checkpoint, with its stem. A problem
+    file stands for the checkpoint beside it.
     """
-    run = LoggedRun.read(file := file.expanduser())
+    file = file.expanduser()
+    run = _run_of_problem(file) if file.suffix.lower() in PROBLEM_SUFFIXES else LoggedRun.read(file)
     page = out.expanduser() / "report.html" if out else file.with_suffix(".html")
     if page.parent.is_file():
         raise InputError(f"--out must name a folder, and {out} is a file")
-    if page.is_file() and (page.samefile(file) or not (out or _is_ours(page))):
-        raise InputError(f"{page} exists, and is no page of vmch's; name another folder with --out")
+    if page.is_file() and not page.samefile(file) and _has_mark(page):
+        keep_earlier_output(page)
+    require_replaceable([page])
     environment = Environment(
         loader=PackageLoader("vmch.report", "."),
         autoescape=True,
@@ -46,84 +56,91 @@ def write_page(file: Path, out: Path | None = None) -> Path:
     )
     environment.filters |= {
         "number": number,
-        "listed": listed,
         "drawn": lambda draw: data_address(for_screen(draw)),
     }
     environment.filters |= {"cells": run_tables.cells, "text_columns": run_tables.text_columns}
-    write_atomically(page, environment.get_template("run_page.html").render(_contents(run)).encode())
+    write_output(page, environment.get_template("run_page.html").render(_contents(run)).encode())
     return page
 
 
+def _run_of_problem(file: Path) -> LoggedRun:
+    """Return the run in a problem file's checkpoint, unless the problem has been edited since."""
+    if not file.is_file():
+        raise InputError(f"{file}: no such file")
+    if is_log(file):
+        return LoggedRun.read(file)
+    if not (checkpoint := file.with_suffix(".vmch")).is_file():
+        raise InputError(
+            f"{file} has no checkpoint {checkpoint}; name its checkpoint, or make one by "
+            f"`vmch solve {file} checkpoint=true`"
+        )
+    run = LoggedRun.read(checkpoint)
+    if _is_edited(file, run.log.settings):
+        raise InputError(
+            f"{file} has changed since {checkpoint} was written; solve it again, or name {checkpoint} to see "
+            "the earlier problem's page"
+        )
+    return run
+
+
+def _is_edited(file: Path, stored: dict[str, Any]) -> bool:
+    """Return whether the problem differs from a log's, apart from the constants that its command set."""
+    given = {name: repr(stored["constants"][normal(name)]) for name in stored.get("overridden", ())}
+    try:
+        problem = load_problem(file, given)
+    except InputError:
+        return True
+    if "model" in stored and ModelEdits.between(stored, {"model": fingerprints(problem)}).names:
+        return True
+    formulas = problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
+    if not (formulas and stored.get("formulas")):
+        return False
+    return without_constants(given, stored["formulas"]) != without_constants(given, formulas.source)
+
+
 def _contents(run: LoggedRun) -> dict[str, Any]:
-    answer, settings = run.answer, run.log.settings
-    lucky = settings.get("noise") and answer["fun"] is not None and answer["fun_error"] is None
+    answer = run.leading_answer
+    warnings = answer["warnings"]
+    if run.trade_off:
+        warnings = trade_off.warnings(run.trade_off) + ([] if run.trade_off["answers"] else warnings)
     return {
         "run": run,
         "answer": answer,
-        "settings": settings,
-        "state": _state(run),
-        "figures": _key_figures(run),
-        "warnings": answer["warnings"] + [_LUCKY] * bool(lucky),
-        "remarks": remarks(answer | {"phases": {}, "folder": None, "conflict": []}) if answer["nfev"] else [],
-        "design": run_tables.design(run),
-        "constraints": run_tables.constraints(answer),
+        "settings": run.log.settings,
+        "headline": summary.headline_parts(answer),
+        "account": summary.account(run.answer),
+        "warnings": list(map(without_quoted_environment, warnings)),
+        "notes": list(map(without_quoted_environment, answer["notes"])),
+        "findings": summary.findings(answer),
+        "design": run_tables.design(replace(run, answer=answer)),
+        "constraints": run_tables.constraints(answer) if answer["constraints"] else None,
         "values": run_tables.values(answer),
-        "failures": run_tables.failures(run),
-        "methods": run_tables.methods(answer),
+        "measurements": run_tables.measurements(run) if run.is_measured else None,
+        "failures": [] if run.is_measured else run_tables.failures(run),
         "progress": run_plots.progress_plots(run),
         "points": run_plots.point_plots(run),
         "off_scale": run_plots.has_points_off_scale(run),
         "max_panels": run_plots.MAX_PANELS,
-        "trade_off": _trade_off(run),
+        "trade_off": run.trade_off and _trade_off(run.trade_off, run.answer, answer),
         "written": datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
         "version": vmch.__version__,
     }
 
 
-def _trade_off(run: LoggedRun) -> dict[str, Any] | None:
-    """Return the log's trade-off with its table and plot, and the value of the page's design."""
-    if not (data := run.log.settings.get("trade_off")):
-        return None
-    formulas = run.log.formulas()
-    return data | {
-        "table": trade_off_table(data, SHOWN_VARIABLES),
-        "draw": partial(trade_off.draw, data),
-        "shown": formulas.constants.get(normal(data["constant"])) if formulas else None,
+def _trade_off(data: dict[str, Any], logged: dict[str, Any], leading: dict[str, Any]) -> dict[str, Any]:
+    """Return what the page shows of a trade-off. The plots of the search are of the `logged` answer."""
+    name = data["constant"]
+    value = logged["constants"].get(name)
+    return {
+        "title": trade_off.title(data),
+        "table": trade_off.table(data, trade_off.SHOWN_VARIABLES),
+        "cost": trade_off.cost(data) if data["answers"] else "",
+        "draw": partial(draw, data),
+        "plotted": None if value in (None, leading["constants"].get(name)) else f"{name} = {value:.10g}",
     }
 
 
-def _state(run: LoggedRun) -> str:
-    """Return a sentence on a run that has not ended, or else nothing."""
-    if "pending" in (settings := run.log.settings):  # a laboratory's work has no end
-        return f"Still to be measured: {counted(len(settings['pending']), 'experiment')}." * bool(
-            settings["pending"]
-        )
-    if run.running:
-        return "The run is still going on. This page shows what it had found when the page was written."
-    return "The run was stopped before its end, and can go on from its checkpoint." * (
-        not settings.get("finished")
-    )
-
-
-def _key_figures(run: LoggedRun) -> list[tuple[str, str]]:
-    """Return the counts and the time that stand under the headline, each with its caption."""
-    spent, timed = run.answer["nfev"], float(run.log.seconds[run.known :].sum())
-    of = f" of {run.budget:,}" if run.budget and run.budget > spent else ""
-    noun = "experiment" if "pending" in run.log.settings else "evaluation"
-    found = [(f"{spent:,}{of}", noun + "s" * (spent != 1 or bool(of)))]
-    found += [(f"{run.known:,}", "known before")] * bool(run.known)
-    if len(run.log):
-        found += [(f"{run.feasible.sum():,}", "feasible"), (f"{run.undefined.sum():,}", "failed")]
-    return found + [(_duration(timed), "in the model")] * (timed > 0)
-
-
-def _duration(seconds: float) -> str:
-    units = (("days", 86400), ("h", 3600), ("min", 60), ("s", 1), ("ms", 1e-3))
-    unit, size = next((each for each in units if seconds >= 2 * each[1]), units[-1])
-    return f"{number(seconds / size, 2)} {unit}"
-
-
-def _is_ours(page: Path) -> bool:
+def _has_mark(page: Path) -> bool:
     with page.open("rb") as stream:
         return _MARK in stream.read(1000)
 

@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
+from vmch.laboratory import answer as laboratory
 from vmch.report.logged_run import LoggedRun, evenly
 from vmch.report.scales import Scale, scaled_canvas
 from vmch.study.tracking.views import COLOURS
@@ -56,36 +57,46 @@ class Picture:
 
 def progress_plots(run: LoggedRun) -> list[Picture]:
     """Return the plots of the objective and of the violation against evaluations, if they have points."""
-    n, plots = len(run.log) - run.known, []
-    long = n > _MAX_LINEAR_EVALUATIONS
-    count = Scale.spanning("evaluation", [1 if long else 0, max(n, 1)], logarithmic=long, whole=True)
+    last, plots = int(run.numbers.max(initial=1)), []
+    long, noun = last > _MAX_LINEAR_EVALUATIONS, "experiment" if run.is_measured else "evaluation"
+    count = Scale.spanning(noun, [1 if long else 0, last], logarithmic=long, whole=True)
     if run.feasible.any():
-        caption = "The line is the best feasible value so far."
-        caption += " The known points stand at the left." * bool(run.known)
-        caption += " With noise, that is a lucky draw." * bool(run.log.settings.get("noise"))
-        caption += " The answer is a mean of repeats." * (run.answer["fun_error"] is not None)
-        plots.append(Picture(caption, partial(_objective_progress, run, count)))
+        best = best_so_far(run)
+        sentences = [] if np.isnan(best).all() else ["The line is the best feasible value so far."]
+        if run.known:
+            sentences.append("The known points stand at the left.")
+        plots.append(Picture(" ".join(sentences), partial(_objective_progress, run, count, best)))
     if len(_violating(run)) and not run.feasible[: run.known or 1].any():
-        first = f"Evaluation {run.feasible.argmax() + 1 - run.known:,} was the first feasible one." * bool(
-            run.feasible.any()
-        )
-        caption = f"Each infeasible point's mean violation. The line is the least so far. {first}"
-        plots.append(Picture(caption.strip(), partial(_violation_progress, run, count)))
+        caption = "Each infeasible point's mean violation. The line is the least so far."
+        plots.append(Picture(caption, partial(_violation_progress, run, count)))
     return plots
+
+
+def best_so_far(run: LoggedRun) -> FloatArray:
+    """Return the best feasible value up to each row, which ends at the answer's, or NaN for no line."""
+    if run.is_measured:
+        return laboratory.best_so_far(run.log)
+    # Of noisy evaluations, the best is only a lucky draw.
+    if run.answer["fun_error"] is not None or not run.answer["success"]:
+        return np.full(len(run.log), np.nan)
+    sign = -1 if run.log.settings["maximize"] else 1
+    f = sign * run.log.f
+    # A known point that claims to beat the answer was not confirmed.
+    counts = run.feasible & ((run.numbers > 0) | (f >= sign * run.answer["fun"]))
+    return sign * np.fmin.accumulate(np.where(counts, f, np.nan))
 
 
 def point_plots(run: LoggedRun) -> list[Picture]:
     """Return a map of the two variables that say most, and the objective against each of the first few."""
     if not len(run.log):
         return []
-    trait, target = _what_to_explain(run)
+    target = _what_to_explain(run)
     columns = run.log.x[run.sample].T
     explained = [_explained(target, column) for column in columns]
     shown, plots = sorted(np.argsort(-np.array(explained), kind="stable")[:MAX_PANELS].tolist()), []
     if len(shown) > 1:
         i, j = max(combinations(shown, 2), key=lambda pair: _explained(target, *columns[list(pair)]))
-        caption = f"The two variables that say most about {trait}." if len(columns) > 2 and trait else ""
-        plots.append(Picture(caption, partial(_map, run, i, j)))
+        plots.append(Picture("", partial(_map, run, i, j)))
     if not run.undefined.all() or len(shown) == 1:
         objective = _objective_scale(run)
         plots += [Picture("", partial(_panel, run, j, objective)) for j in shown]
@@ -97,15 +108,15 @@ def has_points_off_scale(run: LoggedRun) -> bool:
     return not _objective_scale(run).holds(run.log.f[run.sample[~run.undefined[run.sample]]]).all()
 
 
-def _what_to_explain(run: LoggedRun) -> tuple[str, FloatArray]:
-    """Return the sampled points' most telling trait, in words and as numbers."""
+def _what_to_explain(run: LoggedRun) -> FloatArray:
+    """Return the sampled points' most telling trait: whether they fail, are feasible, or are good."""
     undefined, feasible = run.undefined[run.sample], run.feasible[run.sample]
     if undefined.any():
-        return "where evaluations fail" * (not undefined.all()), undefined.astype(float)
+        return undefined.astype(float)
     if feasible.any() and not feasible.all():
-        return "which points are feasible", feasible.astype(float)
+        return feasible.astype(float)
     values = (run.log.f if feasible.any() else run.violation)[run.sample]
-    return "which points are good", values.argsort().argsort().astype(float)
+    return values.argsort().argsort().astype(float)
 
 
 def _explained(target: FloatArray, *columns: FloatArray) -> float:
@@ -133,31 +144,28 @@ def _objective_scale(run: LoggedRun) -> Scale:
     return Scale.without_outliers(run.answer["objective"], run.log.f[rows], [] if fun is None else [fun])
 
 
-def _objective_progress(run: LoggedRun, count: Scale) -> "Figure":
+def _objective_progress(run: LoggedRun, count: Scale, best: FloatArray) -> "Figure":
     figure, axes = scaled_canvas(count, scale := _objective_scale(run))
     _points(axes, run, _numbers(run, run.sample, count), run.log.f[run.sample], scale)
-    sign = -1 if run.log.settings["maximize"] else 1
-    steps, best = _running_minimum(np.where(run.feasible, sign * run.log.f, np.inf))
-    axes.step(
-        _numbers(run, steps, count), _near(scale, sign * best), where="post", color="black", linewidth=1.2
-    )
+    _line(axes, run, count, scale, best)
     return figure
 
 
 def _violation_progress(run: LoggedRun, count: Scale) -> "Figure":
     rows = _violating(run)
     until = int(run.feasible.argmax()) if run.feasible.any() else len(run.log)
-    steps, least = _running_minimum(run.violation[:until])
+    violation = run.violation[:until]
+    least = np.fmin.accumulate(np.where(violation < np.inf, violation, np.nan))
     scale = Scale.spanning("violation", np.r_[run.violation[rows], least[-1:]])
     figure, axes = scaled_canvas(count, scale)
     _marks(axes, _numbers(run, rows, count), _near(scale, run.violation[rows]), _INFEASIBLE)
-    axes.step(_numbers(run, steps, count), _near(scale, least), where="post", color="black", linewidth=1.2)
+    _line(axes, run, count, scale, least)
     return figure
 
 
 def _numbers(run: LoggedRun, rows: IntArray, count: Scale) -> FloatArray:
-    """Return the rows' numbers among the run's evaluations. The known points lie at the scale's start."""
-    return np.maximum(rows + 1 - run.known, max(count.low, 0))
+    """Return the rows' numbers. The known points lie at the scale's start."""
+    return np.maximum(run.numbers[rows], max(count.low, 0))
 
 
 def _violating(run: LoggedRun) -> IntArray:
@@ -166,12 +174,13 @@ def _violating(run: LoggedRun) -> IntArray:
     return run.sample[(violation > 0) & (violation < np.inf)]
 
 
-def _running_minimum(values: FloatArray) -> tuple[IntArray, FloatArray]:
-    """Return the rows at which the least value so far fell, and the last, with that value."""
-    least = np.minimum.accumulate(values)
-    falls = np.flatnonzero(least < np.r_[np.inf, least[:-1]])
-    rows = np.r_[evenly(falls, _MAX_STEPS), len(values) - 1] if len(falls) else falls
-    return rows, least[rows]
+def _line(axes: "Axes", run: LoggedRun, count: Scale, scale: Scale, values: FloatArray) -> None:
+    """Draw a value for each of the first rows as steps, with gaps at NaN."""
+    marked = np.nan_to_num(values, nan=np.inf)
+    if len(changes := np.flatnonzero(marked != np.r_[np.inf, marked[:-1]])):
+        rows = np.r_[evenly(changes, _MAX_STEPS), len(values) - 1]
+        x, y = _numbers(run, rows, count), _near(scale, values[rows])
+        axes.step(x, y, where="post", color="black", linewidth=1.2)
 
 
 def _panel(run: LoggedRun, j: int, objective: Scale) -> "Figure":

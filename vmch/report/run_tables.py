@@ -1,4 +1,4 @@
-"""These functions give the rows of a run's page: the design, its constraints, failures and methods."""
+"""These functions give the rows of a run's page: the design, its constraints, measurements and failures."""
 
 import math
 import re
@@ -7,35 +7,18 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
+from vmch.checkpoint.description import labels_from
+from vmch.evaluation.environment import without_environment
 from vmch.report.logged_run import LoggedRun, Variable
 from vmch.report.scales import number
-from vmch.result.summary import DIGITS, gain_by_loosening, tables
+from vmch.result.summary import DIGITS, constraint_table, constraints_to_show, tables
 from vmch.study.config.secrets import without_password
-from vmch.tables import Table
+from vmch.tables import Cell, Table
 from vmch.text import gist_of, listed, shortened
 
 MAX_REASONS = 6
 _NUMBER = re.compile(r"(?<!status )(?<![\d.])-?\d[\d.]*(e[-+]?\d+)?")  # an exit status tells causes apart
 _SIGNS = {"<=": "≤", ">=": "≥"}
-_METHODS = {
-    "precision": "measuring the outputs' precision",
-    "model": "surrogate trust-region search",
-    "start": "descent from the start point",
-    "fresh": "descents from random points",
-    "hop": "descents from near the best point",
-    "evolve": "differential evolution",
-    "regrow": "differential evolution around the best point",
-    "relax": "search without the constraints",
-    "adapt": "CMA-ES",
-    "linear": "integer moves within linear constraints",
-    "enumeration": "trying every point",
-    "neighbours": "moves of the integers",
-    "polish": "final descent",
-    "margin": "last steps inside the limits",
-    "rest": "the budget that was left",
-    "repeats": "repeats that average the noise",
-    "gaps": "mutations that keep idle workers busy",
-}
 
 
 @dataclass(frozen=True)
@@ -50,20 +33,6 @@ class DesignRow:
     position: float | None  # from 0 to 1, unless a bound is open or the variable is a category
     note: str
     on_bound: bool
-
-
-@dataclass(frozen=True)
-class ConstraintRow:
-    """This is a constraint at the answer. An active one has its price: what a looser limit would gain."""
-
-    name: str
-    case: str  # a remark, if it holds in several cases and this is the worst
-    value: str
-    limit: str
-    slack: str
-    state: str  # "violated", "active" or "slack"
-    price: str
-    for_a_percent: str
 
 
 def design(run: LoggedRun) -> list[DesignRow]:
@@ -90,27 +59,50 @@ def _design_row(each: Variable, bound: str | None) -> DesignRow:
     return DesignRow(each.name, text, each.unit, lower, upper, position, ", ".join(notes), bool(bound))
 
 
-def constraints(answer: Mapping[str, Any]) -> list[ConstraintRow]:
-    """Return a row for each constraint, with the violated ones first, and each one's worst case early."""
-    rows, worst = [], answer.get("worst_cases", {})
-    remarks = {f"{name}[{case}]": "worst case" for name, case in worst.items()}
-    remarks |= {name: f"worst in {case}" for name, case in worst.items()}
-    for name, each in answer["constraints"].items():
-        state = "violated" if each["violated"] else "active" if each["active"] else "slack"
-        limit = f"{_SIGNS.get(each['sign'], each['sign'])} {number(each['right'])}"
-        slack = number(each["slack"] and abs(each["slack"]), 3)
-        prices = _prices(each, answer) if state == "active" and answer["success"] else ("", "")
-        rows.append(
-            ConstraintRow(name, remarks.get(name, ""), number(each["left"]), limit, slack, state, *prices)
-        )
-    return sorted(rows, key=lambda row: (row.state != "violated", not row.case))
+def constraints(answer: Mapping[str, Any]) -> Table:
+    """Return the terminal's table of the constraints, with all cases, and the violated and active first."""
+    own = answer["constraints"]
+    cases = dict.fromkeys(own, "") | constraints_to_show(answer)
+    names = sorted(own, key=lambda name: (not own[name]["violated"], not own[name]["active"]))
+    table = constraint_table(answer, {name: cases[name] for name in names})
+    for row in table.rows:
+        row[2] = _SIGNS.get(str(row[2]), row[2])
+    return _titled(table)
 
 
 def values(answer: Mapping[str, Any]) -> list[Table]:
     """Return the tables of the outputs and the definitions, as `vmch solve` prints them."""
     found = [] if answer["fun"] is None else tables(answer)
-    own = (each for each in found if each.header[0] in ("output", "definition"))
-    return [replace(each, header=[each.header[0].title(), *each.header[1:]]) for each in own]
+    return [_titled(each) for each in found if each.header[0] in ("output", "definition")]
+
+
+def _titled(table: Table) -> Table:
+    return replace(table, header=[table.header[0].title(), *table.header[1:]])
+
+
+def measurements(run: LoggedRun) -> Table:
+    """Return a row for each of a laboratory's experiments, with the pending ones among them."""
+    log, formulas, labels = run.log, run.log.formulas(), labels_from(run.log.settings)
+    assert formulas is not None
+    rows: dict[int, list[Cell]] = {}
+    for k, experiment in enumerate(run.numbers.tolist()):
+        measured = [(log.outputs[k] or {}).get(name, "") for name in formulas.outputs]
+        rows[experiment] = [*labels.named(log.x[k]).values(), *measured, _outcome(run, k)]
+    for each in log.settings["pending"]:
+        settings = [each["variables"].get(name, "") for name in labels.variables]
+        rows[each["experiment"]] = [*settings, *[""] * len(formulas.outputs), "pending"]
+    names = [*labels.variables, *formulas.outputs]
+    titles = [f"{name} ({formulas.units[name]})" if formulas.units.get(name) else name for name in names]
+    header = ["Experiment", *titles, "State"]
+    return Table(header, [[str(number), *rows[number]] for number in sorted(rows)], left={"State"})
+
+
+def _outcome(run: LoggedRun, row: int) -> str:
+    if run.undefined[row]:
+        return "failed" if run.log.failed[row] else "not finite"
+    if run.outside[row]:
+        return "outside the bounds"
+    return "feasible" if run.feasible[row] else "infeasible"
 
 
 def cells(table: Table) -> list[list[str]]:
@@ -126,18 +118,6 @@ def text_columns(table: Table) -> list[int]:
     return [k for k, title in enumerate(table.header) if k < table.labels or title in table.left]
 
 
-def _prices(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> tuple[str, str]:
-    """Return what the objective gains if the limit is loosened by one unit, and by one percent."""
-    if constraint["sensitivity"] is None:
-        return "unknown", ""
-    gain, how = gain_by_loosening(constraint, answer)
-    if not constraint["right"]:
-        return number(gain, 3) + how, ""
-    small = gain * abs(constraint["right"]) / 100
-    share = 100 * small / abs(answer["fun"]) if answer["fun"] else math.inf
-    return number(gain, 3) + how, number(small, 3) + f" ({number(share, 2)}%)" * (0 < share < 100)
-
-
 def failures(run: LoggedRun) -> list[tuple[int, str, str]]:
     """Return the commonest reasons for failing: how often each was given, its gist, and any longer text.
 
@@ -150,7 +130,7 @@ def failures(run: LoggedRun) -> list[tuple[int, str, str]]:
         examples.setdefault(kind, reason.strip())
     rows = []
     for kind, count in counts.most_common(MAX_REASONS):
-        reason = without_password(examples[kind])
+        reason = without_password(without_environment(examples[kind]))  # an earlier release kept both
         gist = shortened(gist_of(reason), 400)
         rows.append((count, gist, shortened(reason, 3000) if reason != gist else ""))
     if others := counts.total() - sum(row[0] for row in rows):
@@ -158,15 +138,3 @@ def failures(run: LoggedRun) -> list[tuple[int, str, str]]:
     if silent := int((run.undefined & ~run.log.failed).sum()):
         rows.append((silent, "the objective or a constraint was not finite", ""))
     return rows
-
-
-def methods(answer: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """Return what each method spent and gained, with its share of the largest gain, which comes first."""
-    phases = answer.get("phases") or {}
-    largest = max((each.get("gain") or 0.0 for each in phases.values()), default=0.0)
-    return [
-        each
-        | {"name": name, "meaning": _METHODS.get(name, ""), "gain": number(each.get("gain"), 3)}
-        | {"share": (each.get("gain") or 0.0) / largest if largest else 0.0}
-        for name, each in sorted(phases.items(), key=lambda item: -(item[1].get("gain") or 0.0))
-    ]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.errors import InputError
-from vmch.files import write_atomically
+from vmch.files import write_output
 from vmch.report.canvas import for_screen
 from vmch.report.scales import MAX_DRAWN, Scale, number, scaled_canvas
 from vmch.study.tracking.views import COLOURS
@@ -25,7 +25,7 @@ def write_plot(trade_off: Mapping[str, Any], file: Path) -> None:
     """Write the plot of a trade-off as SVG, PNG or PDF, by the file's suffix."""
     if (suffix := file.suffix[1:].lower()) not in FORMATS:
         raise InputError(f"{file}: a plot's name must end in .svg, .png or .pdf")
-    write_atomically(file, for_screen(partial(draw, trade_off), suffix, dpi=300))
+    write_output(file, for_screen(partial(draw, trade_off), suffix, dpi=300))
 
 
 def draw(trade_off: Mapping[str, Any]) -> "Figure":

@@ -1,19 +1,23 @@
-"""A `Result` is SciPy's `OptimizeResult` with warnings, a summary and a sensitivity analysis."""
+"""A `Result` is SciPy's `OptimizeResult` with an answer: the one record that every view of a run shows."""
 
 import copy
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
-from itertools import compress
 from typing import Any
 
 import numpy as np
 from scipy.optimize import OptimizeResult
 
+from vmch.arrays import BoolArray
+from vmch.core.points import SENTINEL
+from vmch.result.conflict import find_conflict
 from vmch.result.neighbourhood import Neighbourhood
 from vmch.result.summary import BARE, summary
 
+FORMAT = 2  # of an answer; one of an earlier release has no such entry
 MAX_ACTIVE_GAP = 0.01  # the relative difference of its sides above which an inequality is never active
+ROUNDING = 5e-7  # of a constraint's size: a smaller excess does not show in its printed sides
 
 
 @dataclass(frozen=True)
@@ -46,15 +50,20 @@ class Result(OptimizeResult):
         object.__setattr__(self, "_notes", (*vars(self).get("_notes", ()), sentence))
         self["message"] += f" {sentence}"
 
+    def amend(self, **entries: Any) -> None:
+        """Give the answer further entries, such as a trade-off's `constants`."""
+        object.__setattr__(self, "_entries", vars(self).get("_entries", {}) | entries)
+
     def summary(self) -> str:
-        """Return a text with the design, its constraints and their multipliers, and how far to trust it."""
+        """Return the answer as text: the design, its constraints, and what needs doing."""
         return summary(self.answer())
 
     def answer(self) -> dict[str, Any]:
-        """Return the summary as the data of `vmch solve --json`. What is unknown or infinite is None."""
+        """Return the data of `vmch solve --json`. What is unknown or infinite is None."""
         neighbourhood, statement = vars(self)["_grounds"], vars(self).get("_statement", Statement())
         plain = ("fun", "fun_error", "success", "stop", "message", "nfev", "nfail", "precision", "variables")
         answer = {key: self.get(key) for key in (*plain, "phases", "outputs", "folder") if key in self} | {
+            "format": FORMAT,
             "objective": statement.objective,
             "maximize": neighbourhood.maximize,
             "units": statement.units,
@@ -68,12 +77,29 @@ class Result(OptimizeResult):
         if neighbourhood.best:
             with np.errstate(all="ignore"):
                 answer |= self._analysed(neighbourhood, statement)
-        return _plain(answer)
+        return _plain(answer | vars(self).get("_entries", {}))
 
     def _analysed(self, neighbourhood: Neighbourhood, statement: Statement) -> dict[str, Any]:
         precision = self.get("precision") or float(np.finfo(float).eps)
-        infeasible = self.violation > 0  # an unbounded problem is no success, and has no conflict
-        sensitivities, constraints, conflict = neighbourhood.sensitivities(precision), {}, []
+        constraints = self._constraints(neighbourhood, statement, precision)
+        variables, sides = neighbourhood.labels.variables, neighbourhood.on_bounds()
+        unordered = {variables[j] for j in neighbourhood.space.unordered}
+        bounds = {
+            name: side for name, side in zip(variables, sides, strict=True) if side and name not in unordered
+        }
+        return {
+            "on_bounds": {name: "lower" if side < 0 else "upper" for name, side in bounds.items()},
+            "constraints": constraints,
+            "conflict": _conflict(neighbourhood, constraints, precision),
+            "beside_failures": neighbourhood.beside_failures(),
+            "starts": neighbourhood.agreement(precision) if neighbourhood.ends else None,
+            "exhaustive": neighbourhood.exhaustive,
+        }
+
+    def _constraints(
+        self, neighbourhood: Neighbourhood, statement: Statement, precision: float
+    ) -> dict[str, dict[str, Any]]:
+        sensitivities, constraints = neighbourhood.sensitivities(precision), {}
         for k, value in enumerate([*self.g, *self.h]):
             name, equality = neighbourhood.labels.constraint(k, len(self.g)), k >= len(self.g)
             left, sign, right = statement.sides.get(name, (value, "=" if equality else "<=", 0.0))
@@ -96,21 +122,42 @@ class Result(OptimizeResult):
                 "violated": violated,
                 "sensitivity": orientation * multiplier + 0.0 if self.success else None,
             }
-            conflict += [name] * bool(infeasible and (violated or (active and multiplier != 0)))
-        variables, sides = neighbourhood.labels.variables, neighbourhood.on_bounds()
-        unordered = {variables[j] for j in neighbourhood.space.unordered}
-        held = compress(variables, sensitivities.holding & (sides != 0))
-        bounds = {
-            name: side for name, side in zip(variables, sides, strict=True) if side and name not in unordered
-        }
-        return {
-            "on_bounds": {name: "lower" if side < 0 else "upper" for name, side in bounds.items()},
-            "constraints": constraints,
-            "conflict": conflict + [f"the bound of {name}" for name in held if infeasible],
-            "beside_failures": neighbourhood.beside_failures(),
-            "starts": neighbourhood.agreement(precision) if neighbourhood.ends else None,
-            "exhaustive": neighbourhood.exhaustive,
-        }
+        if self.violation > 0:
+            _forgive_rounding(neighbourhood, list(constraints.values()))
+        return constraints
+
+
+def _forgive_rounding(neighbourhood: Neighbourhood, constraints: list[dict[str, Any]]) -> None:
+    """Mark as met the constraints that only rounding violates, if another is violated by more.
+
+    Beside a large violation, a search cannot tell on which side of another limit it is.
+    """
+    best = neighbourhood.best
+    assert best is not None
+    nearby = neighbourhood.nearby or best
+    limits = np.r_[np.zeros(best.g.shape[1]), neighbourhood.tolerance / neighbourhood.scales]
+    excess = -np.array([each["slack"] for each in constraints]) - limits
+    sizes = np.array([max(abs(each["left"]), abs(each["right"])) for each in constraints])
+    # Beside a side of 0, only the constraint's values at other points show its size.
+    values = np.abs(np.c_[nearby.g, nearby.h / neighbourhood.scales])
+    elsewhere = np.max(values, axis=0, initial=0.0, where=values < SENTINEL)
+    sizes = np.where([each["left"] and each["right"] for each in constraints], sizes, elsewhere)
+    violated, slight = _violated(constraints), excess <= ROUNDING * sizes
+    if (violated & ~slight).any():
+        for k in np.flatnonzero(violated & slight):
+            constraints[k] |= {"slack": 0.0 - limits[k], "active": True, "violated": False}
+
+
+def _violated(constraints: Iterable[Mapping[str, Any]]) -> BoolArray:
+    return np.array([each["violated"] for each in constraints], bool)
+
+
+def _conflict(neighbourhood: Neighbourhood, constraints: dict[str, Any], precision: float) -> list[str]:
+    if not (violated := _violated(constraints.values())).any():
+        return []
+    conflict, names = find_conflict(neighbourhood, violated, precision), list(constraints)
+    bounds = [f"the bound of {neighbourhood.labels.variables[j]}" for j in conflict.bounds]
+    return [*(names[k] for k in conflict.constraints), *bounds]
 
 
 def _sides_differ(left: float, right: float, precision: float) -> bool:

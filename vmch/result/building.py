@@ -1,5 +1,7 @@
 """A result is built from the run's archive, and from what its search reports."""
 
+from collections.abc import Callable
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vmch.core.archive import Archive
@@ -7,13 +9,14 @@ from vmch.core.points import Points
 from vmch.core.search import Precision, Search
 from vmch.core.settings import RunSettings
 from vmch.result.diagnosis import diagnose
-from vmch.result.fields import Stop, make_result, precision_remark
+from vmch.result.fields import SINGLE_DRAW, Stop, make_result, rounding_remark
 from vmch.result.neighbourhood import Neighbourhood
 
 if TYPE_CHECKING:
     from vmch.result.answer import Result
 
 MAX_EARLIER = 100_000  # of the latest points of earlier searches, among which the best one's neighbours lie
+MAX_CACHED = 1000  # points from all over a run that found nothing feasible
 
 
 def build_result(
@@ -24,23 +27,38 @@ def build_result(
     stop: Stop,
     nit: int,
     analysed: bool,
+    cached: Callable[[int], Points | None] = lambda _: None,
 ) -> "Result":
     """Return the archive's best point or, with noise, the search's estimate, with warnings.
 
-    Only an `analysed` result has the points around the best one, which its sensitivities need.
+    Only an `analysed` result has the points around the best one, which its sensitivities need. `cached`
+    returns up to so many of all the run's points.
     """
     if estimate := search.estimate:
         archive = archive.with_estimate(settings.space.decode(estimate[0].x)[0], estimate[0])
     nearby, ends = (_nearby(settings, archive, search), search.ends()) if analysed else (None, [])
+    # A long search ends with all its points in one corner, which shows no gradient and so no conflict.
+    if analysed and archive.best and archive.best.violation > 0 and (spread := cached(MAX_CACHED)):
+        spread = replace(spread, x=settings.space.encode(spread.x))
+        nearby = Points.join([nearby, spread]) if nearby else spread
     neighbourhood = Neighbourhood.of(settings, archive, nearby, ends)
     diagnosis = diagnose(stop, neighbourhood, archive, search.phase, precision, settings.x0)
     result = make_result(settings, archive, diagnosis.stop, nit)
     result.set_neighbourhood(diagnosis.neighbourhood)
     result.update(precision=precision and precision.relative, fun_error=estimate and estimate[1])
-    result.message += precision_remark(precision, result.fun_error, settings.noise)
+    result.message += rounding_remark(precision)
     for sentence in diagnosis.warnings:
         result.warn(sentence)
+    if neighbourhood.best and not estimate:
+        _warn_of_noise(result, settings, precision)
     return result
+
+
+def _warn_of_noise(result: "Result", settings: RunSettings, precision: Precision | None) -> None:
+    if settings.noise:
+        result.warn(SINGLE_DRAW)
+    elif precision and precision.noisy:
+        result.warn(f"{SINGLE_DRAW} If the same point gives other values, pass noise=True.")
 
 
 def _nearby(settings: RunSettings, archive: Archive, search: Search) -> Points | None:

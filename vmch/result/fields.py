@@ -1,7 +1,6 @@
-"""This module defines the fields of a result, and the reasons for which a run ends."""
+"""This module defines the fields of a result."""
 
 from collections import UserDict
-from enum import Enum
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -12,27 +11,13 @@ from vmch.core.linear import NO_VALUE
 from vmch.core.search import Precision
 from vmch.core.settings import RunSettings
 from vmch.problem import constraint_violations
+from vmch.result.stop import Stop as Stop
 
 if TYPE_CHECKING:
     from vmch.result.answer import Result
 
 PHASE_FIGURES = "evaluations", "improvements", "gain"
-
-
-class Stop(Enum):
-    """A `Stop` says why a run ended. The result's `stop` is its name in lower case."""
-
-    BUDGET = "The budget is spent."
-    CONVERGED = "The search converged before the budget was spent."
-    STALLED = "The search ended before the budget was spent."  # by itself, but at no solution
-    TARGET = "The target value was reached."
-    TIME = "The time limit was reached."
-    CALLBACK = "The callback stopped the run."
-    INTERRUPTED = "The run was interrupted."
-    RUNNING = "The run has not finished."
-    ENDED = "The run has ended."  # by a log that does not say why
-    UNSAVED = "The run stopped, since its checkpoint could not be written."
-    BLOCKED = "The run stopped, since evaluations fail for a reason that is not the point's."
+SINGLE_DRAW = "The outputs are noisy, and these values are the best single draw."
 
 
 def make_result(settings: RunSettings, archive: Archive, stop: Stop, nit: int) -> "Result":
@@ -79,19 +64,10 @@ def make_result(settings: RunSettings, archive: Archive, stop: Stop, nit: int) -
     )
 
 
-def precision_remark(precision: Precision | None, error: float | None, noise: bool) -> str:
-    """Return the sentence, with a space before it, that says how far the values can be trusted."""
-    if error is not None:
-        return f" Its values are means of repeats; f has a standard error of {error:.2g}."
-    if noise:
-        return " Its values are a single draw, since the run ended before its repeats."
-    if precision is None or precision.exact:
+def rounding_remark(precision: Precision | None) -> str:
+    """Return the sentence of `message`, with a space before it, on outputs that are rounded."""
+    if precision is None or precision.exact or precision.noisy:
         return ""
-    if precision.noisy:
-        return (
-            f" The outputs are noisy by about {precision.relative:.1g} of their size, so these values are a "
-            "lucky draw; if the same point gives other values, pass noise=True."
-        )
     digits = -np.log10(precision.relative)  # not whole where the outputs went through further formulas
     if np.isclose(digits, round(digits)):
         return f" The outputs have about {digits:.0f} significant digits."

@@ -1,11 +1,12 @@
-"""An answer as text."""
+"""An answer as text. Each sentence rests on an entry of the answer, and the page takes them from here."""
 
 import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from vmch.result.stop import Stop
 from vmch.tables import Cell, Table
-from vmch.text import listed
+from vmch.text import counted, listed
 
 DIGITS = 7
 WIDTH = 100
@@ -17,10 +18,20 @@ BARE: dict[str, Any] = {
     **{"objective": "f", "cases": [], "conflict": [], "warnings": [], "notes": [], "beside_failures": False},
     "exhaustive": False,
 }
+GAIN = "loosening by 1 gains"
+MAX_CONFLICT = 12  # names that are printed
+
+
+def portable(answer: Mapping[str, Any]) -> dict[str, Any]:
+    """Return an answer as it is stored. Its folder is left out, since a checkpoint or a store may move."""
+    return {**answer, "folder": None}
 
 
 def summary(answer: Mapping[str, Any]) -> str:
-    return design(answer) + "\n\n" + printable("\n".join(map(_wrapped, remarks(answer))))
+    lines = [*findings(answer), account(answer)]
+    if answer["folder"]:
+        lines.append(f"The program's folders are in {answer['folder']}")
+    return design(answer) + "\n\n" + printable("\n".join(map(_wrapped, lines)))
 
 
 def design(answer: Mapping[str, Any]) -> str:
@@ -29,14 +40,10 @@ def design(answer: Mapping[str, Any]) -> str:
 
 
 def cautions(answer: Mapping[str, Any]) -> list[str]:
-    """Return the answer's warnings and notes as they are printed."""
-    notes = (f"Note: {each}" for each in answer.get("notes", []))
-    return [printable(_wrapped(each)) for each in (*(f"Warning: {w}" for w in warnings(answer)), *notes)]
-
-
-def warnings(answer: Mapping[str, Any]) -> list[str]:
-    """Return the answer's warnings. One that an earlier release stored has none."""
-    return answer.get("warnings", [])
+    """Return the answer's warnings and notes as they are printed. One of an early release has none."""
+    warnings = [f"Warning: {each}" for each in answer.get("warnings", [])]
+    notes = [f"Note: {each}" for each in answer.get("notes", [])]
+    return [printable(_wrapped(each)) for each in (*warnings, *notes)]
 
 
 def _wrapped(text: str) -> str:
@@ -49,15 +56,27 @@ def printable(text: str) -> str:
 
 
 def headline(answer: Mapping[str, Any]) -> str:
+    before, value, after = headline_parts(answer)
+    return " ".join(filter(None, (before, value))) + after
+
+
+def headline_parts(answer: Mapping[str, Any]) -> tuple[str, str, str]:
+    """Return the headline's words before the objective's value, that value, and the words after it."""
+    where = "".join(f" for {name} = {each:.10g}" for name, each in answer.get("constants", {}).items())
     if answer["fun"] is None:
-        return "No design: no point had finite values."
+        cause = "no point had finite values" if answer.get("nfev", 1) else "no point has been evaluated"
+        return f"No design{where}: {cause}.", "", ""
     error = f" ± {answer['fun_error']:.2g}" if answer["fun_error"] is not None else ""
     value = f"{answer['objective']} = {answer['fun']:.{DIGITS}g}{error}"
     if answer.get("stop") == "unbounded":
-        return f"No best design: {value}, and it goes on improving."
+        return f"No best design{where}:", value, ", and it goes on improving."
     if not answer["success"]:
-        return f"No feasible design was found. The nearest has {value}."
-    return f"Best feasible design: {value} ({'maximised' if answer['maximize'] else 'minimised'})"
+        return f"No feasible design was found{where}. The nearest has", value, "."
+    return "Best feasible design:", value, f" ({goal(answer)}){where}"
+
+
+def goal(answer: Mapping[str, Any]) -> str:
+    return "maximised" if answer["maximize"] else "minimised"
 
 
 def tables(answer: Mapping[str, Any]) -> list[Table]:
@@ -70,14 +89,22 @@ def tables(answer: Mapping[str, Any]) -> list[Table]:
     found = [variables]
     for key, title in (("outputs", "output"), ("definitions", "definition")):
         found += _value_tables(title, answer[key], answer.get("cases", []))
-    header = ["constraint", "left", "", "right", "slack", "state", "case", "loosening by 1 gains"]
-    constraints = Table(header, digits=DIGITS, rough={"slack", header[-1]}, left={"state", "case"})
-    for name, remark in _constraints_to_show(answer).items():
+    found.append(constraint_table(answer, constraints_to_show(answer)))
+    return [_without_empty_columns(table) for table in found if table.rows]
+
+
+def constraint_table(answer: Mapping[str, Any], cases: Mapping[str, str]) -> Table:
+    """Return a row for each of the constraints in `cases`, which has a remark on the case of each."""
+    header = ["constraint", "left", "", "right", "slack", "state", "case", GAIN]
+    table = Table(header, digits=DIGITS, rough={"slack", GAIN}, left={"state", "case"})
+    for name, remark in cases.items():
         each = answer["constraints"][name]
         state = "VIOLATED" if each["violated"] else "active" * each["active"]
         sides = _cell(each["left"]), each["sign"], _cell(each["right"]), _cell(each["slack"])
-        constraints.rows.append([name, *sides, state, remark, _gain(each, answer)])
-    return [_without_empty_columns(table) for table in (*found, constraints) if table.rows]
+        table.rows.append([name, *sides, state, remark, _gain(each, answer)])
+    if all(row[-1] in ("", "unknown") for row in table.rows):
+        table = table.without([GAIN])
+    return _without_empty_columns(table)
 
 
 def _value_tables(title: str, values: Mapping[str, float | None], cases: list[str]) -> list[Table]:
@@ -101,7 +128,7 @@ def _value_tables(title: str, values: Mapping[str, float | None], cases: list[st
     return [ranges, single]
 
 
-def _constraints_to_show(answer: Mapping[str, Any]) -> dict[str, str]:
+def constraints_to_show(answer: Mapping[str, Any]) -> dict[str, str]:
     """Return the constraints' names, each with a remark on its case.
 
     Of a constraint that holds in many cases they are the worst one, and a few others that are active.
@@ -125,49 +152,32 @@ def _constraints_to_show(answer: Mapping[str, Any]) -> dict[str, str]:
     return remarks
 
 
-def remarks(answer: Mapping[str, Any]) -> list[str]:
-    failed = f", of which {answer['nfail']:,} failed" * bool(answer["nfail"])
-    message = answer["message"]
-    for shown in sorted([*warnings(answer), *answer.get("notes", [])], key=len, reverse=True):
-        message = message.replace(f" {shown}", "", 1)  # it stands under the headline
-    sentences = [
-        each
-        for each in message.removesuffix(".").split(". ")
-        if not each.startswith(
-            ("The best point", "No feasible", "The function raised", "The program failed", "No point had")
-        )
-    ]
-    spent = f"{answer['nfev']:,} evaluation{'s' * (answer['nfev'] != 1)}"
-    found = [f"{spent}{failed}. {'. '.join(sentences)}."]
-    found += _gains(answer.get("phases", {}))
+def findings(answer: Mapping[str, Any]) -> list[str]:
+    """Return the sentences on the design that follow its tables."""
+    found = []
     if answer["conflict"]:
-        limit = 12 if answer.get("cases") else len(answer["conflict"])
-        found.insert(0, f"In conflict at that point: {listed(answer['conflict'], '; ', limit)}.")
+        found.append(f"In conflict at that point: {listed(answer['conflict'], '; ', MAX_CONFLICT)}.")
     if answer["beside_failures"]:
         found.append("Evaluations fail right beside this point. If you know why, state it as a constraint.")
-    if answer.get("exhaustive"):
+    if answer["exhaustive"]:
         found.append("Every combination of values was tried.")
-    elif answer["fun"] is not None:
-        found.append(_trust(answer["starts"]))
-    return found + [f"The program's folders are in {answer['folder']}"] * bool(answer["folder"])
+    return found
 
 
-def _gains(phases: Mapping[str, Mapping[str, float]]) -> list[str]:
-    """Return a sentence on the methods that gained, if the run had several to choose from."""
-    gained = {name: each for name, each in phases.items() if each.get("gain") and name != "precision"}
-    if not gained or len(phases.keys() - {"precision"}) < 2:
-        return []
-    parts = (f"{name} {each['gain']:.3g} ({each['evaluations']:,})" for name, each in gained.items())
-    return [f"What each method gained (and its evaluations): {'; '.join(parts)}."]
+def account(answer: Mapping[str, Any]) -> str:
+    """Return the sentences on what the run has spent, and why it ended."""
+    spent = counted(answer["nfev"], "experiment" if "pending" in answer else "evaluation")
+    failed = f", of which {answer['nfail']:,} failed" if answer["nfail"] else ""
+    return f"{spent}{failed}. {_ending(answer)}".rstrip()
 
 
-def _trust(starts: Mapping[str, int] | None) -> str:
-    if not starts:
-        return "No independent start was followed to its end, so a better design may lie elsewhere."
-    same, others = starts["same_point"], starts["same_value"] - starts["same_point"]
-    text = f"{same} of {starts['total']} independent start{'s' * (starts['total'] > 1)} came to this point"
-    text += f", and {others} to its value elsewhere" * bool(others)
-    return text + (", so a better design may lie elsewhere." if starts["same_value"] < 2 else ".")
+def _ending(answer: Mapping[str, Any]) -> str:
+    if "pending" in answer:  # a laboratory's work has no end
+        count = len(answer["pending"])
+        return f"{counted(count, 'experiment')} {'is' if count == 1 else 'are'} pending." if count else ""
+    if answer["stop"] == "unbounded":
+        return answer["message"].partition(". ")[0].rstrip(".") + "."  # which names the variable
+    return str(Stop[answer["stop"].upper()].value)
 
 
 def _gain(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> Cell:
@@ -175,16 +185,10 @@ def _gain(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> Cell:
         return ""
     if constraint["sensitivity"] is None:
         return "unknown"
-    gain, direction = gain_by_loosening(constraint, answer)
-    return f"{gain:.3g}{direction}" if direction else gain
-
-
-def gain_by_loosening(constraint: Mapping[str, Any], answer: Mapping[str, Any]) -> tuple[float, str]:
-    """Return what the objective gains for each unit of a limit, and for an equality which way to move it."""
     gain = constraint["sensitivity"] * (1 if answer["maximize"] else -1)  # for raising the right-hand side
-    if constraint["sign"] == "=":
-        return abs(gain), f" ({'raise' if gain > 0 else 'lower'} it)" * bool(gain)
-    return max(gain if constraint["sign"] == "<=" else -gain, 0.0) + 0.0, ""
+    if constraint["sign"] != "=":
+        return float(max(gain if constraint["sign"] == "<=" else -gain, 0.0) + 0.0)
+    return f"{abs(gain):.3g} ({'raise' if gain > 0 else 'lower'} it)" if gain else 0.0
 
 
 def _cell(value: float | None) -> Cell:

@@ -9,14 +9,18 @@ import numpy as np
 
 from vmch.core.history import Histories, hundredths
 from vmch.errors import InputError
+from vmch.evaluation.environment import without_quoted_environment
 from vmch.options import COMMAND_DEFAULTS, OPTIONS
 from vmch.presets import algorithm_for
 from vmch.problem import Problem
 from vmch.problem_files.formula_function import constants_of
 from vmch.problem_files.loading import load_problem
+from vmch.problem_files.model import ProgramModel
+from vmch.result.summary import portable, summary
 from vmch.study.config.identity import Fingerprint, code_sources, code_version, digest
 from vmch.study.config.naming import Settings, flatten
 from vmch.study.config.secrets import masked, without_password
+from vmch.study.config.used_files import UsedFile, problem_files
 from vmch.study.summary import Facts, SingleRun
 from vmch.study.trial import Trial
 
@@ -39,7 +43,7 @@ class SingleRecord:
     overridden: set[str]  # the constants whose values are not the file's own
     checkpoint: str | None
     code: dict[str, str]  # a digest of the solver
-    sources: list[Path]
+    sources: list[UsedFile]
     fingerprint: Fingerprint  # of the sources
 
     @classmethod
@@ -54,21 +58,21 @@ class SingleRecord:
         overridden = _overridden(file, constants)
         words = {f"constants.{name}": constants[name] for name in constants if name in overridden} | chosen
         arguments = [without_password(f"{name}={_as_typed(value)}") for name, value in words.items()]
-        sources: dict[Path, Path] = {}
-        for each in (file, *problem.sources):
-            sources.setdefault(each.resolve(), each.absolute())
+        sources = problem_files(file, problem)
         fingerprint, budget = Fingerprint.of(sources), max(given["max_evals"] or problem.budget, result.nfev)
         goal = problem.maximize, problem.best_known
+        answer = _stored_answer(problem, result)
+        trial = Trial.of(result, 0, given["seed"], seconds, with_answer=False)
         return cls(
             Facts(problem.name, fingerprint.content, budget, given["tolerance"], *goal),
             masked(_settings(algorithm, given, chosen)),
             SingleRun(file.as_posix(), constants, arguments, result.stop),
-            _on_steps_of(budget, Trial.of(result, 0, given["seed"], seconds, with_answer=True)),
-            without_password(result.summary()),
+            _on_steps_of(budget, replace(trial, answer=answer, message=answer["message"])),
+            summary(answer),
             overridden,
             str(Path(given["checkpoint"]).resolve()) if given["checkpoint"] else None,
             code_sources(algorithm, {}),
-            list(sources.values()),
+            sources,
             fingerprint,
         )
 
@@ -98,6 +102,18 @@ class SingleRecord:
         own = self.single.constants
         words = [f"{name}={_as_typed(own[name])}" for name in own if name in constants]
         return replace(self.facts, name=" ".join([self.facts.name, *words]))
+
+
+def _stored_answer(problem: Problem, result: "Result") -> dict[str, Any]:
+    """Return the answer without the environment's values, which a failure of an earlier release may quote."""
+    env = problem.function.program.env if isinstance(problem.function, ProgramModel) else ()
+
+    def cleaned(text: str) -> str:
+        return without_password(without_quoted_environment(text, env))
+
+    answer = portable(result.answer())
+    texts = {key: list(map(cleaned, answer[key])) for key in ("warnings", "notes")}
+    return answer | texts | {"message": cleaned(answer["message"])}
 
 
 def _on_steps_of(budget: int, trial: Trial) -> Trial:

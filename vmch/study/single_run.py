@@ -71,7 +71,7 @@ class Recorder:
         except (Exception, KeyboardInterrupt) as error:  # the answer has yet to be printed
             again = " The same command records it from the checkpoint." * bool(options.get("checkpoint"))
             return without_password(f"{failed}: {str(error).rstrip('.') or type(error).__name__}.{again}")
-        written = last_written(record.sources).items()
+        written = last_written(map(Path, record.sources)).items()
         if edited := [path.name for path, when in written if self._opened < when <= time.time_ns()]:
             line += (
                 f" {listed(edited)} changed during the run, so the stored copy may not be what was solved."
