@@ -62,7 +62,7 @@ def test_a_run_reads_a_number_on_the_line_below_its_label(solve_printing):
         *(
             (f"Stress{rest}", "Stress")
             for rest in (
-                *(" 300", ": 300.", "=3e2MPa", " = 300 MPa", " = 300%", " = 300K", " = 300m", " = 300m2"),
+                *(" 300", ": 300.", "=3e2MPa", " = 300 MPa", " = 300%", " = 300 K", " = 300 m", " = 300m2"),
                 *(" = 300eV", " = 300 +/- 2", " = 300±2", " = 300, Mass = 2", "=300,Mass=2", " = 300 2.5"),
                 *(
                     " 300 MPa (limit: 400)",
@@ -85,6 +85,19 @@ def test_a_run_reads_a_number_on_the_line_below_its_label(solve_printing):
         ("Stress (MPa) = 300", "Stress (MPa)"),
         ("v(2) = 300\nv2#branch = 1", "v(2)"),
         ("@r1[p] = 300\n@r1p = 1", "@r1[p]"),
+        ("L = 300m", r"L = (\S+)m"),
+        ("iter 1 node 4 Stress = 900\niter 2 node 7 Stress = 300", "Stress"),
+        ("t=0.5 Stress = 900\nt=1.0 Stress = 300", "Stress"),
+        ("Node 1 Stress = 300\nNode 2 Stress = 9", "Node 1 Stress"),
+        ("Case 1\nStress = 900\nCase 1\nStress = 300", "Stress"),
+        ("Case 1\nStress = 900\nCase 2\nStress = 1\nFinal Stress = 300", "Stress"),
+        (
+            "Stress = 900\nworst at node 5\nStress = 400\nworst at node 7\nStress = 300",
+            "Stress",
+        ),
+        ("Stress = 300\nStress = high, so refine\n", r"Stress = ([\d.]+)"),
+        ('{"it": 1, "node": 4, "s": 900}\n{"it": 2, "node": 7, "s": 300}', "s"),
+        ("v(out) = 300\n meas ac out when v(out)=3 failed!", "v(out)"),
         ("R = 300k", r"R = ([\d.]+)k"),
         ("row,300,5", r"row,([^,]+)"),
         ("row,5,300", r"row,\d+,(\d+)"),
@@ -108,7 +121,7 @@ def test_the_right_number_is_found(text, key):
     "printed",
     [
         *("1,5", "1,234.5", "1.234,5", "1 234", "-12 345.5", "1\u202f234", "1'234.5", "1_000", "1.234.567"),
-        *("1.5k", "2meg", "2MEG", "10u", "10µ", "4k7", "2.5m\nC = 10p", "1.#INF", "-1.#IND00", "1.#J"),
+        *("1.5k", "2meg", "2MEG", "10u", "10µ", "4k7", "2.5m", "4.7K", "1.#INF", "-1.#IND00", "1.#J"),
         *("1/3", "1 / 3", "1 1/2", "10-20", "1.5-200", "10.25-300", "10 - 20", "10 to 20", "1..5", "1:30"),
         *("*****", "1.25-100.5", "1.2502.500", "1.0E+002.0E+00", "1.5E", "1.5e-", "1.5D+", "1.5E+ 3"),
         *("1.5 E+03", "1.5x10^3", "1.5 × 10⁻³", "10^3", "2**8", "1+2j", "1.0e0 - 2.5i", "0x1F", "1h30m"),
@@ -149,6 +162,22 @@ def test_a_part_of_a_number_is_never_its_value(printed, key):
         ('{"r": {"s": 300}, "r": {"s": 150}}', "r.s", "twice"),
         *((f'{{"s": 900}}\n{{"s": {last}', "s", "not valid") for last in ("30", "-1.#IND}", "1,5}", "nan}")),
         ('{"s": "1,5"}', "s", "1,5"),
+        ("C = 1.5m", "C", "a unit or a multiplier"),
+        *(
+            (f"Stress = 900\nStress = {last}\n", key, re.escape(last.strip()))
+            for last in ("NaN", "  -nan", "inf", "*****", "-300", "failed")
+            for key in (r"Stress = ([\d.]+)", r"(?i)stress\s*= (?P<s>\d+(?:\.\d*)?)$")
+        ),
+        ("1.5 kg\nNaN kg", r"([\d.]+) kg", "NaN"),
+        ("Bolt 1 force = 300\nBolt 2 force = 9", "force", r"300 \(Bolt 1\), 9 \(Bolt 2\)"),
+        ("step 2 node 1 Stress = 300\nstep 2 node 2 Stress = 9", "Stress", "not be iterations"),
+        ("Mode 1: f = 300\nMode 2: f = 900", "f", "not be iterations"),
+        *(
+            (f"{title.format(1)}\nStress = 300\n{title.format(2)}\nStress = 9", key, "not be iterations")
+            for title in ("=== LOAD CASE {} ===", "Results for corner ss{}", "Mode {}", "Case {}: wind")
+            for key in ("Stress", r"^Stress = (\S+)")
+        ),
+        ('{"case": "a", "s": 300}\n{"case": "b", "s": 9}', "s", r"300 \(case a\), 9 \(case b\)"),
     ],
 )
 def test_a_doubtful_place_is_refused(text, key, complaint):
@@ -163,6 +192,7 @@ def test_true_and_false_in_json_are_one_and_zero():
 @pytest.mark.parametrize(
     ("text", "count", "complaint"),
     [
+        ("1,5", 2, "decimal comma"),
         ("1,5 2", 3, "decimal comma"),
         ("1,5;2,5", 4, "decimal comma"),
         ("1,234.5 7\n*****", 3, "digits in groups"),

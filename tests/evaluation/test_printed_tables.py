@@ -1,6 +1,7 @@
 """Outputs from tables of numbers, as solvers print them."""
 
 import io
+from contextlib import closing
 
 import pytest
 
@@ -101,6 +102,8 @@ def test_where_a_table_begins_and_ends(text):
         ("stress at 1\n1 2\n\nstress at 2\n\n", "below its last heading"),
         ("stress of E1\n1 20\n\nstress of E2\n1 2\n", "different tables"),
         ("strain\n1 2\n", "no table"),
+        ("stress in beam 1\n1 20\n\nstress in beam 2\n1 2\n", "table 1 at line 2 .* gives 20, table 2"),
+        ("Load case 1\nn stress\n1 20\n\nLoad case 2\nn stress\n1 2\n", r"\(Load case 1\) gives 20"),
     ],
 )
 def test_a_doubtful_table_is_never_a_reading(text, complaint):
@@ -145,6 +148,16 @@ def test_the_middle_of_a_long_output_is_read_too(long_text, kind, tmp_path):
     source.close()
     assert source.cut
     assert [(each.value, each.line_number) for each in readings] == [(99, 1003), (2, 2003), (3, 3004)]
+
+
+def test_a_label_in_a_long_file_is_not_read_from_a_mode_shape(monkeypatch, tmp_path):
+    monkeypatch.setattr(streams, "KEPT_BYTES", 1000)
+    energy = " total energy for set E and time  0.1000000E+01\n\n {}\n\n" + "         1   2.0\n" * 400
+    mode = "   E I G E N V A L U E    N U M B E R     1\n\n"
+    (tmp_path / "job.dat").write_text(energy.format(38) + mode + energy.format(9000))
+    source = Capture.of_file(tmp_path, "job.dat")
+    with closing(source), pytest.raises(Unreadable, match=r"38 \(time 1\), 9000 \(mode 1\)"):
+        read_output([source], "s", "total energy")
 
 
 def test_a_stream_that_is_too_long_to_keep_gives_only_what_stands_at_its_end(long_text, monkeypatch):

@@ -130,7 +130,7 @@ def test_ngspice_gives_the_smallest_capacitor(write):
 
 @ngspice
 @pytest.mark.parametrize(
-    ("label", "complaint"), [("v(in,out)", r"gave '\S+,\S+' for peak"), ("never", "for peak|to give peak")]
+    ("label", "complaint"), [("v(in,out)", r"gave '\S+,\S+' for peak"), ("never", "measurement never failed")]
 )
 def test_a_complex_value_and_a_failed_measurement_are_no_numbers(write, label, complaint):
     file = write(SMALLEST_CAPACITOR.replace("peak: peak", f"peak: {label}"))
@@ -182,3 +182,126 @@ def test_the_amplifier_holds_at_every_corner(tmp_path):
     answer = vmch.solve(problem, seed=0, max_evals=50, checkpoint=tmp_path / "run.vmch").answer()
     assert (answer["success"], answer["nfail"], answer["fun"] < 5) == (True, 0, True)
     assert (answer["worst_cases"]["gain"], answer["worst_cases"]["swing up"]) == ("hot_low", "cold")
+
+
+# A block of 100 mm² is pushed with 4 kN times the step's load, so its stress is 40 MPa times that.
+BLOCK = """\
+*NODE
+1, 0, 0, 0
+2, {L}, 0, 0
+3, {L}, 10, 0
+4, 0, 10, 0
+5, 0, 0, 10
+6, {L}, 0, 10
+7, {L}, 10, 10
+8, 0, 10, 10
+*ELEMENT, TYPE=C3D8R, ELSET=E
+1, 1, 2, 3, 4, 5, 6, 7, 8
+*NSET, NSET=FOOT
+1, 4, 5, 8
+*NSET, NSET=TIP
+2, 3, 6, 7
+*MATERIAL, NAME=STEEL
+*ELASTIC
+210000, 0.3
+*DENSITY
+7.8e-9
+*SOLID SECTION, ELSET=E, MATERIAL=STEEL
+*BOUNDARY
+FOOT, 1, 3
+"""
+PRINTS = "*EL PRINT, ELSET=E\nS\n*EL PRINT, ELSET=E, TOTALS=ONLY\nELSE\n*END STEP\n"
+STEPS = {
+    "static": f"*STEP\n*STATIC\n*CLOAD\nTIP, 1, -1000\n{PRINTS}",
+    "lighter": f"*STEP\n*STATIC\n*CLOAD\nTIP, 1, -500\n{PRINTS}",
+    "increments": f"*STEP, NLGEOM\n*STATIC, DIRECT\n0.25, 1\n*CLOAD\nTIP, 1, -1000\n{PRINTS}",
+    "frequency": "*STEP\n*FREQUENCY\n2\n*END STEP\n",
+    "buckle": "*STEP\n*BUCKLE\n2\n*CLOAD\nTIP, 1, -1\n*END STEP\n",
+}
+STRESS = "column: sxx, take: absmax"
+
+
+@pytest.fixture
+def block(tmp_path):
+    def read(steps, output):
+        (tmp_path / "block.inp").write_text(BLOCK + "".join(STEPS[each] for each in steps.split()))
+        program = (
+            f"{{command: [ccx, block], template: block.inp, output: block.dat, outputs: {{s: {output}}}}}"
+        )
+        (tmp_path / "p.yaml").write_text(f"variables: {{L: [90, 110]}}\nminimize: s\nprogram: {program}")
+        return vmch.solve(vmch.load_problem(tmp_path / "p.yaml"), x0=[100], max_evals=1).fun
+
+    return read
+
+
+@calculix
+@pytest.mark.parametrize(
+    ("steps", "table"),
+    [
+        ("increments", ""),
+        ("static frequency", ", table: 1"),
+        ("static buckle", ", table: first"),
+        ("lighter frequency static", ", table: last"),
+        ("static lighter", ", table: all"),
+    ],
+)
+def test_calculix_gives_the_static_stress_where_it_is_clear_which_table_that_is(block, steps, table):
+    assert block(steps, f"{{{STRESS}{table}}}") == pytest.approx(40, rel=1e-3)
+
+
+@calculix
+@pytest.mark.parametrize(
+    ("steps", "output", "listed"),
+    [
+        ("static frequency", f"{{{STRESS}}}", r"table 1 .*\(time 1\) gives 40, table 2 .*\(mode 1\)"),
+        ("static frequency", f"{{{STRESS}, table: all}}", r"\(mode 2\)"),
+        ("static buckle", f"{{{STRESS}, table: last}}", r"\(mode 2\)"),
+        ("static buckle", "{after: stresses, column: 3, take: min}", "4 tables"),
+        ("static lighter", f"{{{STRESS}}}", r"gives 40, table 2 .*\(time 2\) gives 20"),
+        ("static frequency", "total internal energy", r"\(time 1\), .*\(mode 2\)"),
+        ("static lighter", r"'stresses.*\s+1 +1 +(\S+)'", r"-40 \(time 1\), -20 \(time 2\)"),
+    ],
+)
+def test_calculixs_steps_and_modes_are_listed_and_not_taken_for_iterations(block, steps, output, listed):
+    with pytest.raises(vmch.InputError, match=listed):
+        block(steps, output)
+
+
+@pytest.fixture
+def circuit(tmp_path):
+    def read(commands, output, control=True):
+        commands = f".control\n{commands}\nquit\n.endc" if control else commands
+        (tmp_path / "f.cir").write_text(f"{FILTER.partition('.control')[0]}{commands}\n.end\n")
+        program = f"{{command: [ngspice, -b, f.cir], template: f.cir, outputs: {{s: {output}}}}}"
+        text = f"variables: {{R: [1, 2000], C: [0, 1]}}\nminimize: s\nprogram: {program}"
+        (tmp_path / "p.yaml").write_text(text)
+        return vmch.solve(vmch.load_problem(tmp_path / "p.yaml"), x0=[1000, 1e-6], max_evals=1).fun
+
+    return read
+
+
+@ngspice
+@pytest.mark.parametrize("output", ["ugf", "'ugf ='", r"'^ugf\s*=\s*([-+.\de]+)'"])
+@pytest.mark.parametrize("earlier", ["", "meas ac ugf when vdb(out)=-6\n"])
+def test_a_failed_measurement_is_named_and_gives_no_earlier_value(circuit, earlier, output):
+    with pytest.raises(vmch.InputError, match="says that the measurement ugf failed"):
+        circuit(f"ac dec 9 10 1k\n{earlier}meas ac ugf when vdb(out)=3\nprint ugf", output)
+
+
+@ngspice
+@pytest.mark.parametrize("name", ["late", "twice"])
+def test_a_failed_measurement_of_a_netlist_is_named(circuit, name):
+    lines = ".tran 1m 2m\n.meas tran late when v(out)=9\n.meas tran twice param='2*late'\n.print tran v(in)"
+    with pytest.raises(vmch.InputError, match=f"says that the measurement {name} failed"):
+        circuit(lines, name, control=False)
+
+
+@ngspice
+@pytest.mark.parametrize(
+    ("analysis", "output"), [("op", "v(out)"), ("dc V1 0 10 5", "{column: v(out), take: max}")]
+)
+def test_two_analyses_of_ngspice_are_not_taken_for_iterations(circuit, analysis, output):
+    once = f"{analysis}\nprint v(out)\n"
+    assert circuit(once * 2, output) == 7.5
+    with pytest.raises(vmch.InputError, match=r"not be iterations of one: .*7\.5.*, .*6"):
+        circuit(f"{once}alter R1 2k\n{once}", output)

@@ -3,7 +3,19 @@
 import re
 from contextlib import suppress
 
-from vmch.evaluation.printed import NUMBER, WHOLE, Missing, Reading, Unreadable, number_at, number_in_group
+from vmch.evaluation.measurements import FAILED_MEASUREMENT, failed_measurements, require_measured
+from vmch.evaluation.printed import (
+    NUMBER,
+    WHOLE,
+    Missing,
+    Reading,
+    Unreadable,
+    no_number,
+    number_at,
+    number_in_group,
+)
+from vmch.evaluation.sections import CALCULIX_HEADING, rivals_of_the_last, sections_at
+from vmch.text import listed
 
 _GAP = re.compile(r"[ \t=:]*")
 _LONGER_LABEL = re.compile(r"(?:[^=:,;()\[\]\n]|[(\[][^=:()\[\]\n]*[)\]]){1,80}?(?=[=:])")
@@ -12,9 +24,13 @@ _ALONE_BELOW = re.compile(  # perhaps with a short unit, and not the first of a 
     rf"(?!\n[ \t]*(?:{NUMBER.pattern})[ \t]*$)",
     re.MULTILINE,
 )
-CALCULIX_HEADING = re.compile(r"(.* for set \S+) and time +\S+ *")
 _FINAL = re.compile(r"(?:\W*(?:the|final|converged|results?)\b)*\W*", re.IGNORECASE)
 _PROSE = re.compile(r"(?:[.,;!]| +(?!(?i:nan|inf)\b)[^\W\d])[^=\n]{0,200}$", re.MULTILINE)
+_UNDEFINED = r"(?i:[-+]?nan\w*(?:\(\w*\))?|[-+]?1\.#\w+)"
+_ANY_VALUE = rf"{_UNDEFINED}|{NUMBER.pattern}|\*{{3,}}|(?i:failed|error|undefined|diverged|n/a|none|null)"
+_TOKEN = re.compile(
+    r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|\((?:\?P<\w+>|\?)?|.", re.DOTALL
+)  # of a regular expression
 _CONTEXT = 200  # characters of a line, on either side of a label, that are looked at
 
 
@@ -23,18 +39,87 @@ def by_label(text: str, name: str, key: str) -> Reading:
 
     Raises:
         Missing: if it stands nowhere.
-        Unreadable: if there is no plain number there, or if `key` is only the end of the last label and
-            another label that it matches has another value.
+        Unreadable: if there is no plain number there, or if another place has another value and is no earlier
+            iteration.
     """
+    if failed := failed_measurements(text):
+        require_measured(failed, name, key)
+        text = FAILED_MEASUREMENT.sub("", text)  # such a line quotes numbers, and the names of vectors
     places = _places(text, key)
     if not places:
         raise Missing(f"printed nothing for {name}, which is to be found by {key!r}")
     last = places[-1]
+    if last.re.groups:
+        _require_no_later_value(text, last, name)
     value, position = _value(text, last, name)
-    reading = Reading.at(text, position, value)
-    if not key[:1].isalnum() or _FINAL.fullmatch(qualifier := _qualifier(text, last)):
-        return reading
-    seen = {qualifier}
+    reading, qualifier = Reading.at(text, position, value), _qualifier(text, last)
+    is_label, is_plain = key[:1].isalnum(), _FINAL.fullmatch(qualifier)
+    if is_label and not is_plain:
+        _require_one_label(text, places, name, key, value)
+    if len(places) > 1 and not (qualifier and is_plain):
+        _require_iterations(text, places, name, key, value)
+    return reading
+
+
+def _require_no_later_value(text: str, last: re.Match[str], name: str) -> None:
+    """Refuse a later line that the pattern passes over only because its group is too narrow, as for NaN."""
+    if not (parts := _around_first_group(last.re.pattern)):
+        return
+    before, after = parts
+    has_label = re.search(r"(?<!\\)[^\W\d]{2}|[^\W\d] *=", before)  # without one, any number would match
+    with suppress(re.error):
+        wide = rf"{before}[ \t]*(?P<wide>{_ANY_VALUE if has_label else _UNDEFINED}){after}"
+        if later := re.compile(wide, re.MULTILINE).search(text, last.end()):
+            if NUMBER.fullmatch(later["wide"]) and later["wide"][-1] in "0123456789.":
+                raise Unreadable(
+                    f"printed {later['wide']} last for {name}, which the group of {last.re.pattern!r} "
+                    r"does not take; write (\S+) there"
+                )
+            raise no_number(later["wide"], name)
+
+
+def _around_first_group(pattern: str) -> tuple[str, str] | None:
+    """Return the parts of a regular expression before and after its first group."""
+    start, depth = None, 0
+    for token in _TOKEN.finditer(pattern):
+        if start is None and token[0][0] == "(" and token[0] != "(?":
+            start = token.start()
+        if start is not None:
+            depth += (token[0][0] == "(") - (token[0] == ")")
+            if not depth:
+                return pattern[:start], pattern[token.end() :]
+    return None
+
+
+def _require_iterations(text: str, places: list[re.Match[str]], name: str, key: str, value: float) -> None:
+    """Refuse a key that has other values in other load cases, modes or analyses, or for other things."""
+    sections = list(sections_at(text, (each.end() - 1 for each in places)))
+    labels = [text[_line(text, each)[1] : each.start()] * key[:1].isalnum() for each in places]
+    found = {}
+    for index in rivals_of_the_last(sections, labels):
+        with suppress(Unreadable):
+            if (other := _value(text, places[index], name)[0]) != value:
+                found[index] = other
+    if found:
+        found[len(places) - 1] = value
+        which = [f"{each:g} ({labels[k].strip() or sections[k]})" for k, each in found.items()]
+        raise several_values(name, key, which, by_table=sections[-1].time is not None)
+
+
+def several_values(name: str, key: str, values: list[str], by_table: bool = False) -> Unreadable:
+    """Return the error for a key that stands for different things."""
+    advice = "give the whole label, or have it print the one that you mean under a name of its own"
+    if by_table:
+        advice = "say which table, as in {after: HEADING, column: 1, take: first, table: 1}"
+    return Unreadable(
+        f"printed values for {name} at {key!r} that may not be iterations of one: {listed(values)}; {advice}"
+    )
+
+
+def _require_one_label(text: str, places: list[re.Match[str]], name: str, key: str, value: float) -> None:
+    """Refuse a key that is only the end of the last label, if another label with it has another value."""
+    last = places[-1]
+    seen = {_qualifier(text, last)}
     for other in reversed(places):
         if (words := _qualifier(text, other)) in seen or _is_in_a_sentence(text, other):
             continue
@@ -47,7 +132,6 @@ def by_label(text: str, name: str, key: str) -> Reading:
             f"printed two labels that match {key!r}, for {name}: {lines}; give the whole label, or "
             f"'^ *{key}' for the one that starts a line"
         )
-    return reading
 
 
 def _places(text: str, key: str) -> list[re.Match[str]]:

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 from typing import Any
 
-from vmch.evaluation.labels import by_label
+from vmch.evaluation.labels import by_label, several_values
 from vmch.evaluation.printed import (
     NUMBER,
     ONE_OR_TWO,
@@ -20,6 +20,7 @@ from vmch.evaluation.printed import (
     value_of,
 )
 from vmch.evaluation.printed_tables import TableColumn, from_table
+from vmch.evaluation.sections import COUNTER, PART_KEY, Section, rivals_of_the_last, sections_at
 from vmch.evaluation.streams import KEPT_BYTES, Capture
 from vmch.text import decoded
 
@@ -29,6 +30,7 @@ __all__ = ["InFile", "Location", "Unreadable", "read_in_order", "read_output", "
 _FIELD = re.compile(rf"{NUMBER.pattern}|[-+]?1\.#[A-Z$]\S*|[-+]?nan\(\w*\)?", re.ASCII)
 _SURELY_ONE = re.compile(r"(?<![\d.])\d{1,3}(?:,0\d\d|[\u00a0\u2009\u202f]\d{3})(?!\d)")
 _MARKS = re.compile(r"[\s,:]*")  # between the items of JSON
+_STEP = re.compile(r"[^.\[\]]+")  # of a path in JSON
 _MAX_OBJECTS = 200  # lines that are tried as the start of JSON, from the last
 _REPEATED = object()  # the value of a key that a JSON object has twice
 
@@ -89,17 +91,38 @@ def read_output(sources: Sequence[Capture], name: str, where: str | TableColumn)
 
 
 def _last_in(source: Capture, name: str, key: str) -> Reading:
-    """Read a key from the last part of a long text that has it."""
-    missing = []
+    """Read a key from the last part of a long text that has it.
+
+    Below the heading of a step, a mode or a case, the earlier parts are read too, for the others' values.
+    """
+    missing, readings, sections = [], list[Reading](), list[Section]()
     for text, offset in source.parts_from_the_end():
         try:
-            reading = _by_key(plain(text), name, key)
+            reading = _by_key(text := plain(text), name, key)
         except Missing as error:
             missing.append(str(error))  # the error itself would keep the text in memory
-        else:
+            continue
+        if not source.cut:
+            return reading
+        below = text.split("\n", reading.line_number or 0)[-1]
+        sections[:0] = sections_at(text, [len(text) - len(below) - 1])
+        if not readings:
             number = None if offset is None else source.lines_before(offset) + (reading.line_number or 0)
-            return replace(reading, line_number=number)
-    raise Missing(missing[0])
+            reading = replace(reading, line_number=number)
+        readings.insert(0, reading)
+        if offset is None or not str(sections[-1]):
+            break
+    if not readings:
+        raise Missing(missing[0])
+    rivals = [
+        k
+        for k in rivals_of_the_last(sections, [""] * len(sections))
+        if readings[k].value != readings[-1].value
+    ]
+    if rivals:
+        values = [f"{readings[k].value:g} ({sections[k]})" for k in (*rivals, -1)]
+        raise several_values(name, key, list(dict.fromkeys(values)), by_table=sections[-1].time is not None)
+    return readings[-1]
 
 
 def _defined(reading: Reading, name: str) -> Reading:
@@ -137,12 +160,12 @@ def _in_order(text: str, names: Sequence[str | None]) -> dict[str, Reading]:
 
 
 def _require_clear_commas(line: str) -> None:
-    """Refuse a comma between digits in a line whose numbers are parted by something else."""
+    """Refuse a comma between digits, unless the line's other commas or points show that it parts numbers."""
     words = re.split(r",?[\s;]+", line)
-    if _SURELY_ONE.search(line) or (len(words) > 1 and any(map(ONE_OR_TWO.fullmatch, words))):
+    if _SURELY_ONE.search(line) or any(map(ONE_OR_TWO.fullmatch, words)):
         raise Unreadable(
             f"printed {line[:60]!r}, which seems to have a decimal comma or digits in groups; numbers must "
-            "be written as 1234.5"
+            "be written as 1234.5, with a space between two of them"
         )
 
 
@@ -158,12 +181,12 @@ def _by_key(text: str, name: str, key: str) -> Reading:
 
 def _in_json(text: str, name: str, key: str) -> Reading | None:
     """Read a key from the last object that has it, since a solver often prints its iterations first."""
-    steps, broken = re.findall(r"[^.\[\]]+", key), False
+    steps, broken = _STEP.findall(key), False
     mention = re.compile("|".join(rf'"{re.escape(step)}"\s*:' for step in [key, *steps[:1]]))
-    for each, start, text_after in _json_objects(text):
+    for each, start, text_after in (objects := _json_objects(text)):
         broken = broken or mention.search(text_after) is not None
         with suppress(LookupError, TypeError):
-            value = each[key] if key in each else _at_path(each, steps)
+            value = _at_key(each, key)
             if broken:
                 raise Unreadable(
                     f"printed its last {key!r}, for {name}, in JSON that is cut off or not valid"
@@ -173,8 +196,29 @@ def _in_json(text: str, name: str, key: str) -> Reading | None:
             value = int(value) if isinstance(value, bool) else value
             word = value.strip() if isinstance(value, str) else json.dumps(value, default=str)
             number = _number(word, name)
+            _require_one_part([other for other, *_ in objects], each, name, key)
             return Reading.at(text, _position(text, start, [key] if key in each else steps), number)
     return None
+
+
+def _require_one_part(objects: list[Any], last: Any, name: str, key: str) -> None:
+    """Refuse a key that has another value in an object of another load case, mode or node."""
+
+    def entries(each: Any, kind: re.Pattern[str]) -> str:
+        pairs = each.items() if isinstance(each, dict) else ()
+        return ", ".join(f"{word} {value}" for word, value in pairs if kind.fullmatch(word) and word != key)
+
+    part, counters = entries(last, PART_KEY), entries(last, COUNTER)
+    for other in objects if part else ():
+        with suppress(LookupError, TypeError):
+            is_rival = entries(other, PART_KEY) not in ("", part) and entries(other, COUNTER) == counters
+            if is_rival and _at_key(other, key) != _at_key(last, key):
+                values = [f"{_at_key(each, key)} ({entries(each, PART_KEY)})" for each in (other, last)]
+                raise several_values(name, key, values)
+
+
+def _at_key(value: Any, key: str) -> Any:
+    return value[key] if key in value else _at_path(value, _STEP.findall(key))
 
 
 def _position(text: str, start: int, steps: list[str]) -> int:

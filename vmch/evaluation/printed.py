@@ -13,7 +13,7 @@ WHOLE = re.compile(r"[-+]?\d+")
 ONE_OR_TWO = re.compile(r"[-+]?(?:\d+,\d+(?:[eE][-+]?\d+)?|\d{1,3}(?:,\d{3})+(?:\.\d*)?)")  # 1,5 or 1,234.5
 _COLOURS = re.compile(r"\x1b\[[0-9;]*[A-Za-z]")
 _MULTIPLIER = r"(?:[kuµμnpfMG]|(?i:meg))(?![\w/])"
-_UNIT_OR_MULTIPLIER = re.compile(r"[mgtKT](?![\w/])")  # metre or milli, kelvin or kilo
+_UNIT_OR_MULTIPLIER = re.compile(r"[mgtKT](?![\w/^²³*·])")  # metre or milli, kelvin or kilo
 _CONTINUATION = re.compile(
     "|".join(
         (
@@ -78,7 +78,16 @@ def value_of(word: str) -> float:
 
 def no_number(shown: str, name: str) -> Unreadable:
     """Return the error for an output whose text is not a plain number."""
-    return Unreadable(f"gave {shown.strip()[:40]!r} for {name}, which is no plain number")
+    complaint, number = (
+        f"gave {shown.strip()[:40]!r} for {name}, which is no plain number",
+        NUMBER.match(shown),
+    )
+    if letter := number and _UNIT_OR_MULTIPLIER.match(shown, number.end()):
+        complaint += (
+            f": {letter[0]} may be a unit or a multiplier; if it is a unit, spell it out in a regular "
+            rf"expression, as in 'LABEL = (\S+){letter[0]}'"
+        )
+    return Unreadable(complaint)
 
 
 def number_at(text: str, start: int, name: str) -> float:
@@ -128,8 +137,8 @@ def _is_continued(text: str, number: re.Match[str]) -> bool:
             return True
     if has_exponent:  # it ends there, even if the sign of the next number touches it
         return False
-    if _UNIT_OR_MULTIPLIER.match(text, end):  # a program that prints one multiplier prints them all
-        return re.search(rf"(?<![\w.])\d[\d.]*{_MULTIPLIER}", text) is not None
+    if _UNIT_OR_MULTIPLIER.match(text, end):
+        return True
     return re.match(r"[-+]\.?\d", text[end : end + 3]) is not None
 
 

@@ -8,11 +8,12 @@ import re
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import chain, pairwise, takewhile
 
-from vmch.evaluation.labels import CALCULIX_HEADING
 from vmch.evaluation.printed import NUMBER, ONE_OR_TWO, WHOLE, Missing, Reading, Unreadable, plain, value_of
+from vmch.evaluation.sections import CALCULIX_HEADING, Section, rivals_of_the_last
+from vmch.text import listed
 
 TAKES = ("max", "min", "absmax", "mean", "sum", "first", "last")
 MAX_HEADER_LINES = 8  # of text between a heading and its table's first row
@@ -72,10 +73,15 @@ class _Table:
     column: int  # counted from 0
     first: _Line
     last: _Line
+    section: Section
     count: int = 0
     total: float = 0.0
     picks: dict[str, tuple[float, _Line]] = field(default_factory=dict)
     fault: str | None = None  # it matters only if this table is the one to be read
+
+    @property
+    def summary(self) -> tuple[int, float, dict[str, float]]:
+        return self.count, self.total, {take: value for take, (value, _) in self.picks.items()}
 
     def add(self, row: _Line) -> None:
         self.last, cells = row, row.cells or []
@@ -216,8 +222,11 @@ class _TableSearch:
         self._open: _Table | None = None
         self._heading: _Line | None = None  # since the last row
         self._gap = deque[_Line](maxlen=_CONTEXT)  # the lines since the last row
+        self._section = Section()
 
     def read(self, line: _Line) -> None:
+        if not line.cells:
+            self._section = self._section.below(line.text)
         is_named = self._pattern and self._pattern.search(line.text)
         if is_named and not all(map(_NUMBER_LIKE.match, line.cells or [""])):
             self._heading = self.bare = line
@@ -237,6 +246,8 @@ class _TableSearch:
     def _goes_on(self, row: _Line) -> bool:
         """Return whether a row belongs to the open table, after blank lines, messages or a page break."""
         if not (table := self._open):
+            return False
+        if self._section.part != table.section.part:
             return False
         text, spaced = [each for each in self._gap if each.is_text], any(not each.words for each in self._gap)
         if not table.has_the_shape_of(row):
@@ -260,7 +271,11 @@ class _TableSearch:
             self.bare = None if self.tables else self.bare
             return None
         wording = [_wording(each) for each in (heading, *text) if each.number >= heading.number]
-        self.tables.append(table := _Table(heading, wording, {each.words for each in text}, column, row, row))
+        section = self._section
+        if section.analysis:  # ngspice may run all analyses first, and print their tables afterwards
+            section = replace(section, analysis=len(self.tables) + 1)
+        table = _Table(heading, wording, {each.words for each in text}, column, row, row, section)
+        self.tables.append(table)
         if column < 0:
             table.refuse(row, "has more or fewer numbers than there are titles; give the column's number")
         elif ONE_OR_TWO.fullmatch(row.text.strip()) and not any("," in each for each in above):
@@ -328,12 +343,12 @@ def _titled(title: str, header: list[str], row: _Line) -> int | None:
 
 def _chosen(search: _TableSearch, name: str, where: TableColumn) -> list[_Table]:
     """Return the tables to read. By default that is the last, since solvers print their iterations first."""
-    tables, which = search.tables, 1 if where.table == "first" else where.table
+    tables, which = search.tables, where.table
     if isinstance(which, int):
         if which > len(tables):
             raise Unreadable(f"printed only {len(tables)} of the {which} tables that {name} needs")
         return [tables[which - 1]]
-    if search.bare and _wording(search.bare) == tables[-1].wording[0]:
+    if which != "first" and search.bare and _wording(search.bare) == tables[-1].wording[0]:
         raise Unreadable(f"printed no table for {name} below its last heading, {search.bare}")
     for other in tables[:-1] if which is None else ():
         if other.wording != tables[-1].wording:
@@ -342,7 +357,32 @@ def _chosen(search: _TableSearch, name: str, where: TableColumn) -> list[_Table]
                 f"{tables[-1].first.number}, below {other.heading} and {tables[-1].heading}; give more of "
                 "the heading as `after`, or say which with `table`: its number, or all"
             )
-    return tables if which == "all" else tables[-1:]
+    if which is None:
+        rivals = rivals_of_the_last(
+            [each.section for each in tables], [each.heading.words for each in tables]
+        )
+        if any(tables[index].summary != tables[-1].summary for index in rivals):
+            raise _several(tables, name, where)
+    chosen = {"all": tables, "first": tables[:1]}.get(which or "last", tables[-1:])
+    if any(each.section.is_mode_shape for each in chosen) and not all(
+        each.section.is_mode_shape for each in tables
+    ):
+        raise _several(tables, name, where)
+    return chosen
+
+
+def _several(tables: list[_Table], name: str, where: TableColumn) -> Unreadable:
+    """Return the error that lists the tables of several steps, modes, cases or analyses."""
+    entries = []
+    for number, table in enumerate(tables, 1):
+        value = f"{_taken([table], [table], where).value:g}" if table.count else "no number"
+        where_it_is = str(table.section) or table.heading
+        entries.append(f"table {number} at line {table.first.number} ({where_it_is}) gives {value}")
+    has_modes = any(each.section.is_mode_shape for each in tables)
+    return Unreadable(
+        f"printed {len(tables)} tables for {name} that may not be iterations of one: {listed(entries)}; "
+        f"say which with `table`: its number{'' if has_modes else ', last or all'}"
+    )
 
 
 def _wording(line: _Line) -> str:

@@ -17,13 +17,14 @@ from typing import IO
 
 from vmch.evaluation.environment import without_environment
 from vmch.evaluation.function import ProgramFailed, Unavailable
+from vmch.evaluation.measurements import failed_measurements, require_measured
 from vmch.evaluation.outputs import InFile, Location, read_in_order, read_output
-from vmch.evaluation.printed import Reading, Unreadable
+from vmch.evaluation.printed import Missing, Reading, Unreadable
 from vmch.evaluation.processes import ChildProcesses, how_it_ended
 from vmch.evaluation.streams import KEPT_BYTES, Capture
 from vmch.evaluation.template import Template, Value, fill
 from vmch.systems import WINDOWS, command_line
-from vmch.text import decoded
+from vmch.text import decoded, listed
 
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".R", ".r", ".pl", ".tcl", ".js")
 SHOWN_CHARACTERS = 600  # from the end of a stream, in the reason for a failure
@@ -268,12 +269,18 @@ class _ProgramRun:
             except Unreadable as error:
                 readings[", ".join(filter(None, outputs))] = error
             return
+        # ngspice reports a failed `meas` on its output, and a failed `.meas` on its error stream.
+        streams = [stream for done in self.transcript.commands for stream in (done.printed, done.errors)]
+        failed = failed_measurements("\n".join(decoded(each.content) for each in streams))
         for name, location in outputs.items():
             try:
                 where = location.where if isinstance(location, InFile) else location
+                if isinstance(where, str):
+                    require_measured(failed, name, where)
                 readings[name] = read_output(self._sources(self._file_of(name)), name, where)
             except Unreadable as error:
-                readings[name] = error
+                cause = f", after the measurement {listed(list(failed))} failed" * bool(failed)
+                readings[name] = Missing(f"{error}{cause}") if isinstance(error, Missing) else error
 
     def _file_of(self, output: str) -> str | None:
         outputs = self.program.outputs
