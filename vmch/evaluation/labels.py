@@ -94,7 +94,9 @@ def _around_first_group(pattern: str) -> tuple[str, str] | None:
 def _require_iterations(text: str, places: list[re.Match[str]], name: str, key: str, value: float) -> None:
     """Refuse a key that has other values in other load cases, modes or analyses, or for other things."""
     sections = list(sections_at(text, (each.end() - 1 for each in places)))
-    labels = [text[_line(text, each)[1] : each.start()] * key[:1].isalnum() for each in places]
+    labels = [""] * len(places)
+    if key[:1].isalnum():  # else the pattern says what may stand before it
+        labels = [text[max(each.start() - _CONTEXT, 0) : each.start()].rpartition("\n")[2] for each in places]
     found = {}
     for index in rivals_of_the_last(sections, labels):
         with suppress(Unreadable):

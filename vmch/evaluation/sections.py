@@ -82,14 +82,17 @@ def rivals_of_the_last(sections: Sequence[Section], labels: Sequence[str]) -> li
     last, (counters, things) = sections[-1], _numbers(labels[-1])
     rivals = []
     for index, (section, label) in enumerate(zip(sections[:-1], labels, strict=False)):
-        own_counters, own_things = _numbers(label)
-        if _is_another(section, last) or (own_counters == counters and own_things != things):
+        if _is_another(section, last):
             rivals.append(index)
+        elif things:
+            own_counters, own_things = _numbers(label)
+            if own_counters == counters and own_things != things:
+                rivals.append(index)
     return rivals
 
 
 def _is_another(earlier: Section, last: Section) -> bool:
-    if earlier == last:
+    if earlier is last or earlier == last:
         return False
     if earlier.is_mode_shape or last.is_mode_shape or earlier.analysis != last.analysis:
         return True

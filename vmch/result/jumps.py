@@ -14,6 +14,7 @@ from vmch.result.neighbourhood import Neighbourhood
 MIN_RATIO = 300  # of the two outputs; and of the slope between them to the output's usual slope
 MIN_JUMP = 0.03  # of the output's usual size: less may be noise, or a cusp
 SAME, NEAR, FAR = 1e-4, 0.01, 0.05  # relative differences of the variables
+MIN_STEEPNESS = 10  # of a slack's jump, over its usual slope elsewhere
 MAX_PAIRS = 20  # that are examined, the nearest first
 
 
@@ -50,7 +51,9 @@ def find_jump(neighbourhood: Neighbourhood) -> Jump | None:
         apart &= (large >= usual * np.maximum(MIN_JUMP, MIN_RATIO * distance[:, None])) & (usual > 0)
         for pair, k in np.argwhere(apart)[:MAX_PAIRS].tolist():
             i, j = first[pair], second[pair]
-            if _has_two_levels(sizes[:, k], large[pair, k], offsets - offsets[i]):
+            if not _has_two_levels(sizes[:, k], large[pair, k], offsets - offsets[i]):
+                continue
+            if origin[k] or not k or _is_steeper_than_elsewhere(sizes[:, k], offsets, i, j):
                 return Jump(k - 1 if k else None, (values[i, k], values[j, k]))
     return None
 
@@ -92,3 +95,17 @@ def _has_two_levels(sizes: FloatArray, large: float, offsets: FloatArray) -> boo
     # A penalty for a failure, or a plain "no", stays the same whichever variable moves.
     constant = (np.ptp(offsets[sizes == large], axis=0) > SAME)[offsets.any(axis=0)].all()
     return bool(tiny.sum() > 1 and len(np.unique(sizes)) > 2 and not (between.any() or constant))
+
+
+def _is_steeper_than_elsewhere(slacks: FloatArray, offsets: FloatArray, i: int, j: int) -> bool:
+    """Return whether a slack changes far faster between two points than from the larger to others like it.
+
+    A search drives a slack to 0, so that is tiny at most points, and any step off the limit multiplies it.
+    """
+    top = i if slacks[i] > slacks[j] else j
+    distance = np.abs(offsets - offsets[top]).max(axis=1)
+    others = (slacks > slacks[top] / MIN_RATIO) & (distance > 0)
+    if not others.any():
+        return False
+    usual = np.quantile(np.abs(slacks[others] - slacks[top]) / distance[others], 0.75)
+    return bool(slacks[top] >= MIN_STEEPNESS * usual * distance[i + j - top])
