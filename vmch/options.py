@@ -124,7 +124,8 @@ class SolverOptions:
     )
     noise: bool = option(
         False,
-        "whether the same point can give other values. The result is then an estimate from repeats.",
+        "whether the same point can give other values, so that the result is an estimate from repeats. "
+        "`plus` also finds that out by itself.",
         require_flag,
         shapes_search=True,
         study=True,

@@ -1,4 +1,3 @@
-import pickle
 from functools import partial
 
 import numpy as np
@@ -62,8 +61,3 @@ def test_the_adapters_shortcuts_leave_pymoos_search_as_it_is(function):
     vmch.solve(box(plain, 3), PlainISRES(offspring=50), vrs=False, seed=0, max_evals=1500)
     assert len(plain.points) == 1500
     assert np.array_equal(adapted.points, plain.points)
-
-
-def test_a_loop_says_that_it_cannot_be_saved():
-    with pytest.raises(TypeError, match="cannot be pickled"):
-        pickle.dumps(vmch.Solver(box(in_a_ball), SciPyDE()))

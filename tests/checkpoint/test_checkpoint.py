@@ -237,7 +237,7 @@ def test_another_function_sets_the_log_aside_until_the_first_is_back(file, chang
         second = vmch.minimize(**call | change, checkpoint=file)
     assert file.with_name("run.aside-1").read_bytes() == before
     assert (second.nfev, vmch.read_evaluations(file).x[0].tolist()) == (40, first.x.tolist())
-    with pytest.warns(UserWarning, match="40 evaluations, back from"):
+    with pytest.warns(UserWarning, match="Restored 40 evaluations"):
         assert same(first, vmch.minimize(**call | {"fun": (again := Recorded(bowl))}, checkpoint=file))
     assert len(again.points) <= 4  # to check both logs
 

@@ -49,7 +49,7 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
     return RunSettings(
         algorithm=algorithm,
         space=space,
-        labels=Labels(problem.variables, problem.inequalities, problem.equalities, dict(problem.categories)),
+        labels=_labels(problem),
         maximize=bool(problem.maximize),
         budget=options.max_evals or problem.budget,
         budget_given=bool(options.max_evals or problem.has_budget)
@@ -86,6 +86,13 @@ def with_known(
     )
     starts = settings.space.encode(np.array(found.starts)) if found.starts else None
     return replace(settings, known=known_points(found.rows, settings), starts=starts), remarks
+
+
+def _labels(problem: Problem) -> Labels:
+    explicit = formulas.explicit() if (formulas := formulas_of(problem)) else ()
+    return Labels(
+        problem.variables, problem.inequalities, problem.equalities, dict(problem.categories), explicit
+    )
 
 
 def _formats(problem: Problem) -> dict[int, tuple[str, ...]]:

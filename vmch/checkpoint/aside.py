@@ -1,7 +1,6 @@
 """When the model changes, its log is set aside in a file beside the checkpoint, from which it can return."""
 
 import re
-import shutil
 from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
@@ -17,6 +16,7 @@ from vmch.checkpoint.resume import warm_start_of
 from vmch.checkpoint.store import Log
 from vmch.core.known import best_starts
 from vmch.core.settings import RunSettings
+from vmch.engine.folders import move_kept
 from vmch.errors import InputError
 from vmch.files import folder_of
 from vmch.problem import Problem
@@ -46,10 +46,7 @@ def set_aside_for(file: Path, today: dict[str, Any]) -> list[Path]:
 
 def move_folders(file: Path, new_name: Path) -> None:
     """Let the working folders follow their log."""
-    if (folder := folder_of(file)).is_dir():
-        shutil.rmtree(folder_of(new_name), ignore_errors=True)
-        with suppress(OSError):
-            folder.rename(folder_of(new_name))
+    move_kept(folder_of(file), folder_of(new_name))
 
 
 def old_starts(log: Evaluations, problem: Problem, settings: RunSettings) -> list[list[float]]:

@@ -1,6 +1,5 @@
 """Opening a checkpoint creates a log, resumes from one, or converts a saved solver to one."""
 
-import re
 import shutil
 from collections.abc import Iterator
 from contextlib import closing, contextmanager, suppress
@@ -20,11 +19,13 @@ from vmch.checkpoint.recorder import Recorder
 from vmch.checkpoint.resume import resumed
 from vmch.checkpoint.saved import read_state
 from vmch.checkpoint.store import Contents, Log, SearchStart, is_log, read_contents
+from vmch.checkpoint.trade_offs import is_searched_value
 from vmch.checkpoint.updating import Update
 from vmch.checkpoint.verify import require_same_model
 from vmch.checkpoint.watching import EditWatch
 from vmch.core.warm_start import WarmStart
 from vmch.engine.driver import Driver
+from vmch.engine.folders import clear_kept, clear_running
 from vmch.errors import InputError
 from vmch.evaluation.evaluator import COSTLY, Evaluator
 from vmch.evaluation.function import Unavailable
@@ -53,7 +54,8 @@ def checkpointed(
             evaluator.prefer_single_points()
         start = SearchStart(0, settings.budget, dict(rng.bit_generator.state), vmch.__version__)
         driver, start = resumed(settings, contents.searches or [start], evaluations)
-        if driver.done and len(evaluations) == contents.settings.get("edited_at"):
+        just_edited = len(evaluations) == contents.settings.get("edited_at")
+        if driver.done and just_edited and not is_searched_value(contents.settings):
             update.remarks.warnings.append(
                 "The edited problem has not been searched, since the kept evaluations use up max_evals."
             )
@@ -84,16 +86,15 @@ def bring_up_to_date(update: Update) -> None:
 def _up_to_date(update: Update, evaluator: Evaluator, max_evals: int | None) -> Contents:
     file, folder = update.file, evaluator.function.folder
     if folder:  # of a run that was killed
-        shutil.rmtree(folder / "running", ignore_errors=True)
+        clear_running(folder)
     if file.exists() and file.stat().st_size:
         if not is_log(file):
             _convert(update, evaluator)
             return read_contents(file)
         if not _has_only_stale_failures(update, evaluator):
             return update.carry_out(max_evals)
-    for kept in folder.glob("*") if folder else ():
-        if re.fullmatch(r"best|failed-\d+", kept.name):
-            shutil.rmtree(kept, ignore_errors=True)
+    if folder:
+        clear_kept(folder)
     old = read_contents(file).settings if file.exists() and file.stat().st_size else {}
     starts = (
         {"starts": old["starts"]}
@@ -158,7 +159,7 @@ def with_advice(file: Path, folder: Path | None = None) -> Iterator[None]:
         raise InputError(f"{file} cannot go on: {error}.\nIts evaluations are kept. {advice}") from None
     finally:
         if folder:
-            shutil.rmtree(folder / "running", ignore_errors=True)
+            clear_running(folder)
 
 
 def _convert(update: Update, evaluator: Evaluator) -> None:

@@ -4,7 +4,7 @@ After an edit to the problem, its evaluations are judged anew. After one to the 
 """
 
 import shutil
-from contextlib import closing, suppress
+from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,6 +16,7 @@ from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.resume import spent
 from vmch.checkpoint.store import Contents, Log, read_contents
 from vmch.checkpoint.verify import ModelChanged
+from vmch.engine.folders import demote_best
 from vmch.errors import InputError
 from vmch.evaluation.function import Unavailable
 from vmch.files import folder_of, replacing
@@ -121,7 +122,7 @@ def _store(file: Path, old: Contents, carried: CarriedOver, aside: Path | None =
     if carried.edited or carried.lost or not same_rows or old.settings.keys() - new.settings.keys():
         Log.write(file, new, aside)
         if _best(before) != _best(after):
-            _rename_best_folder(file)
+            demote_best(folder_of(file))
     elif changed := {key: value for key, value in new.settings.items() if old.settings.get(key) != value}:
         with closing(Log(file)) as log:
             log.update(changed)
@@ -137,11 +138,3 @@ def _is_barren(contents: Contents) -> bool:
 def _best(log: Evaluations) -> list[float]:
     f = -log.f if log.settings["maximize"] else log.f
     return sorted(log.x[best_first(f, log.violations())[:1]].ravel().tolist())
-
-
-def _rename_best_folder(file: Path) -> None:
-    """Keep the folder of a design that is no longer the best, under a name that says so."""
-    if (best := folder_of(file) / "best").is_dir():
-        shutil.rmtree(earlier := best.with_name("best-before-the-edit"), ignore_errors=True)
-        with suppress(OSError):
-            best.rename(earlier)

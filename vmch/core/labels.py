@@ -13,6 +13,7 @@ class Labels:
     inequalities: Sequence[str]
     equalities: Sequence[str]
     categories: Mapping[int, Sequence[Any]] | None = None
+    explicit: Sequence[int] = ()  # which of f, g and h, in that order, are formulas of the variables alone
 
     def named(self, x: FloatArray) -> dict[str, Any]:
         values = x.tolist()

@@ -72,6 +72,14 @@ class Cache:
                 self._repeating.append(each)
         return completed
 
+    def spread(self, count: int) -> Points | None:
+        """Return at most so many points with their values, from all over the run. Their `x` is decoded."""
+        keys = [key for key, values in self._values.items() if values]
+        if not (keys := keys[:: len(keys) // count + 1]):
+            return None
+        x = np.frombuffer(b"".join(keys)).reshape(len(keys), -1)
+        return self._points(_Repeating(Proposal(x, "", None), keys, [self._values[key] for key in keys]))
+
     def _points(self, complete: _Repeating) -> Points:
         table = np.frombuffer(b"".join(filter(None, complete.values))).reshape(len(complete.keys), -1)
         split = 2 + self._widths[0]

@@ -191,7 +191,9 @@ class Driver:
             converged = self.archive.remaining and (search.converged or self._exhausted)
             stop = Stop.RUNNING if self.batches else Stop.CONVERGED if converged else Stop.BUDGET
         archive = self._whole_archive()
-        result = build_result(self.settings, archive, search, self.precision, stop, self.nit, analysed)
+        result = build_result(
+            self.settings, archive, search, self.precision, stop, self.nit, analysed, self._cache.spread
+        )
         warnings, notes = self.imported.remarks(archive)
         for sentence in warnings[::-1]:
             result.warn(sentence, first=True)
@@ -320,7 +322,9 @@ class Driver:
             if not len(x):
                 self._answer()
                 return None
-        earlier = None if self.settings.noise else self.archive.earlier  # with noise a repeat is news
+        earlier = self.archive.earlier
+        if earlier and self._noisy():  # then a repeat is news
+            earlier = None
         if earlier and len(x) > room:
             unknown = np.ones(len(x), int)
             unknown[earlier.find(x)[0]] = 0
@@ -342,8 +346,11 @@ class Driver:
         discrete = len(settings.space.integers) == len(settings.space.smallest)
         if not (discrete or settings.runs_program or archive.evals < MAX_CACHED_EVALUATIONS):
             return False
+        return not self._noisy()
+
+    def _noisy(self) -> bool:
         precision = self._search and self._search.precision
-        return not (precision and precision.noisy)
+        return self.settings.noise or bool(precision and precision.noisy)
 
     def _note_cached(self, points: int) -> None:
         self._cached += points

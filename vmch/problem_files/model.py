@@ -123,6 +123,14 @@ class FormulaModel(FormulaFunction):
         names = {name for each in formulas for name in each.names}
         return [each for each in self.outputs if each.partition("[")[0] in names]
 
+    def explicit(self) -> list[int]:
+        """Return the indices of f, g and h, in that order, whose formulas use no output."""
+        known, flags = {*self.variables, *self.definitions}, list[bool]()
+        for formula in (self.objective, *self.g.values(), *self.h.values()):
+            names = {name for each in self._with_definitions([formula]) for name in each.names}
+            flags += [names <= known] * _size(formula.kind)
+        return np.flatnonzero(flags).tolist()
+
     def is_by_case(self, name: str) -> bool:
         """Return whether a variable or a definition has a value for each case."""
         kind = self.definitions[name].kind if name in self.definitions else self.kinds.get(name, NUMBER)
