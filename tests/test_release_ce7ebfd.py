@@ -104,7 +104,7 @@ def test_the_studies_of_a_store(store):
 
 def test_a_run_with_an_expert_of_the_users_is_repeated(store, capsys):
     trials = vmch.load_study("kept").trials
-    (own, _) = trials[trials.configuration == "mine"].run_id
+    (own, _) = trials[trials.label == "mine"].run_id
     assert main(["rerun", own, "--sources", "stored"]) == 0
     assert Path("stored/penalty.py").read_text() == Path("penalty.py").read_text()
     main(["rerun", own, "workers=1"])  # whose status another processor's rounding may change

@@ -15,6 +15,10 @@ class NoValue(InputError):
     """A function returned None for a point. With `on_error="skip"`, that point counts as failed."""
 
 
+class Blocked(InputError):
+    """A run cannot go on for now, since its model fails at a point that has worked."""
+
+
 class SettingError(InputError):
     """The setting `key` has a bad value."""
 

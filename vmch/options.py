@@ -118,7 +118,7 @@ class SolverOptions:
     tolerance: Tolerance | None = option(
         None,
         "an equality holds where `|h|` is at most this. By default it is 1e-4, times the size of the "
-        "equality's terms if that is below 1. In Python, a list or a dict by name gives one for each.",
+        "equality's terms if that is below 0.1. In Python, a list or a dict by name gives one for each.",
         shapes_search=True,
         study=True,
     )

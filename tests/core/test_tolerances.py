@@ -106,6 +106,21 @@ def test_terms_of_ordinary_size_have_the_usual_tolerance(preset, x0):
     assert same(vmch.solve(box(on_a_line), **options), vmch.solve(box(on_a_line), tolerance=1e-4, **options))
 
 
+def test_a_start_at_zero_with_open_bounds_is_no_sign_of_small_terms():
+    call = {"constraints": {"type": "eq", "fun": lambda x: x[0] - x[1]}, "seed": 0, "max_evals": 60}
+    runs = [
+        vmch.minimize(lambda x: (x - [1, 2]) @ (x - [1, 2]), [0, 0], **call, tolerance=each)
+        for each in (None, 1e-4)
+    ]
+    assert same(*runs)
+
+
+def test_a_small_equality_with_open_bounds():
+    product = {"type": "eq", "fun": lambda x: 1e-5 * (x[0] * x[1] - 0.25)}
+    result = vmch.minimize(lambda x: (x - 1) @ (x - 1), [0, 0], constraints=product, seed=0, max_evals=3000)
+    assert result.success and is_met(result, 0.25)
+
+
 def test_a_suite_keeps_its_tolerance():
     options = {"preset": "paper", "seed": 0, "max_evals": 900}
     problem = vmch.get_problem("rc04")  # whose rates are about 0.1

@@ -104,7 +104,7 @@ def test_a_maximum_keeps_its_sign_and_choices_their_values(preset):
 
 def test_the_reported_violation_is_the_competitions():
     problem = box(lambda x: (x[:, 0], np.tile([2, -1], (len(x), 1)), np.tile([-0.5, 1e-4], (len(x), 1))))
-    assert vmch.solve(problem, "paper", max_evals=10).violation == pytest.approx(2.5 / 4)
+    assert vmch.solve(problem, "paper", max_evals=10, tolerance=1e-4).violation == pytest.approx(2.5 / 4)
 
 
 def test_the_library_loads_neither_hydra_nor_mlflow():

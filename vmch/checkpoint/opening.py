@@ -26,7 +26,7 @@ from vmch.checkpoint.watching import EditWatch
 from vmch.core.warm_start import WarmStart
 from vmch.engine.driver import Driver
 from vmch.engine.folders import clear_kept, clear_running
-from vmch.errors import InputError
+from vmch.errors import Blocked, InputError
 from vmch.evaluation.evaluator import COSTLY, Evaluator
 from vmch.evaluation.function import Unavailable
 
@@ -153,7 +153,7 @@ def with_advice(file: Path, folder: Path | None = None) -> Iterator[None]:
         yield
     except Unavailable as error:
         advice = "Its evaluations are kept, and the same call goes on once that point works again."
-        raise Unavailable(f"{file} cannot go on: {error}\n{advice}") from None
+        raise Blocked(f"{file} cannot go on: {error}\n{advice}") from None
     except AnotherRun as error:
         advice = f"Undo the change to go on, or name another checkpoint and add known={file}."
         raise InputError(f"{file} cannot go on: {error}.\nIts evaluations are kept. {advice}") from None

@@ -7,6 +7,7 @@ from vmch.problem import Values
 from vmch.problem_files.model import FormulaFunction, FormulaModel, Outputs, columns_of
 from vmch.result.answer import Result
 from vmch.result.fields import Stop, make_result
+from vmch.result.neighbourhood import Neighbourhood
 
 AGREEMENT = 1e-9  # relative, which leaves room for the order in which repeats are summed
 _DERIVED = ("fun", "g", "h", "violation", "maxcv", "success", "status", "worst_constraint", "message")
@@ -41,4 +42,5 @@ def _correct(result: Result, settings: RunSettings, values: Values) -> None:
     true = make_result(settings, archive, Stop[result.stop.upper()], result.nit)
     message = " ".join([true.message, *answer["warnings"], *answer["notes"]])
     result.update({key: true[key] for key in _DERIVED}, message=message)
-    result.warn("The search had other values for this point than today's formulas give, which are shown.")
+    result.set_neighbourhood(Neighbourhood.of(settings, archive, None, []))  # its neighbours are as outdated
+    result.warn("The search had other values for this point than today's model gives, which are shown.")
