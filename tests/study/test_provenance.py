@@ -133,7 +133,8 @@ def test_a_failure_that_quotes_the_environment_is_stored_without_it(workspace, r
     workspace.write("simulate", Path("simulate").read_text().replace("0|0.[0-4]*", "*"))
     run(*job, "on_error=raise", "study=raised", status=1)
     assert {Path(name).name for name in holding("refused $LICENCE")} >= {"error.txt", "solution.json"}
-    assert holding(SECRET, "checkpoints") + holding("swordfish", "checkpoints") == []
+    logs = list(Path("checkpoints").glob("*/*.vmch"))
+    assert logs and holding(SECRET, *logs) + holding("swordfish", *logs) == []
 
 
 @pytest.mark.skipif(not shutil.which("git"), reason="needs git")
