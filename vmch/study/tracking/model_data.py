@@ -12,7 +12,7 @@ import numpy as np
 
 from vmch.api.solve import solve
 from vmch.checkpoint.fingerprints import last_written
-from vmch.errors import InputError
+from vmch.errors import InputError, about
 from vmch.study.config.job import Job
 from vmch.study.config.problems import ProblemSource
 from vmch.study.provenance import MAX_STORED
@@ -70,11 +70,10 @@ def _named_files(source: ProblemSource) -> list[Path]:
 def _holds(trial: Trial, job: Job, source: ProblemSource) -> bool:
     """Return whether the model gives a trial's values at its point. With noise, it never does."""
     settings = {"max_evals": 1, "vrs": False, "on_error": "skip", "timeout": job.options.get("timeout")}
-    result = solve(source.load(), x0=trial.x, seed=0, checkpoint=False, **settings)
-    if result.nfail and np.isfinite(trial.f):  # a licence may be missing, which must not cost the trials
-        raise InputError(
-            f"{source.name} fails at the best point of its stored trial {trial.trial}. Mend the model and "
-            f"run the command again, or pass fresh=true. {result.message}"
-        )
+    # A licence may be missing, which must not cost the trials.
+    with about(f"{source.name} fails at its stored trial {trial.trial}; mend it, or pass fresh=true"):
+        result = solve(source.load(), x0=trial.x, seed=0, checkpoint=False, **settings)
+        if result.nfail and np.isfinite(trial.f):
+            raise InputError(result.message)
     then, now = np.hstack([trial.f, trial.g, trial.h]), np.hstack([result.fun, result.g, result.h])
     return then.shape == now.shape and np.allclose(then, now, *ROUNDING, equal_nan=True)
