@@ -11,7 +11,7 @@ from vmch.arrays import FloatArray
 from vmch.errors import InputError
 
 _SIGNS = {"point": (".", ","), "comma": (",", ".")}  # the decimal mark, and what groups digits
-_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 3,315 is three thousand, or a little over three
+AMBIGUOUS = re.compile(r"[-+]?[1-9]\d{0,2}[.,]\d{3}")  # 3,315 is three thousand, or a little over three
 
 
 def decimal_mark(cells: Iterable[str], given: str | None = None, usual: str | None = None) -> str | None:
@@ -27,7 +27,7 @@ def decimal_mark(cells: Iterable[str], given: str | None = None, usual: str | No
         marks = [mark for mark in _SIGNS if read_number(cell, mark) is not None]
         if len(marks) == 1:
             shown.add(marks[0])
-        elif _EITHER.fullmatch(cell):
+        elif AMBIGUOUS.fullmatch(cell):
             doubtful["comma" if "," in cell else "point"] = cell
     if len(shown) == 1 and not (shown == {"comma"} and "point" in doubtful):
         return shown.pop()
@@ -45,6 +45,9 @@ def decimal_mark(cells: Iterable[str], given: str | None = None, usual: str | No
 
 def read_number(cell: str, mark: str | None) -> float | None:
     """Return a cell's number, or None if it has none with this decimal mark (either, if `mark` is None)."""
+    if mark != "comma" and "," not in cell:
+        with suppress(ValueError):  # the usual cell, of which there may be millions
+            return float(cell)
     if mark is None:
         return next((value for each in _SIGNS if (value := read_number(cell, each)) is not None), None)
     decimal, grouping = _SIGNS[mark]

@@ -267,3 +267,21 @@ def test_the_frame_of_a_scipy_call_serves_as_known(tmp_path):
     result = vmch.minimize(**call, max_evals=1, known=frame)
     assert (result.fun, result.answer()["notes"][1:]) == (first.fun, [result.answer()["notes"][-1]])
     assert "It was evaluated again" in result.message and "not reproduce" not in result.message
+
+
+@pytest.mark.parametrize("budget", [10, 30])
+def test_a_checkpoint_without_the_new_cases_says_which_starts_it_gave(tmp_path, capsys, budget):
+    program = 'program: {command: [awk, "BEGIN { print ({a} - 1)^2 + {b}^2 }"], outputs: [y]CASES}\n'
+    text = "variables: {a: [-9, 9], b: [-9, 9]}\n" + program
+    (tmp_path / "old.yaml").write_text(text.replace("CASES", "") + "minimize: y")
+    (tmp_path / "new.yaml").write_text(text.replace("CASES", ", cases: [hot, cold]") + "minimize: max(y)")
+    assert main(["solve", str(tmp_path / "old.yaml"), "max_evals=20"]) == 0
+    capsys.readouterr()
+    words = [f"known={tmp_path / 'old.vmch'}", f"max_evals={budget}", "--json"]
+    assert main(["solve", str(tmp_path / "new.yaml"), *words]) == 0
+    notes = [each for each in json.loads(capsys.readouterr().out)["notes"] if "Imported" in each]
+    old, new = (vmch.read_evaluations(tmp_path / f"{name}.vmch").x for name in ("old", "new"))
+    used = len({*map(tuple, old)} & {*map(tuple, new[: budget // 10])})
+    assert used and notes == [
+        f"Imported from old.vmch: {used} start{'s' * (used > 1)}, to be evaluated again."
+    ]

@@ -1,4 +1,3 @@
-import json
 import os
 import re
 import unicodedata
@@ -8,7 +7,6 @@ import pytest
 from helpers import same
 
 import vmch
-from vmch.cli import main
 
 CLEAN = """\
 constants:
@@ -92,6 +90,7 @@ def test_a_fault_names_the_file_and_the_cause(load, content, message):
     ("line", "number"),
     [
         *((f"variables: {{x: {{values: [{n}, 2]}}}}", n) for n in ("1,5", "-1,5e3", "1.200,5", "1,200.5")),
+        ("variables: {x: {values: [1,5, 10]}}", "1,5"),
         ("variables: {x: [0,5, 2]}", "0,5"),
         ("variables: {x: {min: 0,5, max: 2}}", "0,5"),
         ("constants: {load: 1,500}", "1,500"),
@@ -109,25 +108,40 @@ def test_a_comma_inside_a_number_is_named(load, line, number):
 
 def test_bounds_with_a_decimal_comma_are_refused_with_the_cause(load):
     with pytest.raises(vmch.InputError, match="a comma parts the items"):
-        load("minimize: x\nvariables: {x: [0,5, 10]}")
+        load("minimize: x\nvariables: {x: [0,5,10]}")
+
+
+@pytest.mark.parametrize("values", ["1,5,10", "1, 5, 10", '"1","10", "5"', "10,1,5, 20"])
+def test_a_list_that_has_one_reading_is_read(load, values):
+    problem = load(f"minimize: (x - 5)^2\nvariables: {{x: {{values: [{values}]}}}}")
+    assert vmch.solve(problem, seed=0, max_evals=30).variables == {"x": 5}
 
 
 @pytest.mark.parametrize(
-    ("values", "doubted"),
+    "variables",
     [
-        ("1,5, 10", True),
-        ("1,5,10", False),
-        ("1, 5, 10", False),
-        ('"1","10", "5"', False),
-        ("10,1,5, 20", False),
+        "variables:\n  a: &size {min: 1, max: 9}\n  b: {<<: *size, max: 4}",
+        "variables:\n  a: &size {min: 1, max: 9}\n  b: {max: 4, <<: *size}",
+        "low: &low {min: 1}\nx-ends: {short: &short {min: 0, max: 4}}\n"
+        "variables:\n  a: {<<: *low, max: 9}\n  b: {<<: [*low, *short]}",
+        "first: &first {a: [1, 9]}\nvariables:\n  <<: *first\n  b: [1, 4]",
     ],
 )
-def test_a_list_that_makes_sense_as_typed_is_read_and_any_doubt_is_said(tmp_path, capsys, values, doubted):
-    (tmp_path / "p.yaml").write_text(f"minimize: (x - 5)^2\nvariables: {{x: {{values: [{values}]}}}}")
-    assert main(["solve", str(tmp_path / "p.yaml"), "max_evals=30", "--json"]) == 0
-    printed = capsys.readouterr()
-    assert json.loads(printed.out)["variables"] == {"x": 5}
-    assert ("line 2: 1,5 is read as two items" in printed.err) == doubted
+def test_a_mapping_merges_others_and_its_own_keys_win(load, variables):
+    problem = load(f"{variables}\nminimize: a + b")
+    assert (problem.variables, problem.lower.tolist(), problem.upper.tolist()) == (("a", "b"), [1, 1], [9, 4])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("variables: {a: {<<: 3}}", "line 1: << merges a mapping"),
+        ("variables: {a: [0, 1]}\nconstraint: &unused [a >= 1]", "unknown key 'constraint'"),
+    ],
+)
+def test_a_merge_or_an_anchor_hides_no_fault(load, text, message):
+    with pytest.raises(vmch.InputError, match=message):
+        load(f"{text}\nminimize: a")
 
 
 @pytest.mark.skipif(os.name != "posix", reason="needs a shell script as the program")

@@ -184,7 +184,7 @@ def test_faults_of_meaning(load, text, complaint):
 
 
 def test_the_new_words_are_still_free_as_names(load):
-    variables = "variables: {sum: [0, 9], if: [0, 9], and: {values: [1,2, 300]}, for: {values: [mean, 2]}}"
+    variables = "variables: {sum: [0, 9], if: [0, 9], and: {values: [1, 2, 300]}, for: {values: [mean, 2]}}"
     problem = load(
         f"constants: {{mean: 3}}\n{variables}\ndefinitions: {{or: sum * if}}\nminimize: or + and * mean + for"
     )

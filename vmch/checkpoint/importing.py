@@ -44,7 +44,8 @@ def imported(
             rows = _usable(rows, parts, settings, left_out)
             parts += [replace(rows, phase=np.full(len(rows), name, object), search=0 * rows.search)]
             failed = f", of which {rows.failed.sum():,} failed" * bool(rows.failed.any())
-            remarks.notes.append(f"Imported from {name}: {counted(len(rows), 'point')}{failed}.")
+            if len(rows) or name not in reader.gave_starts:
+                remarks.notes.append(f"Imported from {name}: {counted(len(rows), 'point')}{failed}.")
             if len(left_out):
                 counts = f"{len(left_out):,} of {counted(total, 'row')}"
                 remarks.note_loss(f"Left out of {name}: {counts}, since {left_out}.", warn=True)

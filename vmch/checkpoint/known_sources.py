@@ -16,20 +16,20 @@ from vmch.checkpoint.model_edits import ModelEdits
 from vmch.checkpoint.problem_edits import derived, in_todays_variables
 from vmch.checkpoint.store import is_log, read_evaluations
 from vmch.core.settings import RunSettings
+from vmch.engine.imported import START_SHARE
 from vmch.errors import InputError, SettingError, about
 from vmch.problem import Problem, as_values
 from vmch.problem_files.known_rows import (
-    STATUS,
     Unusable,
     has_failed,
     numbers_in,
     point_in,
     require_same_constants,
 )
-from vmch.problem_files.known_tables import LeftOut, ResultTable, as_table, frame_rows, read_results
+from vmch.problem_files.known_tables import STATUS, LeftOut, ResultTable, as_table, frame_rows, read_results
 from vmch.problem_files.model import FormulaFunction, FormulaModel
 from vmch.result.remarks import Remarks
-from vmch.text import have_changed, listed
+from vmch.text import counted, have_changed, listed
 
 _FORMS = "a checkpoint, a CSV or Excel file, a DataFrame, or arrays (x, f, g, h)"
 _MAX_UNNAMED = 1000  # constraints that a table may have as g[0], g[1] and so on
@@ -42,6 +42,7 @@ class SourceReader:
 
     Attributes:
         starts: the best points of any checkpoint of another model, whose values are of no use.
+        gave_starts: the names of those checkpoints.
     """
 
     def __init__(
@@ -49,6 +50,7 @@ class SourceReader:
     ) -> None:
         self._problem, self._today, self._settings = problem, today, settings
         self._remarks, self.starts = remarks, list[list[float]]()
+        self.gave_starts: set[str] = set()
         function = problem.function
         self._function = function if isinstance(function, FormulaFunction) else None
         self._formulas: FormulaModel | None = self._function.formulas if self._function else None
@@ -98,7 +100,7 @@ class SourceReader:
             raise InputError(f"{name} is of another problem, whose variables are {listed(then)}")
         certain = ModelEdits.between(log.settings, self._today).certain
         if certain or not (by_place or set(then) == set(labels.variables)):
-            self.starts += old_starts(log, self._problem, self._settings)
+            self._take_starts(name, log)
             cause = have_changed(certain or ["the list of variables"])
             self._remarks.note_loss(f"Since {name}, {cause}. So its best points are only starts.", warn=True)
             return
@@ -111,8 +113,17 @@ class SourceReader:
         rows = replace(log, x=x, number=numbers, settings=self._today)[~unlisted]
         rows = self._derived(rows, left_out) if self._function else rows
         if rows.failed.all():  # no row has the outputs that today's formulas need
-            self.starts += old_starts(log, self._problem, self._settings)
+            self._take_starts(name, log)
         yield name, rows, left_out
+
+    def _take_starts(self, name: str, log: Evaluations) -> None:
+        """Take a log's best points without their values, as many as the budget allows, and say so."""
+        room = max(self._settings.budget // START_SHARE, 1) - len(self.starts)
+        if starts := old_starts(log, self._problem, self._settings)[: max(room, 0)]:
+            self.starts += starts
+            self.gave_starts.add(name)
+            count = counted(len(starts), "start")
+            self._remarks.notes.append(f"Imported from {name}: {count}, to be evaluated again.")
 
     def _derived(self, rows: Evaluations, left_out: LeftOut) -> Evaluations:
         assert self._function is not None

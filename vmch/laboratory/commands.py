@@ -1,18 +1,21 @@
 """`vmch ask` proposes a laboratory's experiments, and `vmch tell` reads what was measured."""
 
-import copy
 import json
 import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from vmch.api.words import Words
+from vmch.checkpoint.store import is_log
 from vmch.errors import InputError, about, require_count
 from vmch.files import write_atomically
 from vmch.laboratory.answer import answer_of
 from vmch.laboratory.notebook import Notebook, opened
 from vmch.laboratory.proposals import propose
-from vmch.laboratory.sheet import Told, read_into, sheet_of
+from vmch.laboratory.sheet import listing_of, sheet_of
+from vmch.laboratory.telling import Told, read_into
 from vmch.problem import Problem
 from vmch.problem_files.model import MeasuredModel
 from vmch.result.remarks import Remarks
@@ -33,10 +36,12 @@ def ask(file: Path, words: list[str], sheet: Path | None) -> int:
     budget = require_count("max_evals", given.options.get("max_evals", problem.budget))
     if n > MAX_BATCH:
         raise InputError(f"n must be at most {MAX_BATCH:,}, not {n:,}")
-    with opened(checkpoint, problem, remarks) as notebook:
+    if sheet:
+        _require_a_place_for_csv(sheet, checkpoint)
+    with _opened(checkpoint, problem, remarks) as notebook:
         known = given.options.get("known") or []
         for old in known if isinstance(known, list) else [known]:
-            _note(told := read_into(notebook, Path(str(old)).expanduser()), remarks)
+            _note(told := read_into(notebook, Path(str(old)).expanduser(), as_old_data=True), remarks)
             remarks.notes.append(f"Told from {old}: {counted(len(told.new), 'new experiment')}.")
         if sheet:
             _require_nothing_lost(notebook, sheet)
@@ -56,12 +61,15 @@ def ask(file: Path, words: list[str], sheet: Path | None) -> int:
                 else "no other settings are left"
             )
             remarks.warnings.append(f"There are only {len(numbers)} of {n}, since {why}.")
+        content = sheet_of(notebook, numbers)
+        if sheet:
+            notebook.history.add_sheet(content)
+            notebook.history.forget_numbers(notebook.name_of(sheet))
         notebook.save(answer_of(notebook, Remarks()))
-    table, outputs = sheet_of(notebook, numbers), notebook.model.formulas.outputs
-    lines = cautions(vars(remarks))
-    print("\n".join([*lines, *[""] * bool(lines), table.without(outputs).plain()]))
+    lines, outputs = cautions(vars(remarks)), notebook.model.formulas.outputs
+    print("\n".join([*lines, *[""] * bool(lines), listing_of(notebook, numbers).plain()]))
     if sheet:
-        write_atomically(sheet, table.csv_file())
+        write_atomically(sheet, content)
         print(f"\nWrote {sheet}. Fill in {listed(outputs)}, and then: vmch tell {file} {sheet}")
     return 0
 
@@ -70,22 +78,39 @@ def tell(file: Path, sheet: Path, words: list[str], as_json: bool) -> int:
     """Enter a sheet's measurements, and print the best design so far."""
     given, remarks = Words.read(words, ("checkpoint",)), Remarks()
     problem, checkpoint = _problem(file, given)
-    with opened(checkpoint, problem, remarks) as notebook:
+    with _opened(checkpoint, problem, remarks) as notebook:
         told = read_into(notebook, sheet)
         _note(told, remarks)
+        if not told.beyond_the_notebook():
+            notebook.history.add_sheet(sheet.read_bytes())
         notebook.save(answer := answer_of(notebook, remarks))
     print(_receipt(notebook, told), file=sys.stderr if as_json else sys.stdout)
     print(json.dumps(answer, allow_nan=False) if as_json else f"\n{_design(answer)}")
-    nothing_read = any(map(len, told.unread.values())) and not (
+    nothing_read = any(map(len, told.entries.unread.values())) and not (
         told.new or told.again or told.corrections or told.skipped
     )
     return 2 if nothing_read else 0
 
 
+@contextmanager
+def _opened(checkpoint: Path, problem: Problem, remarks: Remarks) -> Iterator[Notebook]:
+    """Yield the notebook. What an edit of the problem has done to it is said even if a file is refused."""
+    with opened(checkpoint, problem, remarks) as notebook:
+        of_the_edit = cautions(vars(remarks))
+        try:
+            yield notebook
+        except InputError:
+            for line in of_the_edit:
+                print(line, file=sys.stderr)
+            raise
+
+
 def _note(told: Told, remarks: Remarks) -> None:
     """Say what was not read, or not taken as it was written."""
-    unread = {name: rows for name, rows in told.unread.items() if len(rows)}
+    unread = {name: rows for name, rows in told.entries.unread.items() if len(rows)}
     remarks.warnings += [f"Not read from {name}: {rows}." for name, rows in unread.items()]
+    if told.entries.unused:
+        remarks.warnings.append(f"Not stored: {told.entries.unused}.")
     if told.outside:
         remarks.warnings.append(
             f"Kept, but outside the bounds and so not used: {_experiments(told.outside)}."
@@ -96,7 +121,7 @@ def _note(told: Told, remarks: Remarks) -> None:
         )
     if told.corrections:
         remarks.notes.append(f"Corrected: {listed(told.corrections, '; ')}.")
-    remarks.notes += told.notes
+    remarks.notes += told.entries.notes
 
 
 def _problem(file: Path, given: Words) -> tuple[Problem, Path]:
@@ -110,21 +135,25 @@ def _problem(file: Path, given: Words) -> tuple[Problem, Path]:
     return problem, checkpoint
 
 
-def _require_nothing_lost(notebook: Notebook, sheet: Path) -> None:
-    """Refuse to overwrite a file with measurements that are not told, or one that is no such sheet."""
+def _require_a_place_for_csv(sheet: Path, checkpoint: Path) -> None:
     if sheet.suffix.lower() in (".xlsx", ".xlsm", ".xls", ".ods"):
         raise InputError(
             f"--csv writes CSV, which {sheet} would not be; any spreadsheet program opens a .csv"
         )
-    if not sheet.exists() or not sheet.stat().st_size:
+    if sheet.resolve() == checkpoint.resolve() or (sheet.exists() and (not sheet.is_file() or is_log(sheet))):
+        raise InputError(f"{sheet} is not overwritten: it is no sheet; name another file")
+
+
+def _require_nothing_lost(notebook: Notebook, sheet: Path) -> None:
+    """Refuse to overwrite a file that holds anything which is not in the notebook."""
+    if not sheet.exists() or not sheet.stat().st_size or notebook.history.has_sheet(sheet):
         return
-    twin = copy.copy(notebook)
-    twin.measured, twin.pending = dict(notebook.measured), dict(notebook.pending)
     with about(f"{sheet} is not overwritten"):
-        if (told := read_into(twin, sheet)).new or told.corrections:
-            raise InputError("it holds results that are not told; tell it first, or name another file")
-        for rows in filter(len, told.unread.values()):
-            raise InputError(f"{rows}, so its values are only there; complete it, or name another file")
+        told = read_into(notebook.copy(), sheet)
+        if told.new or told.corrections or told.skipped:
+            raise InputError("it holds entries that are not told; tell it first, or name another file")
+        if beyond := told.beyond_the_notebook():
+            raise InputError(f"{beyond}. That is stored nowhere else; name another file")
 
 
 def _receipt(notebook: Notebook, told: Told) -> str:

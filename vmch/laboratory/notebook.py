@@ -1,8 +1,11 @@
 """A laboratory's checkpoint holds the experiments that were measured, and those that are still open."""
 
+import copy
+import math
+import os
 from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass, replace
+from contextlib import contextmanager, suppress
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -20,6 +23,7 @@ from vmch.core.known import inside
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
 from vmch.errors import InputError
+from vmch.laboratory.history import History
 from vmch.options import SolverOptions
 from vmch.problem import Problem
 from vmch.problem_files.model import MeasuredModel
@@ -41,6 +45,7 @@ class Notebook:
     Attributes:
         measured: the settings and results of those that are told.
         pending: the settings of those that were asked for, and are not told yet.
+        history: what else is remembered, such as the results that were corrected.
     """
 
     def __init__(self, file: Path, problem: Problem, settings: RunSettings, log: Evaluations) -> None:
@@ -54,12 +59,33 @@ class Notebook:
         )
         self.pending: dict[int, list[float]] = {number: x for number, x in asked if x}
         self.last_number: int = log.settings["experiments"]
+        self.history = History.of(log.settings)
 
     def new_number(self, own: int | None = None) -> int:
         """Take the next number, or the user's own, and return it."""
         number = own or self.last_number + 1
         self.last_number = max(self.last_number, number)
         return number
+
+    def retire(self, number: int) -> Measurement:
+        """Take a result out, and keep it in the history."""
+        old = self.measured.pop(number)
+        variables = self.settings.labels.named(np.array(old.x))
+        self.history.replaced.append({"experiment": number, "variables": variables, "outputs": old.outputs})
+        return old
+
+    def name_of(self, file: Path) -> str:
+        """Return a name for a file that stays the same when it moves with the checkpoint."""
+        with suppress(ValueError):  # on another drive
+            return Path(os.path.relpath(file.resolve(), self.file.resolve().parent)).as_posix()
+        return file.name
+
+    def copy(self) -> "Notebook":
+        """Return a notebook in which entries can be tried."""
+        twin = copy.copy(self)
+        twin.measured, twin.pending = dict(self.measured), dict(self.pending)
+        twin.history = copy.deepcopy(self.history)
+        return twin
 
     def log(self) -> Evaluations:
         """Return the measurements, judged by today's formulas."""
@@ -69,6 +95,7 @@ class Notebook:
             for number, x in self.pending.items()
         ]
         settings = self._stored | {"pending": pending, "experiments": self.last_number}
+        settings["history"] = asdict(self.history)
         rows = Evaluations.blank(self._points([self.measured[k].x for k in numbers]), (0, 0), settings)
         rows.number[:], rows.phase[:] = np.subtract(numbers, 1), "measured"
         rows.outputs[:] = [self.measured[k].outputs for k in numbers]
@@ -96,17 +123,34 @@ def opened(file: Path, problem: Problem, remarks: Remarks) -> Iterator[Notebook]
     logged = replace(settings, space=ranges_of(settings), x0=settings.x0[:0])
     today = described(problem, logged, None, problem.function)
     with locked(file):
-        contents = Contents.new(today | {"pending": [], "experiments": 0})
+        history, asked = History(units=dict(problem.function.formulas.units)), 0
+        contents = Contents.new(today | {"pending": [], "experiments": 0, "history": asdict(history)})
         if file.exists() and file.stat().st_size:
-            if "pending" not in (before := read_contents(file).settings):
+            if "pending" not in (before := read_contents(file).evaluations).settings:
                 raise InputError(f"{file} holds a run of `vmch solve`; name another checkpoint")
-            today |= {key: before[key] for key in ("pending", "experiments")}  # which outlast any edit
+            asked = len(before.settings["pending"])
+            today |= _lasting(before, problem, history.units)
             with with_advice(file):
                 contents = Update(file, Today(problem, logged, today, None), remarks).carry_out()
         notebook = Notebook(file, problem, settings, contents.evaluations)
-        if dropped := len(contents.settings["pending"]) - len(notebook.pending):
+        if dropped := asked - len(notebook.pending):
             remarks.notes.append(f"Withdrawn after the edit: {counted(dropped, 'open experiment')}.")
         yield notebook
+
+
+def _lasting(log: Evaluations, problem: Problem, units: dict[str, str]) -> dict[str, Any]:
+    """Return the settings that outlast an edit. A variable's new unit withdraws the open experiments."""
+    history, last_number = History.of(log.settings), log.settings["experiments"]
+    if "history" not in log.settings and (formulas := log.formulas()):
+        history.units = dict(formulas.units)
+    changed = history.change_units(units, last_number)
+    pending = [] if set(changed) & set(problem.variables) else log.settings["pending"]
+    return {"pending": pending, "experiments": last_number, "history": asdict(history)}
+
+
+def same_settings(first: list[float], second: list[float]) -> bool:
+    """Return whether two points agree to the 15 digits that a spreadsheet keeps."""
+    return all(math.isclose(a, b, rel_tol=1e-13) for a, b in zip(first, second, strict=True))
 
 
 def ranges_of(settings: RunSettings) -> Space:

@@ -75,7 +75,7 @@ def _name_of(title: str) -> str:
 
 def _named_table(name: str, scope: Scope) -> Sheet:
     if isinstance(sheet := scope.get(normal(name)), Sheet):
-        return sheet
+        return sheet.named()
     if not name:
         raise InputError(f"there are none; {_FORMS}")
     tables = [key for key, each in scope.items() if isinstance(each, Sheet)]

@@ -5,8 +5,6 @@ comma stands between it and the one before.
 """
 
 import re
-from contextlib import suppress
-from itertools import pairwise
 from typing import Any
 
 from vmch.errors import InputError
@@ -15,12 +13,8 @@ GROUPED = re.compile(r"[-+]?[1-9]\d{0,2}(,\d{3})+(\.\d*)?")  # 2,500 may be two 
 _DECIMAL = re.compile(r"[-+]?(\d+|[1-9]\d{0,2}(\.\d{3})+),\d+([eE][-+]?\d+)?")
 
 
-def check_list(items: list[Any], touching: list[bool]) -> str | None:
-    """Refuse a list in which a comma seems to be part of a number, as it has no space where others have one.
-
-    One such comma may be a slip of the space bar, as in [1,2, 300]. That list is read as YAML reads it,
-    unless its numbers are then out of order, and a warning is returned.
-    """
+def check_list(items: list[Any], touching: list[bool]) -> None:
+    """Refuse a list in which a comma may be part of a number, as it has no space where others have one."""
     words = list[str]()
     for before, item, touches in zip(["", *items], items, touching, strict=False):
         if touches and _could_be_one_number(before, item) and _compares(before) != _compares(item):
@@ -29,15 +23,11 @@ def check_list(items: list[Any], touching: list[bool]) -> str | None:
             words[-1] += f",{item}"
         else:
             words.append(item if isinstance(item, str) and "," not in item else "")
-    if not (joined := [word for word in words if "," in word]):
-        return None
+    joined = [word for word in words if "," in word]
     if padded := [word for word in joined if re.search(r"\d,0\d", word)]:
         raise _not_one_number(padded[0])
-    if len(words) == 1 or not all(GROUPED.fullmatch(word) or _DECIMAL.fullmatch(word) for word in joined):
-        return None
-    if len(joined) > 1 or GROUPED.fullmatch(joined[0]) or _out_of_order(items):
+    if joined and len(words) > 1 and all(GROUPED.fullmatch(w) or _DECIMAL.fullmatch(w) for w in joined):
         raise _not_one_number(joined[0])
-    return f"{joined[0]} is read as two items; if it is one number, write it with a decimal point"
 
 
 def check_mapping(items: list[Any], touching: list[bool]) -> None:
@@ -53,13 +43,6 @@ def _could_be_one_number(before: str, after: str) -> bool:
 
 def _compares(text: str) -> bool:
     return any(sign in text for sign in "<>=≤≥")
-
-
-def _out_of_order(items: list[Any]) -> bool:
-    with suppress(ValueError, TypeError):
-        steps = [float(b) - float(a) for a, b in pairwise(items)]
-        return min(steps) <= 0 <= max(steps)
-    return False
 
 
 def _not_one_number(text: str) -> InputError:

@@ -4,7 +4,7 @@ No type is guessed, so `no` stays a name and `1e-3` a number.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -27,23 +27,39 @@ class _Sized:
     characters: int
 
 
-def read_document(file: Path, notes: list[str] | None = None) -> Any:
-    """Read a file's one document. `notes` gains a line for each list that may not be read as it was meant."""
-    documents = [document for document in read_documents(file, read_yaml_text(file), notes=notes) if document]
+@dataclass
+class _Anchors:
+    """These are a text's anchors, the top-level key under which each lies, and those that aliases use."""
+
+    values: dict[str, _Sized] = field(default_factory=dict)
+    sections: dict[str, str] = field(default_factory=dict)
+    used: set[str] = field(default_factory=set)
+    section: str = ""  # the top-level key that is being read
+
+
+def read_document(file: Path, keys: Collection[str] = ()) -> Any:
+    """Read a file's one document. Beside these keys it may have others that only hold what aliases repeat."""
+    documents = [document for document in read_documents(file, read_yaml_text(file), keys=keys) if document]
     if len(documents) != 1:
         complaint = "holds several documents; give each problem a file" if documents else "is empty"
         raise InputError(f"{file}: {complaint}")
     return documents[0]
 
 
-def read_documents(file: Path, text: str, *, tags: bool = False, notes: list[str] | None = None) -> list[Any]:
+def read_documents(file: Path, text: str, *, tags: bool = False, keys: Collection[str] = ()) -> list[Any]:
     """Return every document of a text. One past the limits is refused without expanding its aliases."""
     try:
         events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
-        anchors: dict[str, _Sized] = {}
+        anchors = _Anchors()
         nodes = (event for event in events if isinstance(event, yaml.NodeEvent))
-        notes = [] if notes is None else notes
-        return [_build(event, events, anchors, 0, tags, notes).value for event in nodes]
+        documents = [_build(event, events, anchors, 0, tags).value for event in nodes]
+        spare = {anchors.sections.get(name) for name in anchors.used} - set(keys) if keys else set()
+        return [
+            {key: value for key, value in each.items() if key not in spare}
+            if isinstance(each, dict)
+            else each
+            for each in documents
+        ]
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = [*text.split("\n"), ""][mark.line] if mark else ""
@@ -53,14 +69,13 @@ def read_documents(file: Path, text: str, *, tags: bool = False, notes: list[str
         raise InputError(f"{file}: {error}") from None
 
 
-def _build(
-    event: Any, events: Any, anchors: dict[str, _Sized], depth: int, tags: bool, notes: list[str]
-) -> _Sized:
+def _build(event: Any, events: Any, anchors: _Anchors, depth: int, tags: bool) -> _Sized:
     line = f"line {event.start_mark.line + 1}"
     if isinstance(event, yaml.AliasEvent):
-        if event.anchor not in anchors:
+        if event.anchor not in anchors.values:
             raise InputError(f"{line}: the alias *{event.anchor} refers to nothing above it")
-        return anchors[event.anchor]
+        anchors.used.add(event.anchor)
+        return anchors.values[event.anchor]
     if depth > MAX_DEPTH:
         raise InputError(f"{line}: nested more than {MAX_DEPTH} levels deep")
     if event.tag and not tags and not event.tag.endswith((":str", ":float", ":int", ":map", ":seq")):
@@ -71,7 +86,9 @@ def _build(
         children, lines, items, characters = [], [], 1, 0
         touching, end = list[bool](), None  # whether only a comma parts each child from the one before
         while not isinstance(child := next(events), yaml.CollectionEndEvent):
-            part = _build(child, events, anchors, depth + 1, tags, notes)
+            part = _build(child, events, anchors, depth + 1, tags)
+            if depth == 0 and len(children) % 2 == 0 and isinstance(part.value, str):
+                anchors.section = part.value
             children.append(part.value)
             lines.append(child.start_mark.line + 1)
             is_plain = isinstance(child, yaml.ScalarEvent) and not child.style
@@ -86,22 +103,32 @@ def _build(
             with about(line):
                 if is_mapping:
                     check_mapping(children, touching)
-                elif doubt := check_list(children, touching):
-                    notes.append(f"{line}: {doubt}")
+                else:
+                    check_list(children, touching)
         built = _Sized(_mapping(children, lines) if is_mapping else children, items, characters)
     if event.anchor:
-        anchors[event.anchor] = built
+        anchors.values[event.anchor] = built
+        anchors.sections[event.anchor] = anchors.section
     return built
 
 
 def _mapping(children: list[Any], lines: list[int]) -> dict[str, Any]:
+    """Return a mapping's keys and values. `<<` merges others in: its own keys win, then the first given."""
     mapping: dict[str, Any] = {}
+    own = set()
     for key, value, line in zip(children[::2], children[1::2], lines[::2], strict=True):
         if not isinstance(key, str):
             raise InputError(f"line {line}: a key must be a name")
-        if key in mapping and key != "<<":
+        if key in own:
             raise InputError(f"line {line}: the key {key!r} is given twice")
-        mapping[key] = value
+        if key != "<<":
+            own.add(key)
+            mapping[key] = value
+            continue
+        for merged in as_list(value):
+            if not isinstance(merged, dict):
+                raise InputError(f"line {line}: << merges a mapping, or a list of them, as in `<<: *common`")
+            mapping |= {name: each for name, each in merged.items() if name not in mapping}
     return mapping
 
 

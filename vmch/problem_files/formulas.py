@@ -205,7 +205,7 @@ class _Parser:
                 step, self.kinds[-1] = operations.look_up(numbers), Kind(kind.over, labels)
             elif self.next == "[" and kind.over:
                 self.take()
-                step = operations.row(position_of(self.take().strip("'\""), kind.over.names))
+                step = operations.row(position_of(self.take().strip("'\""), kind.over.named().names))
                 self.kinds[-1] = Kind(None, kind.labels, kind.catalogue)
                 self.expect("]")
             else:

@@ -4,14 +4,13 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from vmch.errors import InputError
 from vmch.problem import Problem
-from vmch.problem_files.expression import position_of
-from vmch.problem_files.known_tables import FAILED, ResultTable
+from vmch.problem_files.choices import position_in
+from vmch.problem_files.known_tables import FAILED, SKIPPED, ResultTable
 from vmch.problem_files.spelling import key_of
 from vmch.problem_files.workbooks import Row
+from vmch.text import shortened
 
-STATUS = ("failed", "status")  # columns that may say so of a whole row
 _YES = ("true", "1", "1_0", "yes", "y", "x")
 
 
@@ -28,9 +27,10 @@ def point_in(table: ResultTable, row: Row, problem: Problem) -> list[float]:
         raise Unusable("has more cells than the header, as if a number had a comma in it")
     point = []
     for j, name in enumerate(problem.variables):
-        value, cell = table.number(cells, name), table.cell(cells, name)
-        if j in problem.categories and cell != "":
-            value = _position(cell, [str(each) for each in problem.categories[j]])
+        if j in problem.categories and (cell := table.cell(cells, name)) != "":
+            value: float | None = position_in(cell, [str(each) for each in problem.categories[j]])
+        else:
+            value = table.number(cells, name)
         if value is None:
             raise Unusable(table.complaint(cells, name))
         point.append(value)
@@ -41,6 +41,10 @@ def numbers_in(
     table: ResultTable, cells: list[Any], needed: Sequence[str], more: Sequence[str]
 ) -> dict[str, float]:
     """Return a row's numbers by name: all that are needed, and those of the others that it has."""
+    if (status := table.cell(cells, "status")) != "" and "status" not in (*needed, *more):
+        word = key_of(str(status))
+        if word in SKIPPED or word in table.doubtful_statuses:
+            raise Unusable(f"has the status {shortened(str(status), 30)!r}, not 'ok'")
     found = {name: table.number(cells, name) for name in (*needed, *more)}
     for name in needed:
         if found[name] is None:
@@ -64,11 +68,3 @@ def require_same_constants(table: ResultTable, cells: list[Any], constants: dict
     for name, value in constants.items():
         if (own := table.number(cells, name)) is not None and not math.isclose(own, value, rel_tol=1e-9):
             raise Unusable(f"has another {name} than the problem's {value:g}")
-
-
-def _position(cell: Any, labels: list[str]) -> int | None:
-    text = f"{cell:.15g}" if isinstance(cell, float) else str(cell)
-    try:
-        return position_of(text[1:] if text[:1] == "'" and text[1:] in labels else text, labels)
-    except InputError:
-        return None

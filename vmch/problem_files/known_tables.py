@@ -14,17 +14,20 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError, suggest
-from vmch.numerals import decimal_mark, read_number
-from vmch.problem_files.sheets import TOTALS, read_csv, ungrouped
+from vmch.numerals import read_number
+from vmch.problem_files.decimal_marks import DecimalMarks
+from vmch.problem_files.delimited import read_csv
 from vmch.problem_files.spelling import key_of, normal
+from vmch.problem_files.totals import STATISTICS, summing_rows
 from vmch.problem_files.workbooks import Percentage, Row, Uncomputed, read_worksheets
 from vmch.text import listed, shortened
 
 HEADER_WITHIN = 50  # rows, below which no header is sought
+NUMBER = "experiment"  # the title of the column that numbers a laboratory's rows
+STATUS = ("failed", "status")  # columns that may say so of a whole row
 FAILED = ("failed", "fail", "failure", "error", "crashed", "crash")  # in place of an output's number
 SKIPPED = ("skipped", "skip", "cancelled", "canceled")
-_SUMMARIES = {*TOTALS, "avg", "median", "min", "max", "minimum", "maximum", "std", "stdev", "mittelwert"}
-_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[([^\[\]]*)\]|(?: /|, | in ) ?(\S+))")
+_UNIT = re.compile(r"(.+?)\s*(?:\(([^()]*)\)|\[((?:[^\[\]]|\[[^\[\]]*\])*)\]|(?: /|, | in ) ?(\S+))")
 _SPELLINGS: tuple[Callable[[str], str], ...] = (
     normal,
     lambda name: normal(name).replace(" ", "_"),
@@ -42,9 +45,12 @@ class ResultTable:
         source: names the file, and the sheet if the workbook has several.
         columns: for each name that was found, its place in a row.
         titles: of all columns.
+        header_row: their row's number.
         strict: whether a cell beyond the header shows that a comma has shifted the others, as in a CSV file.
-        mark: the decimal mark, or None if the cells use both and leave no doubt.
+        marks: reads the numbers.
+        units: for each name that was found, the unit that the table states, or "".
         percentages: the names whose unit is per cent.
+        remarks: the numbers of the rows that are no part of the table, such as a title or a comment.
         notes: on columns that may not be the ones meant.
     """
 
@@ -52,8 +58,11 @@ class ResultTable:
     rows: list[Row]
     columns: dict[str, int]
     titles: list[str]
-    mark: str | None = "point"
+    header_row: int
+    marks: DecimalMarks
+    units: Mapping[str, str]
     percentages: Collection[str] = ()
+    remarks: Sequence[int] = ()
     notes: Sequence[str] = ()
     strict: bool = False
 
@@ -69,31 +78,63 @@ class ResultTable:
 
     def number(self, cells: list[Any], name: str) -> float | None:
         """Return a row's number in a column, or None if the cell holds no finite one."""
-        value = cell = self.cell(cells, name)
-        if isinstance(cell, Percentage) and name in self.percentages:
-            value = float(f"{100 * cell:.15g}")
-        elif isinstance(cell, str):
-            text = cell.removesuffix("%").rstrip() if name in self.percentages else cell
-            value = None if "_" in text else read_number(ungrouped(text), self.mark)
-        return float(value) if isinstance(value, int | float) and math.isfinite(value) else None
+        cell = self.cell(cells, name)
+        if _is_percentage(cell) and name not in self.percentages:
+            if name in self._partly_in_per_cent:
+                advice = "add [%] to its title if all are"
+                raise InputError(f"{self.source}: only some cells of {name} are in per cent; {advice}")
+            return None
+        if isinstance(cell, Percentage):
+            return float(f"{100 * cell:.15g}")
+        value = None if cell == "" else self.marks.number(cell, self.columns[name])
+        return value if value is not None and math.isfinite(value) else None
+
+    @cached_property
+    def _partly_in_per_cent(self) -> set[str]:
+        """Return the columns of a workbook that have both percentages and plain numbers."""
+        found = set()
+        for name in self.columns:
+            kinds = {type(self.cell(cells, name)) for _, cells in self.rows}
+            if Percentage in kinds and kinds & {int, float}:
+                found.add(name)
+        return found
 
     def complaint(self, cells: list[Any], name: str) -> str:
         """Say why a cell has no number, in words that can follow "row 7"."""
         if isinstance(cell := self.cell(cells, name), Uncomputed):
             return f"has a formula as {name} that no spreadsheet program has computed"
+        if _is_percentage(cell) and name not in self.percentages:
+            shown = f"{100 * cell:g}%" if isinstance(cell, Percentage) else shortened(cell, 30)
+            return f"has {shown!r} as {name}, whose unit is not % (add [%] to its title, or drop the sign)"
         return f"lacks {name}" if cell == "" else f"has {shortened(str(cell), 30)!r} as {name}"
 
     @cached_property
     def summaries(self) -> set[int]:
-        """Return the rows that hold totals or means, by a word that stands once in a column not asked for."""
-        found = set()
-        for k in {0, 1, 2} - set(self.columns.values()):
+        """Return the rows that hold totals or means, by their numbers or by a word that stands once."""
+        values = {k for name, k in self.columns.items() if name not in (NUMBER, *STATUS)}
+        labels = {0, 1, 2, *self.columns.values()} - values
+        found = summing_rows(self.marks, values, labels)
+        for k in labels:
             texts = {n: cells[k] for n, cells in self.rows if len(cells) > k and isinstance(cells[k], str)}
             counts = Counter(texts.values())
             words = {n: key_of(text) for n, text in texts.items() if counts[text] == 1 and text[:1].isalpha()}
-            own = {n: word for n, word in words.items() if word in _SUMMARIES}
+            own = {n: word for n, word in words.items() if word in STATISTICS}
             found |= set() if [*own.values()] == ["max"] else set(own)  # which alone may be a name
         return found
+
+    @cached_property
+    def doubtful_statuses(self) -> set[str]:
+        """Return the words in the column `status` that set some rows with results apart from others."""
+        results = [name for name in self.columns if name not in (*STATUS, NUMBER)]
+        counts = [sum(self.cell(cells, name) != "" for name in results) for _, cells in self.rows]
+        most = max(counts, default=0)
+        complete = (cells for (_, cells), count in zip(self.rows, counts, strict=True) if count == most)
+        words = {key_of(str(self.cell(cells, "status"))) for cells in complete} - {*FAILED, *SKIPPED}
+        return words - set(_FINE) if len(words) > 1 else set()
+
+
+def _is_percentage(cell: Any) -> bool:
+    return isinstance(cell, Percentage) or (isinstance(cell, str) and cell.endswith("%"))
 
 
 @dataclass
@@ -127,17 +168,18 @@ def read_results(
         raise InputError(f"{file}: no such file")
     if file.suffix.lower() in (".xls", ".ods", ".numbers"):
         raise InputError(f"{file}: save it as .xlsx or .csv")
-    usual = None
+    separator = ""
     if file.suffix.lower() in (".xlsx", ".xlsm"):
         sheets = dict(read_worksheets(file))
     else:
         rows, separator = read_csv(file)
-        sheets, usual = {"": rows}, "comma" if separator == ";" else None
+        sheets = {"": rows}
     tables, errors = [], {}
     for title, rows in sheets.items():
         source = f"{file.name}, sheet {title}" if len(sheets) > 1 else file.name
         try:
-            tables.append(replace(as_table(source, rows, required, optional, units, usual), strict=not title))
+            table = as_table(source, rows, required, optional, units, separator)
+            tables.append(replace(table, strict=not title))
         except MissingColumns as error:
             errors[title] = error
     if not tables:
@@ -171,7 +213,7 @@ def as_table(
     required: Sequence[str],
     optional: Sequence[str],
     units: Mapping[str, str],
-    usual: str | None = None,
+    separator: str = ",",
 ) -> ResultTable:
     """Find the header among the first rows, and return what lies below it."""
     rows = [(n, [" ".join(c.split()) if isinstance(c, str) else c for c in cells]) for n, cells in given]
@@ -182,7 +224,8 @@ def as_table(
     for k, (_, cells) in enumerate(rows[:HEADER_WITHIN]):
         if most < len(required) and (matched := len(_columns(_titles(cells), required))) > most:
             at, most = k, matched
-    titles, rows = _titles(rows[at][1]), rows[at + 1 :]
+    header_row, titles = rows[at][0], _titles(rows[at][1])
+    remarks, rows = [n for n, _ in rows[:at]], rows[at + 1 :]
     found = _columns(titles, [*required, *optional])
     if missing := [name for name in required if name not in found]:
         hint = suggest(missing[0], [title for k, title in enumerate(titles) if [k] not in found.values()])
@@ -197,32 +240,20 @@ def as_table(
     columns = {name: places[0] for name, places in found.items() if len(places) == 1}
     stated = {name: _unit(titles[k], name) for name, k in columns.items()}
     if len(rows) > 1 and _holds_units(rows[0][1], [columns[name] for name in required]):
-        below = rows.pop(0)[1]
+        number, below = rows.pop(0)
+        remarks.append(number)
         stated |= {name: below[k].strip("()[]") for name, k in columns.items() if below[k : k + 1] > [""]}
     for name, unit in stated.items():
         if unit not in ("", "-", "–") and name in units and plain_unit(unit) != plain_unit(units[name]):
             raise InputError(f"{source}: {name} is in {unit} there, and in {units[name]} in the problem")
     percentages = [name for name in columns if "%" in (stated[name], units.get(name))]
-    for name, k in columns.items():
-        kinds = {
-            type(c) is Percentage for _, cells in rows for c in cells[k : k + 1] if isinstance(c, int | float)
-        }
-        if len(kinds) > 1 and name not in percentages:
-            raise InputError(
-                f"{source}: only some cells of {name} are in per cent; add [%] to its title if all are"
-            )
     # A long word in brackets may be no unit, as in "yield (predicted)".
     doubtful = [name for name, unit in stated.items() if name not in units and re.search(r"[^\W\d]{5}", unit)]
     notes = [f"In {source}, {name} is read from the column {titles[columns[name]]!r}." for name in doubtful]
-    statuses = {str(c) for _, cells in rows for c in cells[columns.get("status", len(cells)) :][:1]}
-    if odd := sorted(each for each in statuses if key_of(each) not in (*_FINE, *FAILED, *SKIPPED)) * (
-        "status" not in required
-    ):
-        notes.append(f"In {source}, rows are used whose status is {listed([*map(repr, odd)], limit=3)}.")
     body = [(n, cells) for n, cells in rows if not _is_heading_or_comment(cells, titles)]
-    return ResultTable(
-        source, body, columns, titles, _mark(source, body, columns.values(), usual), percentages, notes
-    )
+    remarks += sorted({n for n, _ in rows} - {n for n, _ in body})
+    marks = DecimalMarks(source, titles, body, separator)
+    return ResultTable(source, body, columns, titles, header_row, marks, stated, percentages, remarks, notes)
 
 
 def _titles(cells: list[Any]) -> list[str]:
@@ -250,8 +281,12 @@ def _columns(titles: list[str], names: Sequence[str]) -> dict[str, list[int]]:
 
 
 def _unit(title: str, name: str) -> str:
-    match = None if key_of(title) == key_of(name) and "%" not in title else _UNIT.fullmatch(title)
-    return next(filter(None, match.groups()[1:]), "").strip() if match else ""
+    match = _UNIT.fullmatch(title)
+    if not match:
+        return ""
+    # The brackets may be part of the name, as in gain[hot]. A unit such as ° or € leaves no trace in a key.
+    is_the_name = key_of(title) == key_of(name) != key_of(match[1]) and "%" not in title
+    return "" if is_the_name else next(filter(None, match.groups()[1:]), "").strip()
 
 
 def plain_unit(unit: str) -> str:
@@ -272,14 +307,3 @@ def _is_heading_or_comment(cells: list[Any], titles: list[str]) -> bool:
         return False
     is_comment = cells[0].startswith("#") and all(cell == "" for cell in cells[1:])
     return is_comment or (cells[0] == titles[0] and _titles(cells) == titles)
-
-
-def _mark(source: str, rows: list[Row], places: Iterable[int], usual: str | None) -> str | None:
-    texts = {c for k in places for _, cells in rows for c in cells[k : k + 1] if isinstance(c, str)}
-    if not any("," in text for text in texts) and usual is None:
-        return "point"
-    try:
-        return decimal_mark(map(ungrouped, texts), None, usual)
-    except InputError as error:
-        advice = "save the table as .xlsx, or write that number with another count of decimals"
-        raise InputError(f"{source}: {str(error).partition('; say')[0]}; {advice}") from None

@@ -33,7 +33,7 @@ _NAMING_OUTPUTS = ("outputs", "cases")  # of the section `program`, whose other 
 
 def read_problem(file: Path, constants: Mapping[str, Any] | None = None) -> Problem:
     """Return the problem in a YAML file, with these values for some of its constants."""
-    document = read_document(file, notes := list[str]())
+    document = read_document(file, _KEYS)
     with about(str(file)):
         given = _with_constants(as_mapping(document, _KEYS), constants or {})
         problem = _ProblemReader(given, file).problem(file.stem)
@@ -41,7 +41,6 @@ def read_problem(file: Path, constants: Mapping[str, Any] | None = None) -> Prob
         problem.overridden = [
             name for name, text in given["constants"].items() if text != document["constants"][name]
         ]
-    problem.notes = [*notes, *problem.notes]
     return problem
 
 

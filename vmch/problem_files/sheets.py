@@ -1,14 +1,11 @@
 """A user's table is read here, from a CSV or Excel file or from the problem file itself."""
 
-import csv
-import io
 import re
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -17,20 +14,19 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about, suggest
 from vmch.numerals import decimal_mark, read_number
+from vmch.problem_files.decimal_marks import AmbiguousNumber, DecimalMarks, digits_of
+from vmch.problem_files.delimited import read_csv
 from vmch.problem_files.document import as_mapping, as_text, short
 from vmch.problem_files.spelling import key_of
-from vmch.problem_files.workbooks import MAX_BYTES, MAX_CELLS, MAX_ROWS, Row, Uncomputed, read_workbook
-from vmch.text import read_text
+from vmch.problem_files.totals import TOTALS, summing_rows
+from vmch.problem_files.workbooks import MAX_CELLS, MAX_ROWS, Percentage, Row, Uncomputed, read_workbook
 
-TOTALS = ("total", "totals", "grand_total", "sum", "summe", "average", "mean")
-_SEPARATORS = "\t;|,"
-_GROUPED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")  # 1 200,5
 _ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|(?:NULL|NUM|REF|VALUE|SPILL|CALC)!|#{3,})|Err:\d{3}")
 
 
 @dataclass(eq=False)
 class Sheet:
-    """A `Sheet` holds a table's header and rows. The first column names the rows."""
+    """A `Sheet` holds a table's header and rows. The first column may name the rows."""
 
     source: str  # for messages
     header: list[str]
@@ -38,10 +34,24 @@ class Sheet:
     decimal: str | None = None  # the decimal mark, if the user names it
     usual: str | None = None  # the usual decimal mark for this kind of file
     unreadable_titles: tuple[Uncomputed, ...] = ()
+    separator: str | None = None  # of its file's cells, or "" for a workbook; None if it was stored
 
     @cached_property
     def names(self) -> list[str]:
-        return [_shown(cells[0]) for _, cells in self.rows]
+        """Return the rows' names: the first column, or their numbers if that does not tell them apart."""
+        names = [_shown(cells[0]) for _, cells in self.rows]
+        are_distinct = "" not in names and len(set(names)) == len(names)
+        return names if are_distinct else [f"row {number}" for number, _ in self.rows]
+
+    def named(self) -> "Sheet":
+        """Return the table for a use that needs its rows' names, and refuse it if one has none of its own."""
+        seen: dict[str, int] = {}
+        for number, cells in self.rows:
+            name = _shown(cells[0])
+            if not name or seen.setdefault(name, number) != number:
+                complaint = f"{name!r} names row {seen[name]} too" if name else "has no name"
+                raise InputError(f"{self.source}, row {number}: {complaint}")
+        return self
 
     def as_data(self) -> dict[str, Any]:
         """Return the arguments that make this table again, in a form that JSON can hold."""
@@ -51,10 +61,10 @@ class Sheet:
 
     def column(self, name: str) -> FloatArray | list[str]:
         """Return a column's numbers, or its texts if none is a number. Only used columns must be complete."""
-        k, mark = self._column_index(name), self._decimal_mark
+        k = self._column_index(name)
         for number, cells in self.rows:
             _require_values(f"{self.source}, row {number} ({_shown(cells[0])})", [cells[k]])
-        values = [self._number(cells[k], mark) for _, cells in self.rows]
+        values = self._numbers(k)
         has_amounts = any(value not in (0, 1, None) for value in values)
         is_text = not any(re.match(r"\W*\d", _shown(cells[k])) for _, cells in self.rows)
         for (number, cells), value in zip(self.rows, values, strict=True):
@@ -80,19 +90,41 @@ class Sheet:
         )
 
     @cached_property
-    def _decimal_mark(self) -> str | None:
-        texts = (ungrouped(cell) for _, cells in self.rows for cell in cells[1:] if isinstance(cell, str))
-        try:
-            return decimal_mark(texts, self.decimal, self.usual)
-        except InputError as error:
-            advice = "give the table as {file: NAME, decimal: point} or with decimal: comma"
-            raise InputError(f"{self.source}: {str(error).partition('; say')[0]}; {advice}") from None
+    def marks(self) -> DecimalMarks:
+        advice = "give the table as {file: NAME, decimal: point} or with decimal: comma"
+        separator = (";" if self.usual else ",") if self.separator is None else self.separator
+        return DecimalMarks(self.source, self.header, self.rows, separator, advice, self.decimal)
 
-    def _number(self, cell: Any, mark: str | None) -> float | None:
-        if not isinstance(cell, str):
-            return float(cell)
-        value = read_number(ungrouped(cell).removesuffix("%").strip(), mark) if "_" not in cell else None
-        return value / 100 if value and cell.endswith("%") else value  # as a workbook holds it
+    def _numbers(self, k: int) -> list[float | None]:
+        """Return a column's numbers. 12% is 0.12, as a workbook holds it."""
+        column = [cells[k] for _, cells in self.rows]
+        try:
+            values = [self.marks.number(cell, k) for cell in column]
+        except AmbiguousNumber:
+            if self.separator is not None:
+                raise
+            # A stored table was accepted when it was read, by what all its columns showed.
+            texts = (digits_of(c) for _, cells in self.rows for c in cells[1:] if isinstance(c, str))
+            marks = replace(self.marks, given=decimal_mark(texts, None, self.usual))
+            values = [marks.number(cell, k) for cell in column]
+        if self.separator is not None:
+            self._require_one_scale(k, values)
+        return [
+            value / 100 if value and isinstance(cell, str) and cell.endswith("%") else value
+            for cell, value in zip(column, values, strict=True)
+        ]
+
+    def _require_one_scale(self, k: int, values: list[float | None]) -> None:
+        """Refuse a 9 below a 12%, since its sign may have been forgotten."""
+        signed = [isinstance(cells[k], Percentage) or str(cells[k]).endswith("%") for _, cells in self.rows]
+        for (number, _), has_sign, value in (
+            zip(self.rows, signed, values, strict=True) if any(signed) else ()
+        ):
+            if value and not has_sign and ("%" in self.header[k] or 1 < abs(value) <= 100):
+                raise InputError(
+                    f"{self.source}, row {number}: {value:g} as {self.header[k]} is ambiguous, since other "
+                    "cells have a per cent sign; give the sign to all, or to none"
+                )
 
 
 def read_sheet(name: str, given: Any, folder: Path) -> tuple[Sheet, Path | None]:
@@ -107,12 +139,12 @@ def read_sheet(name: str, given: Any, folder: Path) -> tuple[Sheet, Path | None]
         if file.suffix.lower() in (".xls", ".ods", ".numbers"):
             raise InputError(f"{file}: save it as .xlsx or .csv")
         if file.suffix.lower() in (".xlsx", ".xlsm"):
-            return _as_sheet(str(file), read_workbook(file, options.get("sheet")), decimal, None), file
+            return _as_sheet(str(file), read_workbook(file, options.get("sheet")), decimal, ""), file
         if "sheet" in options:
             raise InputError(f"sheet is for a workbook, which {file} is not")
         rows, separator = read_csv(file)
-        return _as_sheet(str(file), rows, decimal, "comma" if separator == ";" else None), file
-    return _as_sheet(f"table {name}", _inline(given), None, None, titled=False), None
+        return _as_sheet(str(file), rows, decimal, separator), file
+    return _as_sheet(f"table {name}", _inline(given), None, ",", titled=False), None
 
 
 def _inline(given: Any) -> list[Row]:
@@ -131,36 +163,8 @@ def _inline(given: Any) -> list[Row]:
     return [(number, list(map(as_text, row))) for number, row in enumerate(given)]
 
 
-def read_csv(file: Path) -> tuple[list[Row], str]:
-    """Return a file's rows and its separator: the first that splits most lines into several cells."""
-    text = read_text(file, MAX_BYTES)
-    if said := re.match(r'"?sep=(.)"?\n', text):
-        text = text[said.end() - 1 :]
-    stream = io.StringIO(text)
-
-    def rows(separator: str, max_rows: int) -> list[Row]:
-        stream.seek(0)
-        reader = csv.reader(stream, delimiter=separator, skipinitialspace=True, strict=max_rows > 99)
-        try:
-            return [(reader.line_num, cells) for cells in islice(reader, max_rows)]
-        except csv.Error as error:
-            raise InputError(f"{file}, row {reader.line_num}: {error}; check its quotes") from None
-
-    def fits(separator: str) -> bool:
-        widths = [len(cells) for _, cells in rows(separator, 99) if "".join(cells).strip()]
-        return 2 * sum(width > 1 for width in widths) > len(widths)
-
-    separator = said[1] if said else next(filter(fits, _SEPARATORS), ",")
-    if text.count(separator) > 2 * MAX_CELLS:
-        raise InputError(f"{file}: has more than the limit of {MAX_CELLS:,} cells")
-    found = rows(separator, 2 * MAX_ROWS + 99)
-    if stream.read().strip(f'{separator}" \t\n'):
-        raise InputError(f"{file}: has more than the limit of {MAX_ROWS:,} rows, counting empty ones")
-    return found, separator
-
-
 def _as_sheet(
-    source: str, given: Iterable[Row], decimal: str | None, usual: str | None, titled: bool = True
+    source: str, given: Iterable[Row], decimal: str | None, separator: str, titled: bool = True
 ) -> Sheet:
     """Check the rows and make a table, without a title, empty rows, comments and empty outer columns."""
     rows = [(n, [" ".join(c.split()) if isinstance(c, str) else c for c in cells]) for n, cells in given]
@@ -177,27 +181,43 @@ def _as_sheet(
     if len(rows) < 2:
         raise InputError(f"{source}: needs a header, and at least one row below it")
     first, last = min(_filled(cells)[0] for _, cells in rows[1:]), _filled(rows[0][1])[-1] + 1
-    # A row without a name or numbers below the header holds the columns' units.
-    if len(rows) > 2 and rows[1][1][first : first + 1] == [""] and _has_no_numbers(rows[1][1]):
+    if len(rows) > 2 and _holds_units(rows[1][1][first:], rows[2][1][first:]):
         rows.pop(1)
     with about(source):
         _require_size(len(rows) - 1, last - first)
-    seen: dict[str, int] = {}
     for number, cells in rows[1:]:
         where, name = f"{source}, row {number}", _shown(cells[first])
         _require_values(where, [cells[first]] if name else cells)
         if _filled(cells)[-1] >= last:
-            hint = "; is there a comma inside a number or a name?" * (usual is None)
+            hint = "; is there a comma inside a number or a name?" * (separator == ",")
             raise InputError(f"{where}: has more cells than the header in row {rows[0][0]}{hint}")
-        if titled and key_of(name) in TOTALS and number == rows[-1][0]:
-            raise InputError(f"{where}: {name!r} would count as a row of its own; delete it, or rename it")
-        if not name or seen.setdefault(name, number) != number:
-            complaint = f"{name!r} names row {seen[name]} too" if name else "has no name"
-            raise InputError(f"{where}: {complaint}")
     header, *body = ([*cells, *[""] * (last - len(cells))][first:last] for _, cells in rows)
     numbered = [(number, row) for (number, _), row in zip(rows[1:], body, strict=True)]
     uncomputed = tuple(title for title in header if isinstance(title, Uncomputed))
-    return Sheet(source, list(map(_shown, header)), numbered, decimal, usual, uncomputed)
+    usual = "comma" if separator == ";" else None
+    sheet = Sheet(source, list(map(_shown, header)), numbered, decimal, usual, uncomputed, separator)
+    if titled:
+        _require_no_totals(sheet)
+    return sheet
+
+
+def _require_no_totals(sheet: Sheet) -> None:
+    totals = summing_rows(sheet.marks, range(len(sheet.header)), labels=[0])
+    for number, cells in sheet.rows:
+        name = _shown(cells[0])
+        if number in totals or (number == sheet.rows[-1][0] and key_of(name) in TOTALS):
+            raise InputError(
+                f"{sheet.source}, row {number}: {repr(name) if name else 'it'} would count as a row of its "
+                "own, but seems to sum up others; delete it, or if it is data, make it the second row"
+            )
+
+
+def _holds_units(cells: list[Any], below: list[Any]) -> bool:
+    """Return whether the row below a header has no numbers, and no name either."""
+    if not _has_no_numbers(cells):
+        return False
+    above_numbers = not _has_no_numbers(["", *below[:1]]) and not _has_no_numbers(below)
+    return cells[:1] == [""] or (above_numbers and _has_no_numbers(["", *cells[:1]]))
 
 
 def _require_size(rows: int, columns: int) -> None:
@@ -236,8 +256,3 @@ def _filled(cells: list[Any]) -> list[int]:
 
 def _shown(cell: Any) -> str:
     return f"{cell:.15g}" if isinstance(cell, float) else unicodedata.normalize("NFC", str(cell))
-
-
-def ungrouped(cell: str) -> str:
-    cell = cell.replace("\u2212", "-")
-    return re.sub("[ '’]", "", cell) if _GROUPED.fullmatch(cell) else cell

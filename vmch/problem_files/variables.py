@@ -108,7 +108,7 @@ class Variables:
 
     def _table(self, name: Any) -> Sheet | None:
         if name is None or isinstance(sheet := self._scope.get(normal(as_text(name))), Sheet):
-            return None if name is None else sheet  # type: ignore[return-value]
+            return None if name is None else sheet.named()  # type: ignore[union-attr]
         tables = [key for key, each in self._scope.items() if isinstance(each, Sheet)]
         raise InputError(f"{name!r} is not among the tables{suggest(name, tables)}")
 

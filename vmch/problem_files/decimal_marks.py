@@ -1,0 +1,125 @@
+"""The decimal mark of each column of a table is found here. 1.250 is refused where nothing settles it."""
+
+import re
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+from vmch.errors import InputError
+from vmch.numerals import AMBIGUOUS, read_number
+from vmch.problem_files.workbooks import Row
+
+_GROUPED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")  # 1 200,5
+_LOOK_ALIKES = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")  # the minus sign, and full-width signs
+
+
+class AmbiguousNumber(InputError):
+    """A cell such as 1.250 may have three decimals, or be in the thousands."""
+
+
+@dataclass
+class DecimalMarks:
+    """`DecimalMarks` reads the numbers of a table, each with the decimal mark of its own column.
+
+    Attributes:
+        separator: of the file's cells; "" for a workbook.
+        advice: says how to settle an ambiguous number.
+        given: the mark of all columns, if the user names it.
+        expected: for some columns, values that they are known to hold, such as those that were asked for.
+    """
+
+    source: str
+    titles: list[str]
+    rows: list[Row]
+    separator: str
+    advice: str = "save the table as .xlsx"
+    given: str | None = None
+    expected: Mapping[int, Collection[float]] = field(default_factory=dict)
+    _marks: dict[int, str | None] = field(default_factory=dict)
+
+    def number(self, cell: Any, k: int) -> float | None:
+        """Return the number in a cell of column k, without any per cent sign, or None if it has none."""
+        if not isinstance(cell, str):
+            return float(cell) if isinstance(cell, int | float) else None
+        return None if "_" in cell else read_number(digits_of(cell), self._mark(k))
+
+    def _mark(self, k: int) -> str | None:
+        """Return a column's mark, or None if each of its cells leaves no doubt."""
+        if k not in self._marks:
+            self._marks[k] = self.given or self._find_mark(k)
+        return self._marks[k]
+
+    def _find_mark(self, k: int) -> str | None:
+        if self._is_plain:
+            return "point"
+        ambiguous = [text for text in self._texts(k) if AMBIGUOUS.fullmatch(text)]
+        if not ambiguous:
+            return None
+        shown = self._shown_in(k)
+        mark = next(iter(shown)) if len(shown) == 1 else None if shown else self._mark_of_the_file
+        largest = self._largest(k, mark) if shown else 0.0
+        for text in ambiguous:
+            if mark is None:
+                raise self._refusal(text, k)
+            # People mix the two marks. So a sign groups digits only where the column's sizes agree.
+            value = read_number(text, mark) or 0.0
+            is_in_thousands = abs(value) < largest * 1000**0.5 or value in self.expected.get(k, ())
+            if mark != _mark_in(text) and not is_in_thousands:
+                raise self._refusal(text, k)
+        return mark
+
+    @cached_property
+    def _is_plain(self) -> bool:
+        """Return whether commas separate the cells, and no cell has one."""
+        texts = (cell for _, cells in self.rows for cell in cells if isinstance(cell, str))
+        return self.separator == "," and not any("," in text for text in texts)
+
+    @cached_property
+    def _mark_of_the_file(self) -> str | None:
+        """Return the mark for a column that shows none, where the rest of the file speaks for only one."""
+        shown = {mark for k in range(len(self.titles)) for mark in self._shown_in(k)}
+        if not shown:
+            return "point" if self.separator == "," else None
+        # A person who types into a file with semicolons need not follow the points that a program wrote.
+        is_doubtful = len(shown) > 1 or (self.separator == ";" and "point" in shown)
+        return None if is_doubtful else shown.pop()
+
+    def _shown_in(self, k: int) -> set[str]:
+        """Return the marks of a column's cells that can be read in only one way."""
+        shown, expected = set(), self.expected.get(k, ())
+        for text in self._texts(k):
+            values = {mark: read_number(text, mark) for mark in ("point", "comma")}
+            marks = [mark for mark, value in values.items() if value is not None]
+            if len(marks) == 2:
+                marks = [mark for mark in marks if values[mark] in expected]
+            if len(marks) == 1:
+                shown.add(marks[0])
+        return shown
+
+    def _largest(self, k: int, mark: str | None) -> float:
+        """Return the size of a column's largest number that is not ambiguous."""
+        values = (read_number(text, mark) for text in self._texts(k) if not AMBIGUOUS.fullmatch(text))
+        return max((abs(value) for value in values if value), default=0.0)
+
+    def _texts(self, k: int) -> list[str]:
+        cells = dict.fromkeys(cells[k] for _, cells in self.rows if k < len(cells))
+        return [digits_of(cell) for cell in cells if isinstance(cell, str)]
+
+    def _refusal(self, text: str, k: int) -> AmbiguousNumber:
+        row = next(n for n, cells in self.rows if k < len(cells) and digits_of(str(cells[k])) == text)
+        whole, fraction = re.sub("[.,]", "", text), text.replace(",", ".")
+        return AmbiguousNumber(
+            f"{self.source}, row {row}: {text!r} as {self.titles[k]} is ambiguous: it may be {whole} or "
+            f"{fraction}; write {whole} or {text}0, or {self.advice}"
+        )
+
+
+def digits_of(cell: str) -> str:
+    """Return a number's text without a per cent sign, and without spaces or apostrophes among its digits."""
+    cell = (cell if cell.isascii() else cell.translate(_LOOK_ALIKES)).removesuffix("%").rstrip()
+    return re.sub("[ '’]", "", cell) if _GROUPED.fullmatch(cell) else cell
+
+
+def _mark_in(text: str) -> str:
+    return "comma" if "," in text else "point"
