@@ -33,8 +33,9 @@ def test_utf_8_is_never_taken_for_another_encoding(tmp_path, text):
     assert read_text(tmp_path / "t", 1000) == text
 
 
-def test_bytes_that_are_no_text_are_refused(tmp_path):
-    (tmp_path / "t").write_bytes(bytes(range(255)))
+@pytest.mark.parametrize("content", [bytes(range(255)), "name,price\nmühle,10\n".encode("cp850")])
+def test_bytes_in_no_known_encoding_are_refused(tmp_path, content):
+    (tmp_path / "t").write_bytes(content)
     with pytest.raises(InputError, match="save the file as UTF-8"):
         read_text(tmp_path / "t", 1000)
 

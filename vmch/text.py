@@ -17,6 +17,7 @@ def encoding_of(raw: bytes, ranks: Mapping[str, int] = SAVED) -> str | None:
     """Return the encoding of a text, or None if it has none of these."""
     from charset_normalizer import from_bytes
 
+    ranks = ranks if b"\0" in raw else PRINTED  # or an unknown code page would pass for UTF-16
     matches = from_bytes(raw, cp_isolation=list(ranks), threshold=_MAX_MESS, preemptive_behaviour=False)
     possible = [name for match in matches for name in match.could_be_from_charset]
     return min(possible, key=ranks.__getitem__, default=None)
