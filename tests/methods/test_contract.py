@@ -1,6 +1,5 @@
 """What every method promises, alone and as a part of `plus`."""
 
-
 import numpy as np
 import pytest
 from helpers import Recorded, reloaded_now_and_then, same

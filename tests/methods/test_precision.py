@@ -64,7 +64,7 @@ def test_a_coarse_output_far_from_its_limit_does_not_blur_the_others(seed):
 
 def test_the_result_says_what_it_found():
     assert "about 6 significant digits" in found(rounded(bumpy, 6), 0).message
-    assert "noise=True" in found(noisy(bumpy, 1e-2, 0), 0).message
+    assert 0 < found(noisy(bumpy, 1e-2, 0), 0).fun_error < 2e-2
 
 
 def test_differences_take_steps_that_rounded_outputs_can_show():
@@ -73,15 +73,42 @@ def test_differences_take_steps_that_rounded_outputs_can_show():
     assert result.fun == pytest.approx(-3, abs=3e-3)
 
 
-def test_under_noise_the_answer_is_feasible_in_truth_and_its_error_is_honest():
+@pytest.mark.parametrize("declared", [True, False])
+def test_under_noise_the_answer_is_feasible_in_truth_and_its_error_is_honest(declared):
     scores = []
     for seed in range(8):
-        result = vmch.solve(box(noisy(in_a_ball, 0.02, seed), 4), seed=seed, max_evals=240, noise=True)
+        result = vmch.solve(box(noisy(in_a_ball, 0.02, seed), 4), seed=seed, max_evals=240, noise=declared)
         f, g, _ = in_a_ball(result.x[None])
         assert (result.success, g[0] <= 0, f[0] < -1.85, result.nfev <= 240) == (True,) * 4
         scores.append((result.fun - f[0]) / result.fun_error)
     assert abs(np.mean(scores)) < 1.1  # the luckiest draw would be some 10 errors low
     assert 0.4 < np.std(scores) < 2
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_undeclared_noise_in_one_constraint_of_three_leaves_the_answer_feasible_in_truth(seed):
+    rng = np.random.default_rng(seed)
+
+    def evaluate(x):
+        f, g, _ = in_a_ball(x)
+        return f, np.c_[g + rng.normal(0, 0.02, g.shape), x[:, :2] - 1.9], None
+
+    result = vmch.solve(box(evaluate, 4), seed=seed, max_evals=200)
+    assert in_a_ball(result.x[None])[1][0] <= 0 and result.fun < -1.8
+
+
+def test_a_rough_function_that_repeats_its_values_gets_no_repeats():
+    result = vmch.solve(
+        box(lambda x: (bumpy(x)[0] + np.sin(1e12 * x[:, 0]) / 100, None, None)), seed=0, max_evals=60
+    )
+    assert (result.precision > 1e-4, result.fun_error, "repeats" in result.phases) == (True, None, False)
+
+
+def test_a_resumed_run_repeats_its_evaluations_for_undeclared_noise_too(tmp_path):
+    problem = box(noisy(in_a_ball, 0.02, 0), 4)
+    for budget in 60, 120:
+        result = vmch.solve(problem, seed=0, max_evals=budget, checkpoint=tmp_path / "run.vmch", verify=False)
+        assert result.fun_error > 1e-3
 
 
 @pytest.mark.parametrize("preset", ["paper", "model"])

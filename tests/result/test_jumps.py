@@ -12,7 +12,9 @@ TUBE = """
 constants: {load: 5000}
 variables: {outer: [10, 60], wall: [1, 5]}
 program:
-  command: [awk, "BEGIN { a = 3.14159 * {wall} * ({outer} - {wall}); print a, {load} * (1 + 160 / {outer}) / a }"]
+  command:
+    - awk
+    - "BEGIN { a = 3.14159 * {wall} * ({outer} - {wall}); print a, {load} * (1 + 160 / {outer}) / a }"
   outputs: [area, stress]
 minimize: area
 constraints: {strength: stress <= 160, slender: outer / wall <= 25}

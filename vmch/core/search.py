@@ -31,6 +31,7 @@ class Precision:
 
     relative: float = float(np.finfo(float).eps)
     noisy: bool = False
+    random: bool = False  # the noise is no mere roughness: one point has given two values
     exact_outputs: Sequence[int] = ()  # beside the rounded ones; f is 0, and g and h follow
 
     @property

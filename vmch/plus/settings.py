@@ -13,6 +13,7 @@ from vmch.errors import SettingError, require_flag, require_number
 from vmch.methods import Evolution, Model
 from vmch.methods.discrete.enumeration import Enumeration, is_enumerable, value_counts
 from vmch.methods.meta.asynchronous import OneByOne, Starter, in_turn, repeatedly
+from vmch.methods.meta.noise import averaged_if_random
 from vmch.methods.meta.precision import with_precision
 from vmch.methods.meta.scales import with_scales
 from vmch.methods.surrogate.search import moving_variables
@@ -76,7 +77,7 @@ class Plus(VotingSettings):
         task.avoid_repeats()
         if is_enumerable(task):
             return self._enumeration(task)
-        return with_scales(task, partial(with_precision, start=self._start))
+        return with_scales(task, partial(with_precision, start=partial(averaged_if_random, self._start)))
 
     def flight(self, task: Task, width: int) -> AsyncSearch:
         """Return the asynchronous search. Its evaluations are costly, so surrogates always come first."""

@@ -1,5 +1,6 @@
-"""`noise=True`: the last of the budget finds a point that is feasible in truth, and measures it."""
+"""With noise, the last of the budget finds a point that is feasible in truth, and measures it."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -50,6 +51,25 @@ class Averaged:
         search = _Confirmation(confirm, task, replayable=True, phase=FinalPhase("repeats"))
         search.converged = ended.converged
         return Stage(OneByOne(search) if isinstance(self.algorithm, Asynchronous) else search)
+
+
+def averaged_if_random(start: Callable[[Task], Search], task: Task) -> Search:
+    """Start a search, and end it with repeats if its outputs have shown noise that nobody declared."""
+    if task.noise or not (task.archive and task.precision and task.precision.random):
+        return start(task)
+    return Averaged(_Starter(start)).start(replace(task, budget=task.budget - task.spent, spent=0))
+
+
+@dataclass(frozen=True)
+class _Starter:
+    """An algorithm whose precision has been estimated already."""
+
+    begin: Callable[[Task], Search]
+
+    def start(self, task: Task) -> Search:
+        search = self.begin(task)
+        search.precision = task.precision
+        return search
 
 
 def _only_so_many_left(archive: Archive, repeats: int, _: Points) -> bool:

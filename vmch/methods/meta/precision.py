@@ -19,6 +19,7 @@ TWIN = 1e-8  # of the box: a step over which a smooth output hardly changes
 VISIBLE = 1e-3  # and one over which a rounded output does
 TYPICAL = 0.1  # and one over which an output changes by about its own size
 SUSPECT = 1e-6  # a larger relative change over the twin's step may be noise
+SURE = 1e-4  # and a larger one than this, even in a single constraint, whose slack may be small
 RESIDUE = 1e-5  # a smaller output may be all that rounding leaves of an exact zero, which has few bits
 MIN_DIGITS, MAX_DIGITS = 3, 12  # fewer mean a count or a yes or no, and more mean all that there are
 SHORT = 9  # digits, up to which a value looks printed
@@ -40,8 +41,33 @@ def with_precision(task: Task, start: Callable[[Task], Search]) -> Search:
 def _after_estimation(
     task: Task, start: Callable[[Task], Search], estimation: LoopSearch, _: Sequence
 ) -> Stage:
-    task = replace(task, precision=estimation.returned or Precision())
-    if own := estimation.held():
+    precision, own = estimation.returned or Precision(), estimation.held()
+    if not (own and precision.noisy and not task.noise):
+        return _main_stage(task, start, precision, own)
+    # A search of its own, since only one that reports noise gets a repeat evaluated, and not from the cache.
+    repeat = LoopSearch(_evaluate_again, own.improving().x, replayable=True, phase="precision")
+    repeat.precision = precision
+    return Stage(repeat, partial(_after_repeat, task, start, own, repeat))
+
+
+def _evaluate_again(x: FloatArray, evaluate: Evaluate) -> None:
+    evaluate(x)
+
+
+def _after_repeat(
+    task: Task, start: Callable[[Task], Search], own: Points, repeat: LoopSearch, _: Sequence
+) -> Stage:
+    again, precision = repeat.held(), repeat.precision
+    assert again is not None and precision is not None
+    random = bool((_outputs(again) != _outputs(own.improving())).any())
+    return _main_stage(task, start, replace(precision, random=random), Points.join([own, again]))
+
+
+def _main_stage(
+    task: Task, start: Callable[[Task], Search], precision: Precision, own: Points | None
+) -> Stage:
+    task = replace(task, precision=precision)
+    if own:
         starts = own[: len(task.x0)]
         base = task.base or (starts.improving() if starts and starts.f.min() < np.inf else None)
         # A large budget can afford several start points again, as a first population.
@@ -51,7 +77,9 @@ def _after_estimation(
 
 
 def _started(task: Task, start: Callable[[Task], Search]) -> Search:
-    (search := start(task)).precision = task.precision
+    search = start(task)
+    if search.precision != task.precision:  # a sequence reports its stage's
+        search.precision = task.precision
     return search
 
 
@@ -87,9 +115,11 @@ def estimate_precision(task: Task, evaluate: Evaluate) -> Precision:
         jumps &= np.abs(along(TWIN / 1e4)[0] - here) > 1e-2 * np.abs(twin - here)
     if careful and not moved[0] and (_digits(twin)[moved] > MAX_DIGITS).any() and _is_stepped(here[0], along):
         return Precision()
-    if task.noise or jumps[0] or jumps.mean() > 0.5:
+    leaps = jumps & (np.abs(twin - here) > np.maximum(SURE * np.abs(here), RESIDUE))
+    leaps[1 + first.g.shape[1] :] = False  # an equality may be all but met
+    if task.noise or jumps[0] or jumps.mean() > 0.5 or leaps.any():
         line = np.vstack([here, twin, along(2 * TWIN, 3 * TWIN, 4 * TWIN, 0.3)])
-        if (level := _scatter(line[:-1], line[-1])) or task.noise:
+        if (level := _scatter(line[:-1], line[-1], leaps)) or task.noise:
             return Precision(max(level, Precision().relative), noisy=True)
     pairs = np.c_[here, twin][moved & (np.abs(here) > RESIDUE)]
     if any(_is_single(a) and _is_single(b) and _digits(b[None])[0] > SHORT for a, b in pairs):
@@ -138,14 +168,14 @@ def _is_stepped(f: float, along: Callable[..., FloatArray]) -> bool:
     return apart != f and along(max(300 * VISIBLE * unit / abs(apart - f), TWIN))[0, 0] == f
 
 
-def _scatter(line: FloatArray, far: FloatArray) -> float:
+def _scatter(line: FloatArray, far: FloatArray, leaps: BoolArray) -> float:
     """Return the relative noise of the outputs that go up and down along a short line; 0 if too few do."""
     changes, deviation = np.diff(line, axis=0), line.std(axis=0, ddof=1)
     size = np.maximum(np.abs(line).mean(axis=0), 1e-3 * np.abs(far))
     noisy = (changes > 0).any(axis=0) & (changes < 0).any(axis=0) & (deviation > 1e-9 * size)
-    return (
-        float(min(np.median(deviation[noisy] / size[noisy]), 1.0)) if noisy[0] or noisy.mean() > 0.5 else 0.0
-    )
+    if not (noisy[0] or noisy.mean() > 0.5 or (noisy & leaps).any()):
+        return 0.0
+    return float(min(np.median(deviation[noisy] / size[noisy]), 1.0))
 
 
 def _rounding(
