@@ -53,3 +53,17 @@ def test_a_persons_work_in_the_best_folder_outlives_a_better_design(solve, tmp_p
     file.write_text("mine")
     assert shows_the_answer(solve(12))
     assert (tmp_path / "rod.runs" / name.replace("best", "best.saved-1")).read_text() == "mine"
+
+
+@pytest.mark.filterwarnings("ignore:.*set aside")
+def test_a_persons_folders_outlive_a_new_log_and_every_edit(solve, tmp_path):
+    names = [f"rod.runs/{each}" for each in ("best", "failed-1", "running", "best-before-the-edit", "plots")]
+    written = set()
+    for number, constants in enumerate([{}, {"allowed": 100}, {"allowed": 90}, {"load": 3000}, {}]):
+        for name in [*names, "rod.aside-1.runs", "rod.aside-1.runs/best"]:
+            (tmp_path / name).mkdir(parents=True, exist_ok=True)
+            (tmp_path / name / f"notes-{number}.txt").write_text(text := f"{name} {number}")
+            written.add(text)
+        solve(6 + 3 * number, **constants)
+        assert written <= texts_under(tmp_path)
+    assert len(list((tmp_path / "rod.runs/plots").iterdir())) == 5

@@ -44,6 +44,9 @@ def simulator(tmp_path):
     return write
 
 
+CHECKED = 2  # points that are evaluated again on each resume
+
+
 def runs(file):
     return len((file.parent / "runs").read_text().split())
 
@@ -99,10 +102,10 @@ def test_every_digit_is_read(values, gap):
 @posix
 def test_one_run_a_point_and_the_same_command_goes_on(simulator, capsys):
     file = simulator(SQUARES)
-    for budget, paid in ((30, 30), (30, 30), (60, 60)):
+    for resumed, budget in enumerate((30, 30, 60)):
         assert main(["solve", str(file), f"max_evals={budget}", "--json"]) == 0
         answer = json.loads(capsys.readouterr().out)
-        assert runs(file) == answer["nfev"] == paid
+        assert (runs(file), answer["nfev"]) == (budget + CHECKED * resumed, budget)
     assert answer["fun"] == pytest.approx(0.5, abs=1e-3)
     assert answer["constraints"]["room"]["sensitivity"] == pytest.approx(-1, rel=0.05)
     assert [each.name for each in Path(answer["folder"]).iterdir()] == ["best"]
@@ -112,7 +115,7 @@ def test_one_run_a_point_and_the_same_command_goes_on(simulator, capsys):
 
     simulator(SQUARES.replace("$1 - 1", "$1 - 3"))
     assert main(["solve", str(file), "max_evals=5"]) == 0
-    assert "another model" in capsys.readouterr().out and runs(file) == 60 + 1 + 5  # with the check
+    assert "another model" in capsys.readouterr().out and runs(file) == 60 + 2 * CHECKED + 1 + 5
 
 
 @posix
@@ -144,7 +147,7 @@ def test_failures_are_logged_retried_within_the_budget_and_avoided(simulator, in
         result.fun,
         result.nfail,
         result.outputs,
-        80,
+        80 + CHECKED,
     )
 
 

@@ -61,3 +61,15 @@ def test_another_choice_or_step_is_no_jump(other):
 
     problem = vmch.from_function(model, {"a": (0, 1), "b": other}, minimize="cost")
     assert not any("jumps" in vmch.solve(problem, seed=seed, max_evals=60).message for seed in range(3))
+
+
+@pytest.mark.parametrize("in_the_model", [True, False])
+def test_only_the_model_is_suspected_of_a_jump_and_no_formula_of_the_variables(in_the_model):
+    def model(a, b):
+        return {"cost": a + b, "stress": float(f"{(500 if a < 0.5 else 0.01) * (2 - b):.6g}")}
+
+    stress = "stress" if in_the_model else "(500 - 499.99 * floor(a + 0.5)) * (2 - b)"
+    box = {"a": (0, 1), "b": (0, 1)}
+    problem = vmch.from_function(model, box, minimize="cost", constraints={"limit": f"{stress} <= 235"})
+    warned = ["jumps" in vmch.solve(problem, seed=seed, max_evals=80).message for seed in range(4)]
+    assert any(warned) == in_the_model

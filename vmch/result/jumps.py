@@ -49,6 +49,7 @@ def find_jump(neighbourhood: Neighbourhood) -> Jump | None:
         usual = np.sort(sizes[far], axis=0)[(far.sum() - 1) * 3 // 4]
         apart &= ~equality | (np.abs(origin) > neighbourhood.tolerance)  # else it is just met on one side
         apart &= (large >= usual * np.maximum(MIN_JUMP, MIN_RATIO * distance[:, None])) & (usual > 0)
+        apart[:, list(neighbourhood.labels.explicit)] = False  # such a formula does what the user wrote
         for pair, k in np.argwhere(apart)[:MAX_PAIRS].tolist():
             i, j = first[pair], second[pair]
             if not _has_two_levels(sizes[:, k], large[pair, k], offsets - offsets[i]):

@@ -18,6 +18,7 @@ from vmch.methods.surrogate.unit_box import MAX_VARIABLES, UnitBox
 from vmch.problem import assess
 
 SHARE, MIN_REPEATS, MAX_REPEATS = 6, 16, 400  # one in so many evaluations are repeats, within these limits
+MIN_BUDGET = 3 * MIN_REPEATS  # below which undeclared noise gets none, as too little would be left to search
 SURE = 2.5  # standard errors by which an inequality must hold
 AIM = 4.0  # and those by which a step aims inside it, which leaves room for the models' error
 REACH = 0.05  # of the box, for that step
@@ -56,6 +57,8 @@ class Averaged:
 def averaged_if_random(start: Callable[[Task], Search], task: Task) -> Search:
     """Start a search, and end it with repeats if its outputs have shown noise that nobody declared."""
     if task.noise or not (task.archive and task.precision and task.precision.random):
+        return start(task)
+    if task.spent and task.budget < MIN_BUDGET:
         return start(task)
     return Averaged(_Starter(start)).start(replace(task, budget=task.budget - task.spent, spent=0))
 
