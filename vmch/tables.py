@@ -6,6 +6,7 @@ import re
 import unicodedata
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 Cell = str | int | float
 
@@ -122,7 +123,7 @@ class Table:
         splits = any(
             isinstance(cell, str) and (";" in cell or "\t" in cell) for row in self._lines for cell in row
         )
-        quoting = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
+        quoting: Any = csv.QUOTE_NONNUMERIC if splits else csv.QUOTE_MINIMAL
         csv.writer(buffer, lineterminator="\n", quoting=quoting).writerows(
             map(as_csv, row) for row in self._lines
         )

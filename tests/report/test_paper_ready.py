@@ -189,3 +189,14 @@ def test_pdflatex_takes_any_label(tmp_path):
     command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "a.tex"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True)
     assert done.returncode == 0, done.stdout[-800:]
+
+
+@pytest.mark.parametrize("true", [2994.424466, 2994.424534])
+def test_entrants_who_printed_one_value_with_different_digits_are_all_bold(true):
+    made = study({"Ours": {"p": [true]}})
+    made.chosen, facts = list(made.configurations), made.columns[0].samples["p"].facts
+    for digits in (7, 8):
+        entrant = Entrant(str(digits), {"p": np.array([[float(f"{true:.{digits}g}"), 0.0]])})
+        samples = {"p": Sample.published(facts, entrant.trials["p"])}
+        made.chosen.append(Configuration({}, entrant.name, samples, source=entrant))
+    assert [entry.best for entry in comparison(made, None).rows["p"]] == [True] * 3

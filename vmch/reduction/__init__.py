@@ -1,7 +1,5 @@
 """Variable reduction (section III.B) solves an equality for a variable, and so removes both."""
 
-from numbers import Real
-
 from vmch.arrays import FloatArray
 from vmch.errors import InputError
 from vmch.problem import Problem, Values
@@ -44,7 +42,7 @@ class ReducedProblem(Problem):
             best_known=original.best_known,
             variables=[original.variables[j] for j in core],
             formulas=False,
-            tolerance=original.tolerance if isinstance(original.tolerance, Real) else None,
+            tolerance=original.tolerance if isinstance(original.tolerance, int | float) else None,
         )
 
     def expand(self, z: FloatArray) -> FloatArray:

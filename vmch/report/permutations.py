@@ -77,7 +77,9 @@ def _counted(problems: tuple[Ranks, ...], count: int) -> tuple[IntArray, FloatAr
     shape = (2 * count * len(problems) + 1,) * count
     if count > MAX_PERMUTED or math.prod(shape) >= 2**63:
         return None
-    totals, probabilities, combinations = np.zeros((1, count), int), np.ones(1), 0
+    totals: IntArray = np.zeros((1, count), int)
+    probabilities: np.ndarray = np.ones(1)
+    combinations = 0
     for ranks in problems:
         orders = np.array(sorted(set(permutations(ranks))))
         combinations += len(totals) * len(orders)

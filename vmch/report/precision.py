@@ -3,7 +3,7 @@
 A workbook does not say how its numbers were rounded, so the precision is read from their digits.
 """
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
@@ -17,6 +17,7 @@ MIN_DIGITS = 3
 MIN_DIGITS_IF_SHOWN_ELSEWHERE = 6
 MIN_DECIMALS = 2
 ALL_DIGITS = 15
+_NUDGE = 4e-16  # relative; it decides only a value that lies halfway
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,18 @@ class Rounding:
     f_decimals: int | None
     violation_digits: int
 
-    def applied_to(self, rows: FloatArray) -> FloatArray:
+    def applied_to(self, samples: Sequence[FloatArray]) -> list[FloatArray]:
+        """Round several entrants' rows of (f, violation) on one problem."""
+        rows = np.concatenate(samples)
+        down, up = (self._rounded(rows * (1 + nudge)) for nudge in (-_NUDGE, _NUDGE))
+        # 2994.4245 may have been either 2994.424 or 2994.425, so it goes where another value is.
+        for k in range(2):
+            certain = down[down[:, k] == up[:, k], k]
+            upwards = np.isin(up[:, k], certain) & ~np.isin(down[:, k], certain)
+            down[upwards, k] = up[upwards, k]
+        return np.split(down + 0.0, np.cumsum([len(each) for each in samples])[:-1])
+
+    def _rounded(self, rows: FloatArray) -> FloatArray:
         f, violation = rows.T
         if self.f_decimals is not None:
             # Each value is rounded once, by whichever rule is coarser for it.
@@ -45,7 +57,22 @@ def roundings(trials: Mapping[str, FloatArray]) -> dict[str, Rounding]:
     return {name: Rounding(f_digits[name], fixed, violation_digits[name]) for name in trials}
 
 
-def coarsest(given: list[Rounding]) -> Rounding:
+def at_common_digits(
+    results: Sequence[Mapping[str, FloatArray]], published: Sequence[Mapping[str, Rounding]]
+) -> list[dict[str, FloatArray]]:
+    """Return each one's trials, rounded on each problem as the coarsest of the published ones were."""
+    alike = [dict(each) for each in results]
+    for problem in {problem for each in published for problem in each}:
+        rounding = _coarsest([each[problem] for each in published if problem in each])
+        if present := [each for each in alike if problem in each]:
+            for trials, rows in zip(
+                present, rounding.applied_to([each[problem] for each in present]), strict=True
+            ):
+                trials[problem] = rows
+    return alike
+
+
+def _coarsest(given: list[Rounding]) -> Rounding:
     return Rounding(
         min(each.f_digits for each in given),
         min((each.f_decimals for each in given if each.f_decimals is not None), default=None),

@@ -74,8 +74,8 @@ def _by_finals(entrants: list[Entrant], problems: list[str], _: str) -> tuple[Ta
 def _at_published_digits(entrants: list[Entrant], published: int, problems: list[str]) -> list[str]:
     """Return a note if rounding in the first, `published` entrants decides who has the best score."""
     roundings = [precision.roundings(each.trials) for each in entrants[:published]]
-    common = {problem: precision.coarsest([each[problem] for each in roundings]) for problem in problems}
-    alike = [Entrant(e.name, {p: common[p].applied_to(e.trials[p]) for p in problems}) for e in entrants]
+    results = precision.at_common_digits([each.trials for each in entrants], roundings)
+    alike = [Entrant(each.name, trials) for each, trials in zip(entrants, results, strict=True)]
     official, fair = rank(entrants, problems), rank(alike, problems, SAME)
     firsts = [{each.name for each in scores if each.total == scores[0].total} for scores in (official, fair)]
     if firsts[0] == firsts[1]:

@@ -59,14 +59,7 @@ class Configuration:
 def comparable(*columns: Configuration) -> list[dict[str, FloatArray]]:
     """Return each column's `minimised` trials, at the precision of the coarsest published ones among them."""
     results = [each.minimised() for each in columns]
-    for problem in {problem for each in columns for problem in each.roundings}:
-        rounding = precision.coarsest(
-            [each.roundings[problem] for each in columns if problem in each.roundings]
-        )
-        for trials in results:
-            if problem in trials:
-                trials[problem] = rounding.applied_to(trials[problem])
-    return results
+    return precision.at_common_digits(results, [each.roundings for each in columns])
 
 
 @dataclass
