@@ -201,3 +201,11 @@ def test_a_persons_file_is_never_replaced(solve, name):
     assert "has been edited since" in solve(*words, "max_evals=8", status=2)
     assert "files cannot be written" in solve("max_evals=8", "preset=paper")
     assert file.read_bytes() == edited
+
+
+def test_the_answers_so_far_are_printed_if_a_later_value_cannot_be_checked(solve, capsys, monkeypatch):
+    Path("sim.sh").write_text(f'[ -n "$DOWN" ] && awk "BEGIN {{ exit $3 < 2 }}" && exit 1\n{PROGRAM}')
+    solve("constants.price=1,2", "max_evals=3", "preset=paper")
+    monkeypatch.setenv("DOWN", "1")
+    assert main(["solve", "p.yaml", "constants.price=1,2", "max_evals=3", "preset=paper"]) == 3
+    assert "for price = 1" in capsys.readouterr().out

@@ -6,12 +6,14 @@ search's progress are in test_warnings.py. The page, trade-offs and laboratories
 
 import io
 import os
+import signal
 from contextlib import redirect_stdout
 from pathlib import Path
 
 import numpy as np
 import pytest
 from helpers import box, in_a_ball, rounded
+from pages import text_of
 
 import vmch
 from vmch.cli import main
@@ -163,6 +165,29 @@ def raising_gains(true):
 @says("(lower it)")
 def lowering_gains(true):
     return raising_gains(not true)
+
+
+def in_cases(count, constraint):
+    cases = {f"c{k}": {"load": k} for k in range(1, count + 1)}
+    problem = ROD.replace('"{price}"]', f'"{{load}}"], cases: {cases}').replace(
+        "minimize: cost", "minimize: a"
+    )
+    return rod("max_evals=1", "x0=3,0", problem=problem.replace("a >= least", constraint))
+
+
+@says("enough[c1] 3 >= 2 1 worst")
+def worst_case(true):
+    return in_cases(2, "cost >= 2" if true else "2 >= cost")
+
+
+@says("worst in c2")
+def case_that_decides(true):
+    return in_cases(2, f"{'max' if true else 'min'}(cost) >= 2")
+
+
+@says("worst of 6, 3 violated")
+def many_cases(true):
+    return in_cases(6, f"cost >= {10 if true else 7}")
 
 
 # Below the tables
@@ -448,3 +473,18 @@ def test_rounding_is_told_in_the_message_and_not_in_the_summary(digits):
     result = solved(bowl, preset="plus", max_evals=2000)
     assert ("about 6 significant digits" in result.message) == (digits == 6)
     assert "digits" not in result.summary()
+
+
+@pytest.mark.parametrize("digits", [6, 17])
+def test_rounding_behind_further_formulas_is_told_in_the_message(digits):
+    bowl = rounded(lambda x: (5 + np.sin(x).sum(axis=1), None, None), digits)
+    result = solved(lambda x: (bowl(x)[0] / 7, None, None), preset="plus", max_evals=2000)
+    assert ("The outputs are rounded" in result.message) == (digits == 6)
+
+
+@pytest.mark.parametrize("true", [True, False])
+def test_a_termination_is_told_in_the_terminal_and_on_the_page(true, workspace):
+    rod("checkpoint=false", "max_evals=1")
+    Path("sim.sh").write_text(PROGRAM + '[ -e "$0.2" ] && kill -TERM $PPID\ntouch "$0.2"\n' * true)
+    printed = workspace.vmch("solve", "rod.yaml", "max_evals=9", status=-signal.SIGTERM if true else 0)
+    assert ["The run was ended by SIGTERM." in text for text in (printed, text_of("rod.vmch"))] == [true] * 2

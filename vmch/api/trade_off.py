@@ -17,7 +17,7 @@ from vmch.checkpoint.resume import spent
 from vmch.checkpoint.store import Log, read_evaluations
 from vmch.checkpoint.trade_offs import keep_trade_off, logged_value
 from vmch.checkpoint.verify import Confirmed
-from vmch.errors import InputError, require_count
+from vmch.errors import Blocked, InputError, require_count
 from vmch.options import SolverOptions
 from vmch.problem import Problem
 from vmch.problem_files.formula_function import constants_of
@@ -26,7 +26,7 @@ from vmch.problem_files.spelling import normal
 from vmch.result.remarks import Remarks
 from vmch.result.stop import ENDS_EARLY
 from vmch.result.summary import BARE, portable
-from vmch.result.trade_off import answers_of, leading, with_answer
+from vmch.result.trade_off import answers_of, leading, summary, with_answer
 
 FIRST_SHARE = 4.0  # of a new checkpoint's budget, for the first value; each later one has a share of 1
 GAIN = 1e-6  # the relative gain for which a point of another value takes an answer's place
@@ -57,7 +57,12 @@ def solve_each(
             folder = Path(stack.enter_context(tempfile.TemporaryDirectory()))
             options = options | {"checkpoint": folder / "run.vmch"}
         trade_off = _TradeOff(data, dict(zip(values, problems, strict=True)), options, solve)
-        trade_off.run()
+        try:
+            trade_off.run()
+        except (KeyboardInterrupt, Blocked):  # between two runs, or while the model was checked
+            if trade_off.data["answers"]:
+                print(summary(trade_off.data))
+            raise
     if temporary:
         trade_off.data["answers"] = list(map(portable, trade_off.data["answers"]))
     return trade_off.data, list(trade_off.runs.values())
@@ -168,7 +173,7 @@ class _TradeOff:
         log, found = read_evaluations(self._file), []
         options = SolverOptions(vrs=False, **{k: v for k, v in self._options.items() if k == "tolerance"})
         for value, old in answers_of(self.data).items():
-            if value == self._current or old["stop"] == "unbounded":
+            if value == self._current:
                 continue
             problem = self._problems[value]
             new = result_under(problem, resolve_options(problem, options), log)

@@ -52,7 +52,9 @@ def draw(trade_off: Mapping[str, Any]) -> "Figure":
         if len(values) <= 3 * _MAX_LABELLED:
             upright: Any = {"rotation": 90, "ha": "center", "va": "center", "size": 7, "color": colour}
             upright |= {"backgroundcolor": "white", "transform": axes.get_xaxis_transform()}
-            axes.text(value, 0.5, _absence(solved.get(value)), **upright)
+            axes.text(
+                value, 0.5, "nothing feasible found" if value in solved else "not solved yet", **upright
+            )
     return figure
 
 
@@ -69,9 +71,3 @@ def _label_points(axes: "Axes", across: Scale, best: dict[float, float]) -> None
         where: Any = {"ha": "right" if to_left else "left", "va": "bottom" if above else "top"}
         where |= {"xytext": (-2 if to_left else 2, 3 if above else -3), "textcoords": "offset points"}
         axes.annotate(number(f, digits), (value, f), size=7, color=COLOURS[0], **where)
-
-
-def _absence(answer: Mapping[str, Any] | None) -> str:
-    if answer is None:
-        return "not solved yet"
-    return "unbounded" if answer.get("stop") == "unbounded" else "nothing feasible found"

@@ -40,8 +40,6 @@ def table(trade_off: Mapping[str, Any], variables: int | None = None) -> Table:
         cells: list[Cell] = [""] * len(names)
         if answer["success"]:
             cells = [answer["fun"], *(answer["variables"][name] for name in names), _limits(answer, "active")]
-        elif answer["stop"] == "unbounded":
-            cells = ["unbounded", *cells, ""]
         else:
             violated = _limits(answer, "violated")
             cells = ["infeasible", *cells, violated and f"violates {violated}"]
