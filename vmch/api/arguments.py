@@ -153,7 +153,7 @@ def _default_tolerances(problem: Problem, space: Space, reduction: Reduction | N
     if formulas := formulas_of(problem):
         sizes = formulas.term_sizes(space)
     else:
-        sizes = {**(getattr(reduction, "term_sizes", {}) if reduction else {}), **problem.term_sizes}
+        sizes = {**(reduction.term_sizes if reduction else {}), **problem.term_sizes}
     return dict(zip(sizes, tolerance_for(np.array(list(sizes.values()))).tolist(), strict=True))
 
 

@@ -258,6 +258,8 @@ class Driver:
             self._unanswered, self._cache = [], Cache()
             self._start()
             return True
+        if self._search and self._search.estimate:  # its repeats have given the answer
+            return False
         if not (self._cached and self._search and not self._search.converged):
             return False
         # It has counted cached points against its budget, and the next one will ask for most of them too.
