@@ -91,8 +91,7 @@ def require_same_model(
             noisy = repeats.describe(scattered, settings)
         calls[int(row)] = repeats.call
     if noisy and not settings.noise:
-        advice = "That is taken for noise, since repeats differ as much; pass noise=True in a new run"
-        warnings.warn(f"{noisy}. {advice}", stacklevel=8)
+        warnings.warn(f"{noisy}. That is taken for noise, since repeats differ as much", stacklevel=8)
     return {} if noisy or settings.noise else calls
 
 
