@@ -11,7 +11,7 @@ from contextlib import nullcontext
 from pathlib import Path
 
 from vmch import __version__
-from vmch.errors import InputError
+from vmch.errors import Blocked, InputError
 from vmch.options import COMMAND_DEFAULTS, COMMAND_OPTIONS, STUDY_OPTIONS, Option
 from vmch.study.config.secrets import without_password
 from vmch.study.interrupts import first_only
@@ -22,7 +22,8 @@ from vmch.usage import ASK_HELP, CHECK_HELP, RERUN_HELP, RUN_HELP, SOLVE_HELP, T
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run a command, and return its exit status.
 
-    That is 1 if a job failed or nothing is feasible, 2 for bad input, and 130 on Ctrl-C.
+    That is 1 if a job failed or nothing is feasible, 2 for bad input, 3 if the model cannot run,
+    and 130 on Ctrl-C.
     """
     words = list(sys.argv[1:] if arguments is None else arguments)
     if isinstance(sys.stdout, io.TextIOWrapper) and sys.stdout.errors != "backslashreplace":
@@ -51,7 +52,7 @@ def _dispatch(words: list[str]) -> int:
         return 1
     except (InputError, OSError) as error:
         print(without_password(f"error: {error}"), file=sys.stderr)
-        return 2
+        return 3 if isinstance(error, Blocked) else 2
     except KeyboardInterrupt:
         advice = " Finished trials are kept: run the command again to go on." * (words[:1] == ["run"])
         print(f"\nInterrupted.{advice}")

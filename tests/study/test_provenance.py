@@ -180,7 +180,7 @@ def test_a_config_is_stored_with_its_references_to_the_environment(
     workspace, run, remote, capsys, monkeypatch
 ):
     monkeypatch.setenv("MLFLOW_TRACKING_URI", "sqlite:///mlflow.db?timeout=987654")
-    run("experiment=remote", "seed=0,1", "-m", "hydra.output_subdir=saved")
+    run("experiment=remote", "seed=0,1", "-m", "hydra.output_subdir=saved", "hydra.job.env_copy=[LOGIN]")
     parent = newest(workspace)
     again = "rerun", parent.info.run_id
     assert "The result is the same" in said(capsys, *again)

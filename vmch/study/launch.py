@@ -79,6 +79,10 @@ def launch(arguments: list[str], compare: tuning.Compare | None = None) -> int:
         stack.enter_context(guarded_outputs(config.hydra, folder, sweeping))
         place = QuotedString(str(folder), Quote.single).with_quotes()
         forced = [*forced, "hydra.job.chdir=false", f"hydra.{'sweep' if sweeping else 'run'}.dir={place}"]
+        if "slurm" not in config.hydra.launcher._target_.lower():
+            forced.append(
+                "hydra.job.env_copy=[]"
+            )  # local jobs inherit them, and Hydra would save their values
         stores = [Store(uri, study) for uri, study in dict.fromkeys((job.uri, job.study) for job in jobs)]
         for store in stores:
             store.open(create=True)

@@ -77,16 +77,16 @@ def own_modules(nodes: Mapping[str, Mapping[str, Any]]) -> dict[Path, str]:
 
     Those define the classes and their bases, or are local modules that these import.
     """
-    names, local = {}, {}
+    names: dict[Path, str] = {}
+    local: dict[Path, str] = {}
     for target in targets_in(dict(nodes)):
         for owner in _with_bases(find_class(target)):
             with suppress(TypeError):  # a built-in class has no file
                 names[Path(inspect.getfile(owner)).resolve()] = owner.__module__
         if not target.startswith("vmch."):  # the module that is named may only import the class
-            modules = (sys.modules.get(target.rsplit(".", cut)[0]) for cut in (1, 2))
-            local |= {
-                Path(m.__file__).resolve(): m.__name__ for m in modules if m and vars(m).get("__file__")
-            }
+            module = target.rpartition(".")[0]
+            if file := getattr(sys.modules.get(module), "__file__", None):
+                local[Path(file).resolve()] = module
     names = {file: name for file, name in names.items() if _PACKAGE.resolve() not in file.parents}
     local = {file: name for file, name in (local | names).items() if file.is_file() and is_local(file)}
     for file, name in list(local.items()):

@@ -69,10 +69,10 @@ def _named_files(source: ProblemSource) -> list[Path]:
 
 def _holds(trial: Trial, job: Job, source: ProblemSource) -> bool:
     """Return whether the model gives a trial's values at its point. With noise, it never does."""
-    settings = {"max_evals": 1, "vrs": False, "on_error": "skip", "timeout": job.options.get("timeout")}
+    problem, timeout = source.load(), job.options.get("timeout")
     # A licence may be missing, which must not cost the trials.
     with about(f"{source.name} fails at its stored trial {trial.trial}; mend it, or pass fresh=true"):
-        result = solve(source.load(), x0=trial.x, seed=0, checkpoint=False, **settings)
+        result = solve(problem, x0=trial.x, max_evals=1, vrs=False, on_error="skip", timeout=timeout)
         if result.nfail and np.isfinite(trial.f):
             raise InputError(result.message)
     then, now = np.hstack([trial.f, trial.g, trial.h]), np.hstack([result.fun, result.g, result.h])
