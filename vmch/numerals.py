@@ -43,11 +43,19 @@ def decimal_mark(cells: Iterable[str], given: str | None = None, usual: str | No
     )
 
 
+def require_no_thousands(key: str, text: str) -> None:
+    """Refuse a count such as 10.000, which would be read as 10."""
+    if AMBIGUOUS.fullmatch(text):
+        raise InputError(
+            f"{key} is ambiguous as {text}; write {re.sub('[.,]', '', text)}, without a separator"
+        )
+
+
 def read_number(cell: str, mark: str | None) -> float | None:
     """Return a cell's number, or None if it has none with this decimal mark (either, if `mark` is None)."""
-    if mark != "comma" and "," not in cell:
+    if ("." if mark == "comma" else ",") not in cell:
         with suppress(ValueError):  # the usual cell, of which there may be millions
-            return float(cell)
+            return float(cell.replace(",", "."))
     if mark is None:
         return next((value for each in _SIGNS if (value := read_number(cell, each)) is not None), None)
     decimal, grouping = _SIGNS[mark]

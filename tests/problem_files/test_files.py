@@ -7,6 +7,7 @@ import pytest
 from helpers import same
 
 import vmch
+from vmch.cli import main
 
 CLEAN = """\
 constants:
@@ -104,6 +105,13 @@ def test_a_fault_names_the_file_and_the_cause(load, content, message):
 def test_a_comma_inside_a_number_is_named(load, line, number):
     with pytest.raises(vmch.InputError, match=f"line 2: .* {re.escape(number)} is not one number"):
         load(f"minimize: x\n{line}\n" + "variables: {x: [0, 9]}" * ("variables" not in line))
+
+
+@pytest.mark.parametrize(("line", "words"), [("budget: 10.000", []), ("", ["max_evals=10.000"])])
+def test_a_budget_with_a_point_for_thousands_is_refused(tmp_path, capsys, line, words):
+    (tmp_path / "p.yaml").write_text(f"minimize: x\nvariables: {{x: [0, 1]}}\n{line}")
+    assert main(["solve", str(tmp_path / "p.yaml"), *words]) == 2
+    assert "is ambiguous as 10.000; write 10000" in capsys.readouterr().err
 
 
 def test_bounds_with_a_decimal_comma_are_refused_with_the_cause(load):

@@ -124,7 +124,7 @@ def test_excels_plain_csv_of_western_windows_is_read(y_in):
 ROWS = [[610, 71.2], [940, 78.4], [1130, 66.3], [720, 70.9]]
 SUMMARIES = [
     *([[label, 3400, 286.8]] for label in ("Ergebnis", "Összesen", "Σ", "")),
-    *([[label, 850, 71.7]] for label in ("Mean", "Keskiarvo", "")),
+    *([[label, 850, 71.7]] for label in ("Mean", "Mean of 4", "Keskiarvo", "")),
     [["Átlag", 850, 71.7], ["Szórás", 231.7, 5]],
 ]
 
@@ -165,6 +165,7 @@ def test_a_word_in_place_of_a_number_is_no_experiment_whatever_its_values(capsys
         [["low", 100, 1.62], ["high", 300, 1.98], ["nominal", 200, 1.8]],
         [["low", 100, 1.6], ["average", 220, 1.9], ["high", 300, 2.1]],
         [[1, 100, 60], [2, 300, 80], [3, 110, 62], [4, 290, 78], ["", 200, 70]],
+        [["a", 0.125, 0.25], ["b", 0.25, 0.5], ["c", 0.5, 1], ["d", 1, 2]],
         [["a", 10, 1], ["b", 20, 2], ["c", 30, 3], ["d", 40, 6]],
     ],
 )

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError, suggest
+from vmch.numerals import require_no_thousands
 from vmch.problem import Problem
 from vmch.problem_files.loading import load_problem
 
@@ -82,6 +83,8 @@ def _value(key: str, text: str) -> Any:
         return text
     if key == "checkpoint" and text.lower() in ("0", "1", "y", "n"):
         raise InputError(f"{key}={text} may be a switch or a file; write true, false or ./{text}")
+    if key in ("max_evals", "n"):
+        require_no_thousands(key, text)
     if key == "known" and isinstance(value, str) and "," in text and not Path(text).expanduser().exists():
         return text.split(",")
     for kind in (float, int) if key not in ("checkpoint", "known") else ():

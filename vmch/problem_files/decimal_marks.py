@@ -58,14 +58,14 @@ class DecimalMarks:
             return None
         shown = self._shown_in(k)
         mark = next(iter(shown)) if len(shown) == 1 else None if shown else self._mark_of_the_file
-        largest = self._largest(k, mark) if shown else 0.0
-        for text in ambiguous:
-            if mark is None:
-                raise self._refusal(text, k)
-            # People mix the two marks. So a sign groups digits only where the column's sizes agree.
+        if mark is None:
+            raise self._refusal(ambiguous[0], k)
+        # People mix the two marks. So a sign groups digits only where the column's sizes agree.
+        grouped = [text for text in ambiguous if _mark_in(text) != mark]
+        largest = self._largest(k, mark) if grouped and shown else 0.0
+        for text in grouped:
             value = read_number(text, mark) or 0.0
-            is_in_thousands = abs(value) < largest * 1000**0.5 or value in self.expected.get(k, ())
-            if mark != _mark_in(text) and not is_in_thousands:
+            if abs(value) >= largest * 1000**0.5 and value not in self.expected.get(k, ()):
                 raise self._refusal(text, k)
         return mark
 
@@ -89,6 +89,8 @@ class DecimalMarks:
         """Return the marks of a column's cells that can be read in only one way."""
         shown, expected = set(), self.expected.get(k, ())
         for text in self._texts(k):
+            if not expected and AMBIGUOUS.fullmatch(text):
+                continue
             values = {mark: read_number(text, mark) for mark in ("point", "comma")}
             marks = [mark for mark, value in values.items() if value is not None]
             if len(marks) == 2:
@@ -97,7 +99,7 @@ class DecimalMarks:
                 shown.add(marks[0])
         return shown
 
-    def _largest(self, k: int, mark: str | None) -> float:
+    def _largest(self, k: int, mark: str) -> float:
         """Return the size of a column's largest number that is not ambiguous."""
         values = (read_number(text, mark) for text in self._texts(k) if not AMBIGUOUS.fullmatch(text))
         return max((abs(value) for value in values if value), default=0.0)

@@ -83,7 +83,7 @@ def _build(event: Any, events: Any, anchors: _Anchors, depth: int, tags: bool) -
     if isinstance(event, yaml.ScalarEvent):
         built = _Sized(event.value.strip(), 1, len(event.value))
     else:
-        children, lines, items, characters = [], [], 1, 0
+        children, lines, items, characters = list[Any](), [], 1, 0
         touching, end = list[bool](), None  # whether only a comma parts each child from the one before
         while not isinstance(child := next(events), yaml.CollectionEndEvent):
             part = _build(child, events, anchors, depth + 1, tags)

@@ -10,6 +10,7 @@ import numpy as np
 
 from vmch.errors import InputError, about, require_count, require_number, suggest
 from vmch.evaluation.template import formats_in
+from vmch.numerals import require_no_thousands
 from vmch.problem import Problem, costly_budget
 from vmch.problem_files import programs
 from vmch.problem_files.cases import Cases, as_given
@@ -148,6 +149,7 @@ class _ProblemReader:
                 sheets[name], file = read_sheet(name, given, self.file.parent)
                 self.tables += [file] if file else []
         model = self.read_formulas(sheets)
+        require_no_thousands("budget", str(document.get("budget")))
         budget = self._optional_number("budget")
         with about("name"):
             name = as_text(document.get("name") or default_name)

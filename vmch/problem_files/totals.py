@@ -62,7 +62,9 @@ def _odd_labels(table: DecimalMarks, labels: Collection[int]) -> dict[int, float
         counts = Counter(cells)
         words = {cell for cell in counts if is_word(cell)}
         is_numbered = 2 * (sum(counts[word] for word in words) + counts[""]) < len(cells)
-        odd = words if is_numbered else {word for word in words if TOTALS & {*key_of(word).split("_")}}
+        phrases = words | {cell for cell in counts if isinstance(cell, str) and " " in cell}  # "Mean of 4"
+        odd = {phrase for phrase in phrases if TOTALS & {*key_of(phrase).split("_")}}
+        odd |= words if is_numbered else set()
         if k == 0 and 2 * counts[""] < len(cells):
             found |= {row: _FOR_A_GAP for row, cell in enumerate(cells) if cell == ""}
         found |= {row: _FOR_A_LABEL for row, cell in enumerate(cells) if cell in odd}
@@ -108,12 +110,16 @@ def _is_number(cell: Any) -> bool:
 @np.errstate(over="ignore", invalid="ignore")
 def _agreement(value: float, others: FloatArray) -> float | None:
     """Return to how many digits a value is the others' sum, mean or deviation, or None if it is none."""
-    last_place = 10.0 ** int(Decimal(f"{value:.12g}").normalize().as_tuple().exponent)
+    last_place = _last_place(value)
     rounding = 0.501 * min(last_place, 1.0) + 1e-11 * abs(value)
     low, high, mean = others.min(), others.max(), others.mean()
-    if np.count_nonzero(others) > 1 and value and abs(others.sum() - value) <= rounding:
+    # A sum has the decimals of its terms, whose own rounding adds up. A large one may be shown with fewer.
+    finest = min(map(_last_place, [value, *others[:20].tolist()]))
+    slack = 0.5 * finest * len(others) ** 0.5 * (finest < 1) + 1e-11 * abs(value)
+    slack = max(slack, rounding) if abs(value) > 100 * rounding else slack
+    if np.count_nonzero(others) > 1 and value and abs(others.sum() - value) <= slack:
         is_a_series = len(others) == 2 and math.isclose(high, 2 * low)  # as 125, 250, 375
-        digits = 0.0 if is_a_series else math.log10(abs(value) / last_place)
+        digits = 0.0 if is_a_series else math.log10(abs(value) / max(last_place, 2 * slack))
         # Numbers of both signs may sum to a value like any other.
         is_beyond = len(others) > 2 and not low <= value <= high
         return digits + _FOR_A_LONG_SUM * is_beyond
@@ -123,3 +129,8 @@ def _agreement(value: float, others: FloatArray) -> float | None:
     if value and abs(others.std(ddof=1) - value) <= rounding:
         return math.log10(value / (2 * rounding))
     return None
+
+
+def _last_place(value: float) -> float:
+    """Return the place of a number's last digit other than 0, as 0.1 for 2.50."""
+    return 10.0 ** int(Decimal(f"{value:.12g}").normalize().as_tuple().exponent)
