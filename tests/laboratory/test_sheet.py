@@ -106,6 +106,19 @@ def test_ask_overwrites_no_other_kind_of_file(run, file):
     assert {each: each.read_bytes() for each in Path().glob("*.*")} == before
 
 
+def test_a_changed_setting_that_is_told_is_on_the_next_sheet(run):
+    run("ask", "n=2", "--csv", "n.csv")
+    put(sheet := rows(), 1, 1, "61.5")
+    save(sheet)
+    assert "Open at the settings that the sheet has: experiment 1." in run("tell", "n.csv")
+    run("ask", "n=3", "--csv", "n.csv")
+    assert rows()[:3] == sheet
+    put(sheet, 2, 1, "500")
+    save(sheet)
+    assert "Not stored: row 3 has settings" in run("tell", "n.csv")
+    run("ask", "--csv", "n.csv", status=2)
+
+
 def test_one_sheet_serves_every_round(run):
     for _ in range(3):
         run("ask", "n=4", "--csv", "n.csv")

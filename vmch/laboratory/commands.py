@@ -87,7 +87,7 @@ def tell(file: Path, sheet: Path, words: list[str], as_json: bool) -> int:
     print(_receipt(notebook, told), file=sys.stderr if as_json else sys.stdout)
     print(json.dumps(answer, allow_nan=False) if as_json else f"\n{_design(answer)}")
     nothing_read = any(map(len, told.entries.unread.values())) and not (
-        told.new or told.again or told.corrections or told.skipped
+        told.new or told.again or told.corrections or told.skipped or told.replanned
     )
     return 2 if nothing_read else 0
 
@@ -119,6 +119,8 @@ def _note(told: Told, remarks: Remarks) -> None:
         remarks.warnings.append(
             f"Taken as further experiments, since their numbers are in use: {listed(told.renumbered)}."
         )
+    if told.replanned:
+        remarks.notes.append(f"Open at the settings that the sheet has: {_experiments(told.replanned)}.")
     if told.corrections:
         remarks.notes.append(f"Corrected: {listed(told.corrections, '; ')}.")
     remarks.notes += told.entries.notes
@@ -150,7 +152,7 @@ def _require_nothing_lost(notebook: Notebook, sheet: Path) -> None:
         return
     with about(f"{sheet} is not overwritten"):
         told = read_into(notebook.copy(), sheet)
-        if told.new or told.corrections or told.skipped:
+        if told.new or told.corrections or told.skipped or told.replanned:
             raise InputError("it holds entries that are not told; tell it first, or name another file")
         if beyond := told.beyond_the_notebook():
             raise InputError(f"{beyond}. That is stored nowhere else; name another file")

@@ -1,5 +1,7 @@
 """A laboratory's sheet is written here, and its rows are read."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -7,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from vmch.checkpoint.store import is_log, read_evaluations
-from vmch.laboratory.notebook import Measurement, Notebook, same_settings
+from vmch.core.known import inside
+from vmch.laboratory.notebook import Measurement, Notebook, ranges_of, same_settings
 from vmch.problem_files.choices import for_a_sheet
 from vmch.problem_files.known_rows import Unusable, has_failed, numbers_in, point_in, says
 from vmch.problem_files.known_tables import (
@@ -62,6 +65,7 @@ class Entries:
     """These are the rows of a file, each with the number that it has there.
 
     Attributes:
+        planned: the open experiments whose settings were changed, and which have no result yet.
         unread: the rows that could not be read, by the table's name.
         unused: the rows with a value that is not stored, such as a setting without a result.
         remarks: the rows with other text that is not stored.
@@ -69,6 +73,7 @@ class Entries:
 
     results: list[tuple[int | None, Measurement]] = field(default_factory=list)
     skipped: list[tuple[int | None, list[float]]] = field(default_factory=list)
+    planned: dict[int, list[float]] = field(default_factory=dict)
     unread: dict[str, LeftOut] = field(default_factory=dict)
     unused: LeftOut = field(default_factory=LeftOut)
     remarks: LeftOut = field(default_factory=LeftOut)
@@ -111,7 +116,7 @@ class _TableReader:
         table.marks.expected = {
             table.columns[name]: {x[j] for x in points} for j, name in enumerate(self._variables)
         }
-        self._is_numbered = any(self._number(cells) for _, cells in table.rows)
+        self._numbers = Counter(filter(None, (self._number(cells) for _, cells in table.rows)))
 
     def read(self) -> None:
         table, remarks = self._table, self._entries.remarks
@@ -140,13 +145,13 @@ class _TableReader:
         if label != "" and not number:
             self._entries.remarks.add(f"has {shortened(str(label), 30)!r} as its number", [row])
         if not (skipped or failed or written):
-            if not self._is_as_asked(row, cells):
+            if not self._read_settings(row, cells):
                 self._entries.unused.add("has settings that were not asked for, and no result", [row])
             return
         x = point_in(table, (row, cells), self._notebook.problem)
-        if is_word(label) and self._is_numbered:  # such as "Mean", in any language
+        if is_word(label) and self._numbers:  # such as "Mean", in any language
             raise Unusable(f"has {shortened(label, 30)!r} as its number; if it is an experiment, clear that")
-        self._require_todays_units(number)
+        self._require_todays_units(number, [*self._variables, *written])
         more = [name for name in self._outputs if name not in self._needed]
         outputs = None if skipped or failed else numbers_in(table, cells, self._needed, more)
         for name in written:
@@ -162,20 +167,27 @@ class _TableReader:
         written = self._table.number(cells, self._number_title)
         return int(written) if written and 0 < written < 1e15 and written.is_integer() else None
 
-    def _is_as_asked(self, row: int, cells: list[Any]) -> bool:
-        """Return whether a row without results only repeats settings that the notebook has."""
+    def _read_settings(self, row: int, cells: list[Any]) -> bool:
+        """Read a row without results. Return whether its settings are stored, or can be."""
         notebook, number = self._notebook, self._number(cells) or 0
         asked = notebook.measured[number].x if number in notebook.measured else notebook.pending.get(number)
         try:
-            return bool(asked and same_settings(asked, point_in(self._table, (row, cells), notebook.problem)))
+            x = point_in(self._table, (row, cells), notebook.problem)
+            self._require_todays_units(number, self._variables)
         except Unusable:
             return False
+        if asked and same_settings(asked, x):
+            return True
+        is_open = number in notebook.pending and self._numbers[number] == 1
+        if is_open and inside(ranges_of(notebook.settings), np.array([x]))[0]:
+            self._entries.planned[number] = x
+        return number in self._entries.planned
 
-    def _require_todays_units(self, number: int | None) -> None:
+    def _require_todays_units(self, number: int | None, names: Sequence[str]) -> None:
         """Refuse a row from before a change of unit, unless the table says which unit it has."""
         history = self._notebook.history
-        for name, stated in self._table.units.items() if history.earlier_units else ():
-            if not stated and (unit := history.other_unit(name, number)):
+        for name in names:
+            if not self._table.units[name] and (unit := history.other_unit(name, number)):
                 title = f"{name} [{history.units[name]}]"
                 raise Unusable(
                     f"may have {name} in {unit}, as it was before (convert it, and title the column {title})"

@@ -21,6 +21,7 @@ class Told:
     again: list[int] = field(default_factory=list)
     skipped: list[int] = field(default_factory=list)
     moved: list[int] = field(default_factory=list)  # made at other settings than were asked for
+    replanned: list[int] = field(default_factory=list)  # still open, at other settings
     outside: list[int] = field(default_factory=list)
     renumbered: list[str] = field(default_factory=list)
     corrections: list[str] = field(default_factory=list)
@@ -61,6 +62,10 @@ def read_into(notebook: Notebook, file: Path, as_old_data: bool = False) -> Told
             _enter(notebook, own, found, told)
             told.renumbered += [f"{number} is now {own}"] if number and rule is _next_number else []
         rows = unmatched
+    for number, x in {} if as_old_data else told.entries.planned.items():
+        if number in notebook.pending and number not in own_numbers:
+            notebook.pending[number] = x
+            told.replanned.append(number)
     # No later experiment may get a number that this file gives to another.
     notebook.last_number = max([notebook.last_number, *(number or 0 for number, _ in told.entries.results)])
     return told
