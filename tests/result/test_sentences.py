@@ -330,7 +330,7 @@ def noise_is_found(true):
     def function(x):
         return 5 + (x**2).sum(axis=1) + true * 0.05 * rng.standard_normal(len(x)), None, None
 
-    return solved(function, preset="plus", max_evals=2000)
+    return solved(function, preset="plus", max_evals=40)
 
 
 # A checkpoint

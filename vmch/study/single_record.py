@@ -12,7 +12,7 @@ from vmch.errors import InputError
 from vmch.evaluation.environment import without_quoted_environment
 from vmch.options import COMMAND_DEFAULTS, OPTIONS
 from vmch.presets import algorithm_for
-from vmch.problem import Problem
+from vmch.problem import TOLERANCE, Problem
 from vmch.problem_files.formula_function import constants_of
 from vmch.problem_files.loading import load_problem
 from vmch.problem_files.model import ProgramModel
@@ -55,6 +55,8 @@ class SingleRecord:
         algorithm, constants, chosen = algorithm_for(given["preset"]), constants_of(problem), _chosen(given)
         if given["vrs"] is None:  # without equalities it makes no difference, and a study's default is on
             given["vrs"] = bool(problem.formulas or problem.eliminate or not len(result.h))
+        if given["tolerance"] is None:  # as a study states its default
+            given["tolerance"] = TOLERANCE
         overridden = _overridden(file, constants)
         words = {f"constants.{name}": constants[name] for name in constants if name in overridden} | chosen
         arguments = [without_password(f"{name}={_as_typed(value)}") for name, value in words.items()]
