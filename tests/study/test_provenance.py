@@ -80,6 +80,7 @@ def said(capsys, *words, status=0):
         ("  env:\n    LICENCE: @  # was @1\n", {"encoding": "utf-16"}),
         ('  "env":\n    LICENCE: >-\n      @\n', {"encoding": "utf-8-sig", "newline": "\r"}),
         ("  env: {<<: {LICENCE: @1, OTHER: @}, LICENCE: '@'}\n", {}),
+        ("  # env: {OLD: @}\n  env: {LICENCE: '{x}'}\n", {}),
         ("  <<: {env: {LICENCE: @}}\n", {}),
         ("  cases: {hot: {key: &key a@}}\n  env: {LICENCE: *key}\n", {"minimize": "max(y)"}),
         ("  cases: {hot: {key: a@}}\n  env: {LICENCE: '{key}'}\n", {"minimize": "max(y)"}),
@@ -91,6 +92,15 @@ def test_no_value_of_env_is_stored_however_it_is_written(workspace, run, env, sa
     assert main(["solve", "rod.yaml", "max_evals=4", "study=solved"]) == 0
     assert holding("hunter2") == []
     assert sum(name.endswith("sources.zip/rod.yaml") for name in holding("LICENCE")) == 2
+
+
+def test_a_section_that_only_holds_an_anchor_is_not_stored(workspace, run, capsys):
+    write_problem("  env: {<<: *usual, LICENCE: other}\n")
+    Path("rod.yaml").write_text("usual: &usual {LICENCE: hunter2}\n" + Path("rod.yaml").read_text())
+    run(*JOB)
+    assert holding("hunter2") == []
+    said(capsys, "rerun", newest(workspace).info.run_id, "--sources", "old")
+    assert vmch.load_problem("old/rod.yaml").name == "rod"
 
 
 def test_a_rerun_from_the_stored_files_says_what_they_lack(workspace, run, capsys):

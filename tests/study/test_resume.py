@@ -109,7 +109,8 @@ def test_a_trial_that_is_cut_off_goes_on_from_its_checkpoint(workspace):
     workspace.release()
     workspace.vmch(*job)
     assert workspace.statuses() == finished("model max_evals=150 on_error=skip", 1)
-    assert (workspace.calls, len(vmch.read_evaluations(file))) == (151, 150)
+    # Beside its 150 points: the call that was cut off, and two that check the model on resuming.
+    assert (workspace.calls, len(vmch.read_evaluations(file))) == (153, 150)
 
 
 def test_a_target_and_a_time_limit_end_a_trial(workspace, run):

@@ -36,7 +36,7 @@ class SourceFile:
     digest: str  # which ignores comments and layout
     member: str | None = None  # its name in the archive, unless only its hash is stored
     masked: str | None = None  # the stored copy's SHA-256, if that lacks something
-    withheld: list[str] = field(default_factory=list)  # the names in `env` whose values it lacks
+    withheld: list[str] | None = None  # the names in `env` whose values it lacks; earlier releases have None
     executable: bool = False
 
     def is_unchanged(self) -> bool:
@@ -98,7 +98,7 @@ def artifacts(shared: dict[str, Any], paths: Iterable[UsedFile]) -> dict[str, by
                 with suppress(InputError):  # it cannot be read, so neither can its `env`
                     content, withheld = _stored_copy(file)
                     archive.writestr(member := path if own else f"outside-{k}/{file.name}", content)
-                    masked = sha256(content).hexdigest() if withheld else None
+                    masked = sha256(content).hexdigest() if content != file.read_bytes() else None
                     record = replace(record, member=member, masked=masked, withheld=withheld)
             files.append(record)
     provenance = {RECORD: Provenance(**shared, files=files).to_json()}

@@ -236,7 +236,7 @@ def _about_stored(file: SourceFile, folder: Path) -> str:
         remarks.append(
             f"it lacks the values of {listed(file.withheld)}: put them into its `env`, or set them"
         )
-    elif file.masked:
+    elif file.masked and file.withheld is None:
         remarks.append("a secret in it is masked by ***")
     return "; ".join(remarks)
 

@@ -8,6 +8,7 @@ import yaml
 
 from vmch.evaluation.template import formats_in
 from vmch.problem_files.document import read_documents
+from vmch.problem_files.reader import _KEYS as PROBLEM_KEYS
 from vmch.study.config.secrets import MASK
 from vmch.text import read_yaml_text
 
@@ -18,15 +19,15 @@ _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")
 def without_env(file: Path) -> tuple[bytes, list[str]]:
     """Return a YAML file's content without the values of `env`, and the names of those.
 
-    A file that has some is written anew from what the reader makes of it. So neither its encoding nor its
-    aliases matter, and no comment or overridden merge keeps an earlier value.
+    A problem that mentions `env` is written anew from what the reader makes of it. So neither its encoding
+    nor its aliases matter, and no comment or overridden merge keeps an earlier value.
     """
-    if "env" not in (source := read_yaml_text(file)):  # a template need not be valid YAML
+    if not re.search(r"\benv\b", source := read_yaml_text(file)):  # a template need not be valid YAML
         return file.read_bytes(), []
-    documents = [each for each in read_documents(file, source, tags=True) if each]
-    program = documents[0].get("program") if documents and isinstance(documents[0], dict) else None
-    if not isinstance(program, dict) or not isinstance(env := program.get("env"), dict):
+    document = next(filter(None, read_documents(file, source, tags=True, keys=PROBLEM_KEYS)), None)
+    if not isinstance(document, dict) or not isinstance(program := document.get("program"), dict):
         return file.read_bytes(), []
+    env = program["env"] if isinstance(program.get("env"), dict) else {}
     # A placeholder alone holds no value, unless a case gives it a text.
     passed_on = {name: text for name, text in env.items() if _is_placeholder(text)}
     values = [text for name, text in env.items() if name not in passed_on]
@@ -38,11 +39,12 @@ def without_env(file: Path) -> tuple[bytes, list[str]]:
             if texts := [each for each in given if isinstance(each, str) and not _NUMBER.fullmatch(each)]:
                 values += texts
                 withheld.append(name)
-    if not (withheld := list(dict.fromkeys(withheld))):
-        return file.read_bytes(), []
-    document = _masked(documents[0] | {"program": program | {"env": passed_on}}, values)
-    heading = f"# Not stored: the values of env for {', '.join(withheld)}\n"
-    return (heading + yaml.safe_dump(document, sort_keys=False, allow_unicode=True)).encode(), withheld
+    withheld = list(dict.fromkeys(withheld))
+    if "env" in program:
+        document["program"] = program | {"env": passed_on}
+    heading = f"# Not stored: the values of env for {', '.join(withheld)}\n" if withheld else ""
+    text = yaml.safe_dump(_masked(document, values), sort_keys=False, allow_unicode=True)
+    return (heading + text).encode(), withheld
 
 
 def _is_placeholder(text: Any) -> bool:

@@ -169,7 +169,7 @@ class TrialPlan:
                 max_evals=self.max_evals,
                 tolerance=self.tolerance,
                 checkpoint=checkpoint,
-                verify=False,  # the job's key identifies the model
+                verify=bool(self.problem.fingerprint),  # a user's model may read data that no key covers
                 **self.options,
             )
             elapsed = time.perf_counter() - start

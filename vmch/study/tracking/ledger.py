@@ -6,6 +6,7 @@ import sys
 import time
 from collections.abc import Callable
 from contextlib import nullcontext, suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -23,6 +24,7 @@ from vmch.study.config.secrets import without_password
 from vmch.study.interrupts import deferred
 from vmch.study.summary import Facts, Sample
 from vmch.study.tracking import runs
+from vmch.study.tracking.model_data import is_outdated
 from vmch.study.tracking.store import LostArtifact, Store, StoreError
 from vmch.study.trial import Trial, TrialPlan
 
@@ -64,6 +66,8 @@ class Ledger:
         earlier = self._with_retries(lambda _: runs.newest_parent(self.store, self.key))
         if earlier and not self.job.fresh:
             self._with_retries(lambda _: runs.require_artifacts(self.store, earlier))
+            if is_outdated(self.store, earlier, self.job, self.source):
+                self.job = replace(self.job, fresh=True)
         self.parent = self._with_retries(lambda _: self._parent(earlier))
         code, label = self.job.sources, self.job.given_label
         self._with_retries(
