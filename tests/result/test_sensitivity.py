@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 from helpers import box
 from known_optima import known_design, known_optimum, printed
+from scipy.optimize import LinearConstraint
 
 import vmch
 
@@ -147,3 +148,12 @@ def test_a_gain_is_right_when_most_points_lie_along_the_constraint(seed):
     problem = box(lambda x: ((x**2).sum(axis=1), None, x.sum(axis=1) - 1))
     (constraint,) = vmch.solve(problem, seed=seed, max_evals=100).answer()["constraints"].values()
     assert constraint["sensitivity"] == pytest.approx(1, rel=0.05)
+
+
+@pytest.mark.parametrize("seed", [1, 5, 10])
+def test_values_borrowed_beyond_a_linear_constraint_do_not_spoil_the_multipliers(seed):
+    limits = [{"type": "eq", "fun": lambda x: x[0] - 0.25}, LinearConstraint([[1, 1]], -np.inf, 1)]
+    result = vmch.minimize(
+        lambda x: ((x - [1, 2]) ** 2).sum(), [0, 0], constraints=limits, seed=seed, max_evals=3000
+    )
+    assert result.multipliers == pytest.approx([1, 2.5], abs=0.02)

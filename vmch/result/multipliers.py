@@ -28,6 +28,8 @@ FITTED_POINTS = 60  # at most, unless there are many variables
 MAX_PEAK = 5  # an output's largest rate of change, over the one that is taken as its gradient's norm
 SHELLS_A_DECADE = 3  # of the distance from the best point
 
+_Sizes = tuple[float, ...]  # the arguments of `_Regression.fit`
+
 
 def estimate_multipliers(
     objective: FloatArray,
@@ -60,8 +62,9 @@ def estimate_multipliers(
     multipliers, errors, units = map(np.array, zip(*fits, strict=True))
     known = errors <= MAX_ERROR * np.abs(multipliers)
     chosen = np.where(known.any(axis=0), known.argmax(axis=0), errors.argmin(axis=0)), np.arange(len(slacks))
-    # Where two fits are sure and disagree, the nearest points may all lie on one line.
-    disagreement = np.max(np.abs(multipliers - multipliers[chosen]), axis=0, where=known, initial=0.0)
+    # Where a wider fit is about as sure and disagrees, the nearest points may all lie on one line.
+    as_sure = known & (errors <= 3 * errors[chosen])
+    disagreement = np.max(np.abs(multipliers - multipliers[chosen]), axis=0, where=as_sure, initial=0.0)
     return multipliers[chosen], np.maximum(errors[chosen], disagreement / 3), units[chosen]
 
 
@@ -73,7 +76,7 @@ def _averaged_fit(
     noise: float,
     last_digits: FloatArray,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Maximise the likelihood over one hyperparameter at a time, and average all the fits on the way."""
+    """Average the fits with several sizes of the three parts, by their likelihoods."""
     count = max(FITTED_POINTS, 3 * offsets.shape[1] + 10)
     rows = _spread_over_distances(np.linalg.norm(offsets, axis=1), count)
     # Dividing each row by its distance keeps the covariance well conditioned.
@@ -81,13 +84,17 @@ def _averaged_fit(
     y, a = objective[rows] / distance, constraints[rows] / distance[:, None]
     f_norm, c_norms = _typical(np.abs(y), 0.75), _typical(np.abs(a), 0.9)
     regression = _Regression.of(y / f_norm, -a / c_norms, offsets[rows], slacks / c_norms)
-    noises = _noise_levels(noise / float(f_norm), float(np.linalg.norm(last_digits / c_norms)))
-    sizes, fits = (0.001, 1.0, noises[0], 0.1), dict[tuple[float, ...], _Fit]()
-    for k, values in [(2, noises), (1, CURVATURES), (2, noises), (3, REACHES), (0, RESIDUAL_GRADIENTS)] * 2:
-        trials = [(*sizes[:k], value, *sizes[k + 1 :]) for value in values]
-        fits |= {each: regression.fit(*each) for each in trials if each not in fits}
-        sizes = max(trials, key=lambda each: fits[each].log_posterior)  # type: ignore[assignment]
-    weights = np.exp([fit.log_posterior - fits[sizes].log_posterior for fit in fits.values()])
+    # No error is below the constraints' rounding, or a multiplier of 0 would explain that away.
+    expected, least = noise / float(f_norm), float(np.linalg.norm(last_digits / c_norms)) / 12**0.5
+    near_expected = [max(expected * factor, least) for factor in NOISE_FACTORS]
+    fits = dict[_Sizes, _Fit]()
+    _climb(regression, fits, max(expected, least), near_expected)
+    # A formula that adds a variable to a rounded output hides its rounding from all but this fit.
+    if hidden := [level for level in HIDDEN_ROUNDINGS if level > near_expected[-1]]:
+        start = max(hidden, key=lambda level: regression.fit(0.001, 1.0, level, 0.1).log_posterior)
+        _climb(regression, fits, start, hidden)
+    log_posteriors = np.array([fit.log_posterior for fit in fits.values()])
+    weights = np.exp(log_posteriors - log_posteriors.max())
     means = np.array([fit.multipliers for fit in fits.values()])
     mean = np.average(means, axis=0, weights=weights)
     variances = np.array([fit.variances for fit in fits.values()]) + (means - mean) ** 2
@@ -95,15 +102,13 @@ def _averaged_fit(
     return mean * units, np.sqrt(np.average(variances, axis=0, weights=weights)) * units, units
 
 
-def _noise_levels(expected: float, last_digit: float) -> list[float]:
-    """Return the errors of one value that are worth a fit, in rising order.
-
-    None is below the constraints' rounding, or a multiplier of 0 would explain that away. The largest allow
-    for a rounding that nothing has shown, as of an output to which a formula adds a variable.
-    """
-    levels = [expected * factor for factor in NOISE_FACTORS]
-    levels += [level for level in HIDDEN_ROUNDINGS if level > levels[-1]]
-    return sorted({max(level, last_digit / 12**0.5) for level in levels})
+def _climb(regression: "_Regression", fits: "dict[_Sizes, _Fit]", noise: float, noises: list[float]) -> None:
+    """Maximise the likelihood over one hyperparameter at a time, and add each fit on the way to `fits`."""
+    sizes: _Sizes = (0.001, 1.0, noise, 0.1)
+    for k, values in [(1, CURVATURES), (2, noises), (3, REACHES), (0, RESIDUAL_GRADIENTS)] * 2:
+        trials = [(*sizes[:k], value, *sizes[k + 1 :]) for value in values]
+        fits |= {each: regression.fit(*each) for each in trials if each not in fits}
+        sizes = max(trials, key=lambda each: fits[each].log_posterior)
 
 
 @dataclass(frozen=True)

@@ -40,6 +40,9 @@ class Neighbourhood:
         if best and best.violation < np.inf:
             values = np.array([best.f]), best.g[None], scales * best.h[None], np.array([best.violation])
             point = Points(settings.space.encode(best.x[None]), *values)
+        if nearby and point and point.feasible[0] and settings.linear and settings.anchor is not None:
+            # Beyond these constraints f is borrowed from a point inside, and would give false slopes.
+            nearby = nearby[settings.linear.admits(settings.space.decode(nearby.x))]
         if nearby and point and point.x.shape[1] <= MAX_EXPLAINED:
             nearby = nearby[np.argsort(np.abs(nearby.x - point.x).sum(axis=1))[:MAX_POINTS]]
         else:
