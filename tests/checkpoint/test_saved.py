@@ -147,6 +147,22 @@ def test_a_class_that_is_stored_as_code_opens_only_with_pickle(tmp_path):
     assert same(finished(pickle.loads(file.read_bytes()), problem), finished(solver, problem))
 
 
+@dataclass
+class Licensed(Cautious):
+    login: str = ""
+
+
+def test_a_checkpoint_has_no_text_of_a_users_part_but_notices_another(tmp_path):
+    def solve(login):
+        preset = vmch.Paper(experts={"own": Licensed(login)}, population=10)
+        return vmch.solve(box(in_a_ball), preset, seed=0, max_evals=20, checkpoint=tmp_path / "run.vmch")
+
+    assert same(solve("s3cr3t-key"), solve("s3cr3t-key"))
+    assert b"s3cr3t" not in (tmp_path / "run.vmch").read_bytes()
+    with pytest.raises(vmch.InputError, match="login"):
+        solve("another")
+
+
 def test_saving_replaces_no_other_kind_of_file(tmp_path):
     (file := tmp_path / "notes.txt").write_text("my notes")
     with pytest.raises(vmch.InputError, match="would be lost"):

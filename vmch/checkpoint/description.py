@@ -104,8 +104,9 @@ def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str
         compared = {key for key in old | new if key.endswith(_CLASS) or key in old.keys() & new.keys()}
         was, now = ({key: each[key] for key in compared & each.keys()} for each in (old, new))
     for key in sorted(was.keys() | now.keys()) if "preset" not in names else ():
-        if was.get(key, "the default") != now.get(key, "the default"):
-            names.append(f"{key} ({was.get(key, 'the default')}, now {now.get(key, 'the default')})")
+        before, after = was.get(key, "the default"), now.get(key, "the default")
+        if after not in (before, _hidden(before)):  # an earlier release stored a text as it was
+            names.append(f"{key} ({before}, now {after})")
     return names
 
 
@@ -216,6 +217,10 @@ def digests(arguments: list[Any]) -> list[str | None]:
     return found
 
 
+def _hidden(value: Any) -> str:
+    return f"#{digests([value])[0]}"
+
+
 def _flattened(value: Any, path: str = "", depth: int = 0) -> dict[str, Any]:
     """Return an algorithm's plain settings by their dotted paths, and the names in each mapping of parts."""
     if isinstance(value, np.generic):
@@ -227,6 +232,8 @@ def _flattened(value: Any, path: str = "", depth: int = 0) -> dict[str, Any]:
     else:  # a dataclass holds settings; any other object may hold state as well
         names = [each.name for each in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
         parts, found = {name: vars(value).get(name) for name in names if hasattr(value, "__dict__")}, {}
+        if not type(value).__module__.startswith("vmch."):  # a text in the user's own part may be a secret
+            parts = {name: _hidden(each) if isinstance(each, str) else each for name, each in parts.items()}
         if depth == 1 or (depth and not isinstance(value, list | tuple | np.ndarray)):
             found = (
                 {path: type(value).__name__.lower()} if depth == 1 else {path + _CLASS: type(value).__name__}
