@@ -19,6 +19,8 @@ NOISE_FACTORS = 0.01, 0.1, 0.3, 1.0, 3.0, 10.0, 100.0, 1e3
 HIDDEN_ROUNDINGS = 1e-9, 1e-8, 1e-7, 3e-7, 1e-6, 3e-6, 1e-5, 3e-5, 1e-4, 3e-4, 1e-3, 3e-3
 REACHES = 3.0, 0.3, 0.1, 0.03, 0.01  # shares of the box, beyond which higher orders outweigh the second
 RESIDUAL_PRIOR = 4.0  # a residual gradient's prior probability falls as this power of its size
+NO_OPTIMUM = 0.1  # a residual gradient of this size
+RULED_OUT = 0.03  # a multiplier and its error together, as a share of that gradient
 MAX_MULTIPLIER = 30.0  # the prior standard deviation, for a constraint at its limit
 COMPLEMENTARITY = 3e-4  # that of a multiplier times its constraint's distance from the limit
 UNMODELLED = 0.03  # the share of the curvature that no quadratic explains, however near the point is
@@ -157,7 +159,15 @@ class _Regression:
         misfit = np.sum((target - design @ mean) ** 2) + mean @ mean
         volume = np.log(root.diagonal()).sum() + np.log(np.abs(triangle.diagonal())).sum()
         log_posterior = -misfit / 2 - volume - RESIDUAL_PRIOR * np.log(residual)
-        return _Fit(prior * mean, prior**2 * (inverse**2).sum(axis=1), float(log_posterior))
+        multipliers, variances = prior * mean, prior**2 * (inverse**2).sum(axis=1)
+        # The residual gradient alone fits a linear objective, and only a constraint's rounding can then make
+        # the fit sure that this constraint has no part in it.
+        is_ruled_out = (self.slacks == 0) & (np.abs(multipliers) + variances**0.5 < RULED_OUT * residual)
+        return _Fit(
+            multipliers,
+            variances,
+            -np.inf if residual >= NO_OPTIMUM and is_ruled_out.any() else float(log_posterior),
+        )
 
 
 def _spread_over_distances(distance: FloatArray, count: int) -> np.ndarray:

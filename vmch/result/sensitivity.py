@@ -30,7 +30,6 @@ class Sensitivities:
     active: BoolArray
     # The change of the minimised f, or of the violation, for one unit of the constraint; NaN if unknown.
     multipliers: FloatArray
-    holding: BoolArray  # for each variable, whether its bound is known to have a multiplier
 
 
 def analyse(neighbourhood: "Neighbourhood", precision: float) -> Sensitivities:
@@ -69,15 +68,14 @@ def analyse(neighbourhood: "Neighbourhood", precision: float) -> Sensitivities:
         precision,
         abs(best.f[0]) if best.feasible[0] else np.abs(own).max(),
     )
-    multipliers, binding, holding = np.full(len(own), np.nan), np.zeros_like(fitted), np.zeros_like(bounded)
+    multipliers, binding = np.full(len(own), np.nan), np.zeros_like(fitted)
     multipliers[fitted], binding[fitted] = -estimates[: fitted.sum()], binds[: fitted.sum()]
-    holding[bounded] = estimates[fitted.sum() :] > 0
     blur = 30 * precision * gradients + 3 * last_digits  # a search cannot tell less slack from none
     active |= binding & (slacks <= ACTIVE_IF_BINDING * gradients + blur)
     in_doubt = binding | (fitted & (slacks <= blur) & (multipliers != 0))
     multipliers[~active] = np.where(in_doubt, np.nan, 0.0)[~active]
     multipliers[p:] *= neighbourhood.scales
-    return Sensitivities(active, multipliers, holding)
+    return Sensitivities(active, multipliers)
 
 
 def _last_digit(changes: FloatArray) -> float:
