@@ -28,7 +28,7 @@ checkpoint: false # true, or a folder: each trial logs its evaluations, and goes
 
 # The options of each trial, such as max_evals and time_limit, are added from vmch/options.py with their
 # defaults. `vmch run --help` lists them.
-tolerance: null   # the default, 1e-4
+tolerance: null   # 1e-4, or less beside small terms
 
 # The paper's symbols, short for algorithm.population, algorithm.p, algorithm.n0, experts.ec.tc,
 # experts.ec.cp and experts.sr.pf.

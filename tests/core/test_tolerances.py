@@ -6,6 +6,7 @@ from helpers import box, on_a_line, same
 from scipy.optimize import LinearConstraint, NonlinearConstraint
 
 import vmch
+from vmch.cli import main
 
 # The bounds of C, and the charge C V that is wanted, for V from 1 to 5.
 SIZES = [((1e-9, 1e-5), 1e-5), ((1e-12, 1e-6), 2e-9), ((0, 1e-3), 1e-3), ((1e-15, 1e-12), 1e-12)]
@@ -136,3 +137,22 @@ def test_a_checkpoint_has_the_runs_tolerance(tmp_path, cut):
     frame = vmch.read_evaluations(file).frame()
     assert frame.f[frame.feasible].min() == result.fun == vmch.Solver.load(file).result().fun
     assert is_met(vmch.solve(problem, checkpoint=file, seed=0, max_evals=100), 1e-5)
+
+
+def test_a_study_sizes_the_tolerance_too_and_keeps_a_given_one_apart(workspace, run):
+    in_a_file(workspace.path, *SIZES[0])
+    job = ["problem=custom", "problem.file=p.yaml", "algorithm=plus", "max_evals=100", "trials=1"]
+    run(*job)
+    run(*job, "tolerance=1e-4")
+    charges = sorted(np.prod(each["x"]) for each in workspace.solutions().values())
+    assert charges == [pytest.approx(0, abs=1e-6), pytest.approx(1e-5, rel=1e-3)]
+
+
+@pytest.mark.parametrize("equality", ["C * V = 1e-5", "q = 1e-5", "q = wanted"])
+def test_check_sees_that_a_small_equality_is_violated(tmp_path, capsys, equality):
+    (file := tmp_path / "p.py").write_text(
+        "import vmch\nproblem = vmch.from_function(lambda C, V: {'q': C * V, 'wanted': 1e-5}, "
+        f"{{'C': (1e-9, 1e-5), 'V': (1, 5)}}, minimize='C', constraints=['{equality}'])"
+    )
+    main(["check", str(file), "x0=1e-9,1"])
+    assert "VIOLATED" in capsys.readouterr().out

@@ -14,6 +14,7 @@ import numpy as np
 from vmch.api.arguments import resolve_options
 from vmch.arrays import FloatArray
 from vmch.core.settings import RunSettings
+from vmch.core.tolerances import tolerance_for
 from vmch.errors import InputError, require_number
 from vmch.evaluation.cases import folder_names
 from vmch.evaluation.function import (
@@ -251,8 +252,12 @@ def _judged(
     statement: Statement, excess: Mapping[str, float], settings: RunSettings, equalities: list[str]
 ) -> dict[str, dict[str, object]]:
     """Return the constraints as an answer has them, from their values of g or h."""
-    tolerances = settings.tolerance if settings.tolerances is None else settings.tolerances
-    allowed, found = dict(zip(equalities, np.broadcast_to(tolerances, len(equalities)), strict=True)), {}
+    allowed, found = dict(zip(equalities, settings.transform.limits(len(equalities)), strict=True)), {}
+    for row, name in enumerate(equalities) if settings.open_tolerances else ():
+        assert settings.open_tolerances is not None
+        left, _, right = statement.sides.get(name, (0.0, "=", 0.0))
+        (by_sides,) = tolerance_for(np.array([max(abs(left), abs(right)) if left and right else 1.0]))
+        allowed[name] = settings.open_tolerances.known.get(row, by_sides)
     for name, value in excess.items():
         left, sign, right = statement.sides.get(name, (value, "=" if name in allowed else "<=", 0.0))
         slack = (-abs(value) if name in allowed else -value) + 0.0

@@ -398,7 +398,7 @@ class Driver:
         for batch in self.batches:  # with `in_flight`, they are under way
             batch.handed_out |= self.settings.width > 1
         self.suspend()
-        self.settings = self.imported._settings = replace(settled, precision=self.settings.precision)
+        self.settings = self.imported.settings = replace(settled, precision=self.settings.precision)
         archive = self.archive = self.settings.new_archive()
         for each in earlier:
             archive.fill(each)

@@ -23,7 +23,7 @@ class Imported:
     """
 
     def __init__(self, settings: RunSettings) -> None:
-        self._settings, self._known = settings, settings.known
+        self.settings, self._known = settings, settings.known
         self._verified, self._released = 0, False
         self._wrong: list[str] = []  # a sentence for each row that the model does not reproduce
         self._agreeing = 0  # the rows that it does
@@ -37,14 +37,14 @@ class Imported:
 
     def fill(self, archive: Archive) -> None:
         """Take the run's imported points at once, unless they are to be verified."""
-        if self._known and not self._settings.verify:
+        if self._known and not self.settings.verify:
             self.trust(archive, self._known)
             self._known = None
 
     def trust(self, archive: Archive, known: KnownPoints) -> None:
         """Give the archive points that may become its best without an evaluation."""
-        if new := known[self._unevaluated(archive, known) | self._settings.noise]:
-            archive.keep(new.x, new.values, repeats=self._settings.noise)
+        if new := known[self._unevaluated(archive, known) | self.settings.noise]:
+            archive.keep(new.x, new.values, repeats=self.settings.noise)
             archive.consider(new.x, new.values)
             self.note(new)
 
@@ -60,21 +60,21 @@ class Imported:
         if self._discredited or self._verified == MAX_VERIFIED:
             return None
         # With noise one point is enough, since the repeats at the end find the answer's values.
-        row = None if self._settings.noise and self._agreeing else self._best_claim(archive)
+        row = None if self.settings.noise and self._agreeing else self._best_claim(archive)
         if row is None and self._wrong and not self._agreeing:  # a second row shows whether one is mistyped
             order, new = self._claims(archive, 0.0)[0], self._unevaluated(archive, self._known)
             row = next(iter(order[(new & np.isfinite(self._known.values[0]))[order]].tolist()), None)
         if row is None:
             return None
         self._verified += 1
-        return self._settings.space.encode(self._known.x[row : row + 1])
+        return self.settings.space.encode(self._known.x[row : row + 1])
 
     def starts(self, archive: Archive) -> FloatArray:
         """Return the coordinates of the start points that a search which builds on others would not evaluate.
 
         They are the user's own, those of an earlier model, and the best points whose values proved wrong.
         """
-        settings, known, space = self._settings, self._known, self._settings.space
+        settings, known, space = self.settings, self._known, self.settings.space
         if not (settings.known or settings.starts is not None):
             return settings.x0[:0]
         old = settings.x0[:0] if settings.starts is None else settings.starts
@@ -90,8 +90,8 @@ class Imported:
         """Give the archive the points that a search may learn from."""
         if (known := self._known) and not (self._discredited or self._released):
             self._released = True
-            usable = slice(None) if self._settings.noise else ~self._claims(archive, 0.0)[1]
-            archive.keep(known.x[usable], known[usable].values, repeats=self._settings.noise)
+            usable = slice(None) if self.settings.noise else ~self._claims(archive, 0.0)[1]
+            archive.keep(known.x[usable], known[usable].values, repeats=self.settings.noise)
 
     def lacks_evaluation(self, x: FloatArray) -> bool:
         """Return whether a point may have only imported values, which must not make it the answer."""
@@ -130,7 +130,7 @@ class Imported:
 
     def _compare(self, archive: Archive) -> None:
         """Compare the imported values with the run's own, at the points that both have."""
-        known, labels = self._known, self._settings.labels
+        known, labels = self._known, self.settings.labels
         assert known is not None
         if self._released or not (archive.earlier and archive.earlier.widths):
             return
@@ -148,7 +148,7 @@ class Imported:
         rows, then, now = rows[comparable], then[comparable], now[comparable]
         # A constraint's value is a difference, whose size shows only at other points.
         sizes = np.fmax(np.fmax(np.abs(then), np.abs(now)), np.median(np.abs(defined), axis=0))
-        share = MAX_NOISY_DISAGREEMENT if self._settings.noise else MAX_DISAGREEMENT
+        share = MAX_NOISY_DISAGREEMENT if self.settings.noise else MAX_DISAGREEMENT
         differs, self._wrong = np.abs(then - now) > share * sizes, []
         for row in np.flatnonzero(differs.any(axis=1)):
             k = int(differs[row].argmax())
@@ -174,8 +174,8 @@ class Imported:
         assert known is not None
         f, g, h = known.values
         margin = np.broadcast_to(errors * self._errors, 1 + g.shape[1] + h.shape[1])
-        shifted = f + self._settings.transform.sign * margin[0], g + margin[1 : 1 + g.shape[1]], h
-        points, violation = self._settings.transform.assess(known.x, shifted)
+        shifted = f + self.settings.transform.sign * margin[0], g + margin[1 : 1 + g.shape[1]], h
+        points, violation = self.settings.transform.assess(known.x, shifted)
         least, lowest = (best.violation, best.f) if best else (np.inf, np.inf)
         better = (violation < least) | ((violation == least) & (points.f < lowest))
         return best_first(points.f, violation), better & self._unevaluated(archive, known)

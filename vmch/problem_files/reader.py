@@ -24,7 +24,7 @@ from vmch.problem_files.variables import Variables, fixed_value
 
 FORMAT = 2
 _GOALS = {"minimize": False, "minimise": False, "maximize": True, "maximise": True}
-_KEYS = (
+PROBLEM_KEYS = (
     *("name", "description", "format", "tables", "constants", "variables", "program", "measured"),
     *("definitions", *_GOALS, "constraints", "eliminate", "budget", "best_known"),
 )
@@ -34,9 +34,9 @@ _NAMING_OUTPUTS = ("outputs", "cases")  # of the section `program`, whose other 
 
 def read_problem(file: Path, constants: Mapping[str, Any] | None = None) -> Problem:
     """Return the problem in a YAML file, with these values for some of its constants."""
-    document = read_document(file, _KEYS)
+    document = read_document(file, PROBLEM_KEYS)
     with about(str(file)):
-        given = _with_constants(as_mapping(document, _KEYS), constants or {})
+        given = _with_constants(as_mapping(document, PROBLEM_KEYS), constants or {})
         problem = _ProblemReader(given, file).problem(file.stem)
     if constants:
         problem.overridden = [
@@ -75,7 +75,7 @@ def from_function(function: Callable[..., Any], variables: Mapping[str, Any], **
     """
     if not callable(function):
         raise InputError(f"function must be a function, not {function!r}")
-    known = [key for key in _KEYS if key not in ("program", "measured")]
+    known = [key for key in PROBLEM_KEYS if key not in ("program", "measured")]
     document = as_mapping(_as_document({"variables": variables, **keys}), known)
     name = getattr(function, "__name__", "problem")
     return _ProblemReader(document, Path("problem"), function).problem(name)

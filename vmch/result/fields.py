@@ -27,7 +27,8 @@ def make_result(settings: RunSettings, archive: Archive, stop: Stop, nit: int) -
     labels, sign = settings.labels, settings.transform.sign
     nowhere = np.full(len(labels.variables), np.nan)
     best = archive.best or Best(nowhere, np.inf, np.inf, np.empty(0), np.empty(0))
-    violations = constraint_violations(best.g, best.h, settings.transform.limits(len(best.h)))
+    tolerances = settings.transform.limits(len(best.h))
+    violations = constraint_violations(best.g, best.h, tolerances)
     worst = None
     if archive.best is None:
         outcome = "No point was evaluated."
@@ -57,6 +58,7 @@ def make_result(settings: RunSettings, archive: Archive, stop: Stop, nit: int) -
         maxcv=float(violations.max(initial=0.0)),
         g=best.g.copy(),
         h=best.h.copy(),
+        tolerances=tolerances,
         variables=labels.named(best.x),
         worst_constraint=worst,
         phases={name: dict(zip(PHASE_FIGURES, each, strict=True)) for name, each in archive.phases.items()},

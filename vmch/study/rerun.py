@@ -87,9 +87,9 @@ def _job(stored: StoredRun, overrides: list[str], trust: bool) -> tuple[Job, lis
     own = {"study": f"{stored.store.study[:240]}-rerun", "fresh": True, "checkpoint": False}
     config |= own | {"tracking": {**config.get("tracking", {}), "uri": None}}
     with tempfile.TemporaryDirectory() as folder:
-        (file := Path(folder, "config.yaml")).write_text(as_yaml(config), "utf-8")
-        interpolates = "${" in file.read_text("utf-8")
-        vet = _require_own_code if interpolates and not trust else None
+        file, text = Path(folder, "config.yaml"), as_yaml(config)
+        file.write_text(text, "utf-8")
+        vet = _require_own_code if "${" in text and not trust else None
         job = one_job([f"experiment={file}", *overrides], vet)
     if "tracking.uri" not in typed:
         job = replace(job, uri=stored.store.uri)

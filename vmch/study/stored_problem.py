@@ -8,7 +8,7 @@ import yaml
 
 from vmch.evaluation.template import formats_in
 from vmch.problem_files.document import read_documents
-from vmch.problem_files.reader import _KEYS as PROBLEM_KEYS
+from vmch.problem_files.reader import PROBLEM_KEYS
 from vmch.study.config.secrets import MASK
 from vmch.text import read_yaml_text
 

@@ -125,7 +125,8 @@ class Sample:
     def add(self, trial: Trial) -> None:
         if trial.trial in self._finals:
             return
-        missed = constraint_violations(np.array(trial.g), np.array(trial.h), self.facts.tolerance)
+        tolerances = np.array(trial.tolerances or self.facts.tolerance)
+        missed = constraint_violations(np.array(trial.g), np.array(trial.h), tolerances)
         counts = np.histogram(missed[missed > 0].clip(max=2), [0, 0.01, np.nextafter(1, 2), 2])[0][::-1]
         self._finals[trial.trial] = (trial.f, trial.violation, trial.evals, trial.seconds, *counts.tolist())
         self._points[trial.trial] = trial.seed, np.array(trial.x)

@@ -55,6 +55,7 @@ class Trial:
     precision: float | None = None
     f_error: float | None = None  # with noise
     changes: dict[str, list[float]] = field(default_factory=dict)  # for a suite with many records
+    tolerances: list[float] | None = None  # of each equality
     answer: dict[str, Any] | None = None  # for a user's own problem
 
     @classmethod
@@ -86,6 +87,7 @@ class Trial:
             failures=result.nfail,
             precision=result.precision,
             f_error=result.fun_error,
+            tolerances=result.tolerances.tolist(),
             answer=result.answer() if with_answer else None,
         )
 
@@ -144,7 +146,7 @@ class TrialPlan:
     reduction: Reduction
     seed: int
     max_evals: int | None
-    tolerance: float
+    tolerance: float | None
     spool: Path
     options: dict[str, Any] = field(default_factory=dict)  # of `solve`
     checkpoints: Path | None = None  # their folder

@@ -57,7 +57,7 @@ class Job:
     vrs: bool
     seed: int
     max_evals: int | None
-    tolerance: float
+    tolerance: float | None
     options: dict[str, Any]  # of `solve`, such as on_error and time_limit
     checkpoints: Path | None  # their folder
     trials: int
@@ -98,7 +98,10 @@ class Job:
 
     def key(self, problem: ProblemSource) -> str:
         """Return the identity of this job on one problem. Equal keys mean equal work."""
-        return digest([self.settings, problem.name, problem.content])
+        parts = [self.settings, problem.name, problem.content]
+        if self.tolerance is None and problem.may_have_small_terms:
+            parts.append("tolerances by terms")
+        return digest(parts)
 
     def run_name(self, problem: ProblemSource) -> str:
         return f"{problem.name} {self.label}"
@@ -128,13 +131,17 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
     require_flag("vrs", config.get("vrs"))
     require_flag("fresh", config.get("fresh"))
     require_number("tracking.patience", config["tracking"].get("patience"), 0)
-    tolerance = TOLERANCE if config.get("tolerance") is None else config["tolerance"]
-    require_number("tolerance", tolerance, 0)
+    if (tolerance := config.get("tolerance")) is not None:
+        require_number("tolerance", tolerance, 0)
     study = require_name("study", config.get("study"), 250)
     seed = require_count("seed", config.get("seed"), 0)
     max_evals = STUDY_OPTIONS["max_evals"].checked("max_evals", config.get("max_evals"))
     protocol: Settings = {"seed": seed, "max_evals": max_evals, "tolerance": tolerance}
     settings = flatten(nodes, hydra.runtime.choices) | {"vrs": "on" if config["vrs"] else "off", **protocol}
+    settings["tolerance"] = TOLERANCE if tolerance is None else tolerance  # the largest that may apply
+    problems = sources_of(config["problem"])
+    if tolerance == TOLERANCE and any(each.may_have_small_terms for each in problems):
+        settings["absolute_tolerance"] = True  # which tells it from the default
     options = _options(config)
     settings |= {key: value for key, value in options.items() if value != OPTIONAL[key]}
     settings["code"] = code_version(algorithm, own.content)
@@ -146,7 +153,7 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
         stored["tracking"]["uri"] = None if is_inherited else uri
     return Job(
         algorithm=algorithm,
-        problems=sources_of(config["problem"]),
+        problems=problems,
         vrs=config["vrs"],
         **protocol,
         options=options,

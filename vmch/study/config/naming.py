@@ -40,7 +40,7 @@ _DEFAULTS = {
     "vrs": "on",
     "seed": 0,
     **{name: option.default for name, option in STUDY_OPTIONS.items()},
-    "tolerance": TOLERANCE,  # which a job's settings state
+    "tolerance": TOLERANCE,  # which a job's settings state for the default
 }
 
 

@@ -10,6 +10,7 @@ from typing import Any
 from vmch.errors import InputError, SettingError, about
 from vmch.problem import Problem
 from vmch.problem_files.document import as_list
+from vmch.problem_files.formula_function import formulas_of
 from vmch.problem_files.loading import load_problem
 from vmch.study.config.folders import BUNDLED
 from vmch.study.config.identity import Fingerprint, digest, own_classes, own_modules
@@ -35,6 +36,14 @@ class ProblemSource:
     @property
     def suite(self) -> Suite | None:
         return None if self.file else _own_suite(self.node) if self.node else located(self.name)[0]
+
+    @property
+    def may_have_small_terms(self) -> bool:
+        """Whether the default tolerance of an equality may be below the suites' 1e-4."""
+        if not self.fingerprint:
+            return False
+        formulas = formulas_of(self.load())
+        return formulas is None or bool(formulas.h)
 
     def load(self) -> Problem:
         if self.node:

@@ -48,9 +48,8 @@ class Ledger:
         self.store, self.job, self.source, self._surroundings = store, job, source, surroundings
         self.name, self.key, problem = job.run_name(source), job.key(source), source.load()
         budget, suite = job.max_evals or problem.budget, source.suite
-        facts = Facts(
-            source.name, source.content, budget, job.tolerance, problem.maximize, problem.best_known
-        )
+        tolerance = job.settings["tolerance"]
+        facts = Facts(source.name, source.content, budget, tolerance, problem.maximize, problem.best_known)
         self.sample = Sample(facts.in_suite(suite, problem.budget) if suite else facts)
         self._lost: dict[int, str] = {}  # trials whose record is gone, with their runs
         self._lock = key_lock(store, self.key)
