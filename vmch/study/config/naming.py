@@ -25,6 +25,7 @@ OPTIONAL = {
 _UNSET = OPTIONAL | dict.fromkeys(
     ["command", *sorted(OPTIONS.keys() - STUDY_OPTIONS.keys() - {"seed", "vrs"})]
 )
+_UNSET["absolute_tolerance"] = False
 _CHOICES = ("algorithm", *PART_GROUPS, *SINGLE_PARTS)
 _UNNAMED = ("algorithm", *PART_GROUPS, "voting")  # in a label, their values speak for themselves
 _MAX_ENSEMBLE = 12  # characters, up to which a label spells one out
@@ -41,6 +42,7 @@ _DEFAULTS = {
     "seed": 0,
     **{name: option.default for name, option in STUDY_OPTIONS.items()},
     "tolerance": TOLERANCE,  # which a job's settings state for the default
+    "absolute_tolerance": False,
 }
 
 
