@@ -18,7 +18,7 @@ from vmch.evaluation.template import Template, require_known_places
 from vmch.problem_files.document import as_list, as_mapping, as_text
 from vmch.problem_files.spelling import normal
 from vmch.systems import WINDOWS, split_command
-from vmch.text import encoding_of
+from vmch.text import PRINTED, SAVED, encoding_of
 
 KEYS = (
     *("command", "steps", "template", "templates", "input", "output", "outputs", "files", "env"),
@@ -250,7 +250,8 @@ def _template(file: Path) -> tuple[str, str]:
     if not file.is_file() or file.stat().st_size > MAX_TEMPLATE_BYTES:
         raise InputError(f"{file} must be a file of at most {MAX_TEMPLATE_BYTES:,} bytes")
     raw = file.read_bytes()
-    encoding = codecs.lookup(encoding_of(raw) or "utf-8").name
+    # In UTF-16 a placeholder has zero bytes. Without any, an unknown code page must not pass for it.
+    encoding = codecs.lookup(encoding_of(raw, SAVED if b"\0" in raw else PRINTED) or "utf-8").name
     encoding += ("-be" if raw[:1] != b"\xff" else "-le") * (encoding in ("utf-16", "utf-32"))
     try:
         return raw.decode(encoding, "surrogateescape"), encoding
