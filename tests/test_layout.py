@@ -2,14 +2,11 @@
 
 import ast
 from graphlib import TopologicalSorter
-from importlib import import_module
 
 from helpers import ROOT
 
-from vmch.moved import HOMES, RENAMED
-
 LAYERS = [
-    "arrays compiling errors files moved numerals problem reduction systems tables text usage",
+    "arrays compiling errors files numerals problem reduction systems tables text usage",
     "core",
     "evaluation result",
     "engine",
@@ -59,7 +56,7 @@ def test_no_module_imports_from_above():
     assert [(name, each) for name in GRAPH for each in GRAPH[name] if layer(each) > layer(name)] == []
 
 
-def test_there_is_no_circle_and_no_import_by_an_old_path():
+def test_there_is_no_circle():
     at_run_time = {name: set(imports(FILES[name], for_types=False)) for name in GRAPH}
     assert set(TopologicalSorter(at_run_time).static_order()) == set(GRAPH) >= set().union(*GRAPH.values())
 
@@ -68,10 +65,3 @@ def test_no_method_imports_the_engine_or_an_evaluator():
     methods = [name for name in GRAPH if name.split(".")[1] in ("solver", "methods", "baselines", "plus")]
     outside = ("vmch.engine", "vmch.evaluation", "vmch.result")
     assert [(name, each) for name in methods for each in GRAPH[name] if each.startswith(outside)] == []
-
-
-def test_every_old_path_leads_to_a_module_and_every_old_name_to_its_class():
-    assert [home for homes in HOMES.values() for home in homes.split() if f"vmch.{home}" not in FILES] == []
-    for module, names in RENAMED.items():
-        old = import_module(f"vmch.{module}")
-        assert {name: getattr(old, name).__name__ for name in names} == names

@@ -5,7 +5,6 @@
 
 import json
 import os
-import pickle
 import tarfile
 import warnings
 
@@ -82,15 +81,6 @@ def test_a_saved_solver(folder, name):
     assert_no_worse(solver.result(), then, sample["options"]["noise"])
 
 
-def test_a_pickled_result(folder):
-    result = pickle.loads((folder / "result.pickle").read_bytes())
-    assert (result.variables["alloy"], result.answer()["constraints"]["holds"]["active"]) == (
-        "titanium",
-        True,
-    )
-    assert result.summary().startswith("Best feasible design: objective = -9.25 (maximised)")
-
-
 def test_a_store(tmp_path, monkeypatch):
     monkeypatch.chdir(unpack("store.tar.xz", tmp_path))
     medians = {
@@ -125,14 +115,3 @@ def test_a_releases_run_is_repeated(release, study, tmp_path, monkeypatch, capsy
     )
     assert main(["diff", old, new.run_id]) == 0
     assert "An earlier release stored one of them" in capsys.readouterr().out
-
-
-def test_a_pickled_problem_with_a_program(folder):
-    """The release pickled its model with these attributes. A sample would hold its machine's paths."""
-    problem = vmch.load_problem(folder / "program.yaml")
-    now = vars(problem.function)
-    then = {name: now[name] for name in ("model", "program", "sources")} | {"_family": None}
-    then |= {"_file": now["file"], "_constants": now["constants"]}
-    now.clear()
-    now.update(then)
-    assert vmch.solve(pickle.loads(pickle.dumps(problem)), x0=[0, 0], max_evals=1).fun == 2

@@ -3,11 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from vmch.moved import keep_importable
-
 __version__ = "0.2.0"
-
-keep_importable()
 
 if TYPE_CHECKING:
     from vmch.adapters.scipy.minimize import from_scipy as from_scipy

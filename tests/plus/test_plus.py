@@ -153,28 +153,27 @@ def test_rounds_can_be_dropped_and_reordered(rounds):
 def test_a_round_that_does_nothing_neither_hangs_nor_starves_the_others():
     class Idle(Round):
         def run(self, run):
-            return run.leader or run.evaluate(run.task.sample(1))
+            return run.incumbent or run.evaluate(run.task.sample(1))
 
     for rounds in ({"idle": Idle()}, {"idle": Idle(), "evolve": Evolve()}):
         assert vmch.solve(box(in_a_ball), vmch.Plus(rounds=rounds), seed=0, max_evals=20_000).success
 
 
-@pytest.mark.parametrize(
-    ("incumbent", "repeat", "score"),
-    [("incumbent", "repeat_turn", "stopping_score"), ("leader", "encore", "reassurance")],
-)
-def test_a_round_may_use_the_older_names(incumbent, repeat, score):
+def test_a_round_may_repeat_its_turn_and_end_the_run():
     seen = []
 
-    def turn(self, run):
-        point = run.evaluate(run.task.sample(1))
-        seen.append((run.repeat_turn, run.incumbent is run.leader))
-        setattr(run, repeat, len(seen) == 1)
-        return getattr(run, incumbent) or point
+    class Own(Round):
+        def run(self, run):
+            point = run.evaluate(run.task.sample(1))
+            seen.append(run.repeat_turn)
+            run.repeat_turn = len(seen) == 1
+            return run.incumbent or point
 
-    own = type("Own", (Round,), {"run": turn, score: lambda self, run: 4.5})
-    result = vmch.solve(box(in_a_ball), vmch.Plus(rounds={"own": own()}), seed=0, max_evals=5000)
-    assert (result.stop, seen) == ("converged", [(False, True), (True, True), (False, True)])
+        def stopping_score(self, run):
+            return 4.5
+
+    result = vmch.solve(box(in_a_ball), vmch.Plus(rounds={"own": Own()}), seed=0, max_evals=5000)
+    assert (result.stop, seen) == ("converged", [False, True, False])
 
 
 def test_a_hundred_thousand_variables():

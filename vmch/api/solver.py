@@ -2,7 +2,6 @@
 
 import os
 import pickle
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
@@ -25,7 +24,7 @@ from vmch.engine.driver import Driver
 from vmch.errors import InputError, SettingError, require_count
 from vmch.files import write_atomically
 from vmch.options import SolverOptions, method_taking
-from vmch.problem import Problem, Values, as_values
+from vmch.problem import Problem, as_values
 from vmch.result.fields import Stop
 
 if TYPE_CHECKING:
@@ -75,26 +74,13 @@ class Solver:
         return self._driver.nit
 
     @property
-    def failures(self) -> int:
-        return self._driver.archive.failures
-
-    @property
     def best(self) -> Best | None:
         return self._driver.archive.best
-
-    @property
-    def between_batches(self) -> bool:
-        return self.done or self._batch.untouched
 
     @property
     def phase(self) -> str:
         """Return the name of the phase of the algorithm that asks for the pending points."""
         return "" if self.done else self._batch.phase
-
-    @property
-    def would_retry(self) -> bool:
-        """Return whether one of the pending points would be asked for again, if it failed."""
-        return not self.done and self._driver.would_retry(self._batch)
 
     def ask(self, n: int | None = None, *, copy: bool = True) -> FloatArray:
         """Return the points that await evaluation, of shape (n, D). Asking again returns the same points.
@@ -125,19 +111,6 @@ class Solver:
             "add", *(None if each is None else np.array(each, float) for each in (x, f, g, h))
         )
 
-    def numbers(self) -> IntArray:
-        """Return, for each point that awaits evaluation, how many the search asked for before it."""
-        return np.concatenate(
-            [np.arange(0), *(each.offset + each.positions for each in self._driver.batches)]
-        )
-
-    def fail(self, rows: Iterable[int]) -> None:
-        """Note that the evaluations of these rows of `ask()` failed, before they are told."""
-        rows = list(rows)
-        for batch, _, positions in self._split(self._among_waiting(rows, len(rows))) if rows else ():
-            self._driver.fail(batch, positions.tolist())
-        self._recording.add("fail", np.array(rows, int))
-
     def tell(
         self,
         f: ArrayLike,
@@ -161,14 +134,6 @@ class Solver:
         f, g, h = (each.copy() for each in values)  # the caller may reuse its arrays
         self._observe(f, g, h, chosen)
         self._recording.add("tell", f, g, h, chosen)
-
-    def tell_values(self, values: Values) -> None:
-        """Call `tell` with f, g and h in one tuple."""
-        self.tell(*values)
-
-    def reached(self, target: float) -> bool:
-        """Return whether a feasible point is at least as good as `target`."""
-        return self._driver.archive.reached(target)
 
     def result(self, stop: Stop | None = None) -> "OptimizeResult":
         """Return the best point ever evaluated, at any time during the run."""
@@ -233,7 +198,7 @@ class Solver:
 
     def _repeat(self, recording: saved.Recording, seed: int | None) -> None:
         self._begin(recording.beginning, recording.beginning.driver(), seed)
-        methods: dict[str, Any] = {"ask": self.ask, "add": self.add, "fail": self.fail, "tell": self._observe}
+        methods: dict[str, Any] = {"ask": self.ask, "add": self.add, "tell": self._observe}
         for name, *arguments in recording.calls or ():
             methods[name](*arguments)
         self._recording = recording

@@ -64,11 +64,11 @@ def _program_digests(function: ProgramModel) -> dict[str, str]:
     command, *later = (_portable_command(function, step) for step in program.steps)
     env, templates = sorted(program.env), program.templates
     found = {
-        "the template": _digest([program.template, program.input]),
+        "the template": _digest([templates[0].text, program.input]),
         "the command": _digest([*command, *later, *([None, name] for name, _ in env)]),
         "the reading of the outputs": _digest([outputs, program.output, *["by case"] * bool(function.cases)]),
     }
-    if program.other_templates:
+    if len(templates) > 1:
         found["the template"] = _digest([program.input, sorted(each.name for each in templates)])
         found |= {f"the template {each.name}": _digest(each.text) for each in templates}
     if env:

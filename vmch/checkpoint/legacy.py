@@ -132,7 +132,7 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         return state
     gate, task = state["_gate"].state, state["_task"].state
     settings = RunSettings(
-        algorithm=state["_algorithm"],
+        algorithm=_completed(state["_algorithm"]),
         space=state["_space"],
         labels=state["_labels"],
         maximize=gate["maximize"],
@@ -151,6 +151,14 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
         "algorithm": settings.algorithm,
         "reduction": settings.reduction,
     }
+
+
+def _completed(algorithm: Any) -> Any:
+    """Give an algorithm of format 1 the defaults of the settings that it lacks."""
+    for each in dataclasses.fields(algorithm) if dataclasses.is_dataclass(algorithm) else ():
+        if callable(each.default_factory):
+            vars(algorithm).setdefault(each.name, each.default_factory())
+    return algorithm
 
 
 def _past(state: dict[str, Any], settings: RunSettings) -> WarmStart:

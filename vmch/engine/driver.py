@@ -20,7 +20,6 @@ from vmch.engine.batch import Batch, Submitted
 from vmch.engine.cache import Cache, NewPoints
 from vmch.engine.imported import Imported
 from vmch.errors import InputError
-from vmch.moved import moved_names
 from vmch.problem import Values
 from vmch.result.building import build_result
 from vmch.result.fields import Stop
@@ -28,7 +27,6 @@ from vmch.result.fields import Stop
 if TYPE_CHECKING:
     from vmch.result.answer import Result
 
-__getattr__ = moved_names(__name__)
 
 # A longer run with real variables is taken to be cheap, so that looking points up costs more than it saves.
 MAX_CACHED_EVALUATIONS = 10_000

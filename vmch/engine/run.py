@@ -22,13 +22,11 @@ from vmch.engine.signals import Signals
 from vmch.errors import SettingError
 from vmch.evaluation.evaluator import Call, Evaluator
 from vmch.evaluation.function import Failure, Unavailable, Unwritable, attempt
-from vmch.moved import moved_names
 from vmch.result.fields import Stop
 
 if TYPE_CHECKING:
     from vmch.result.answer import Result
 
-__getattr__ = moved_names(__name__)
 
 PREFETCH_ABOVE = 0.03  # the search's time, as a share of the evaluations', at which it proposes ahead
 

@@ -63,31 +63,20 @@ class Transcript:
 
 @dataclass(frozen=True)
 class Program:
-    """A `Program` is one or more external commands, with how their input is written and their outputs read.
+    """A `Program` is one or more external commands, with how their input is written and their outputs read."""
 
-    The first command and the first template have fields of their own, as in the pickles of earlier releases.
-    """
-
-    command: tuple[str, ...]  # with placeholders for values, `{input}` and `{output}`
-    template: str
+    steps: tuple[tuple[str, ...], ...]  # commands, with placeholders for values, `{input}` and `{output}`
+    templates: tuple[Template, ...]  # the first is the input
     outputs: Sequence[str | None] | Mapping[str, Location]
-    input: str = "input.txt"
-    encoding: str = "utf-8"  # of the input
     output: str | None = None  # a file to read in place of standard output
     files: tuple[Path, ...] = ()  # copied into each folder
     home: Path | None = None  # to run in, in place of that folder
-    later_steps: tuple[tuple[str, ...], ...] = ()
-    other_templates: tuple[Template, ...] = ()
     env: tuple[tuple[str, str], ...] = field(default=(), repr=False)  # its values may be secrets
     beside: tuple[tuple[str, str], ...] = ()  # the steps' files beside the problem file: path, and as typed
 
     @property
-    def steps(self) -> tuple[tuple[str, ...], ...]:
-        return self.command, *self.later_steps
-
-    @property
-    def templates(self) -> tuple[Template, ...]:
-        return Template(self.input, self.template, self.encoding), *self.other_templates
+    def input(self) -> str:
+        return self.templates[0].name
 
     @property
     def texts(self) -> list[str]:
@@ -167,7 +156,7 @@ class _ProgramRun:
             late = f"did not end within the time-out of {timeout or 0:g} s"
             step = f", in step {len(commands)} of {len(program.steps)} ({Path(commands[-1].words[0]).name})"
             complaint = late if status is None else how_it_ended(status)
-            raise self._failure(complaint + step * bool(program.later_steps), None)
+            raise self._failure(complaint + step * (len(program.steps) > 1), None)
         self._read()
         outputs = {}
         for name, reading in self.transcript.readings.items():
@@ -212,7 +201,7 @@ class _ProgramRun:
         return times
 
     def _execute(self, number: int, words: list[str], timeout: float | None) -> CommandRun:
-        ending = f"-{number}.txt" if self.program.later_steps else ".txt"
+        ending = f"-{number}.txt" if len(self.program.steps) > 1 else ".txt"
         printed, errors = Capture(f"stdout{ending}", self._spool()), Capture(f"stderr{ending}")
         start, process = time.perf_counter(), self._start(words)
         readers = [

@@ -72,7 +72,7 @@ class Plan:
         comparison = Comparison.on(end, run.incumbent)
         self.scheduler.credit(name, evaluations + run.budget.used - began, comparison)
         agrees = round_.independent and comparison.returned and is_same_point(end, run.incumbent, run.task)
-        self.stopping.note(name, round_.reassurance(run), comparison, agrees)
+        self.stopping.note(name, round_.stopping_score(run), comparison, agrees)
         run.incumbent = end.improving(run.incumbent)
         self.stagnant_turns = 0 if comparison.improved else self.stagnant_turns + 1
 

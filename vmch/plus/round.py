@@ -42,10 +42,6 @@ class Round:
         """Return the evaluations of its next turn; 0 if they are not known beforehand."""
         return 0
 
-    def reassurance(self, run: Run) -> float:
-        """Return `stopping_score`. The plan calls this older name, so a round may override either."""
-        return self.stopping_score(run)
-
     def stopping_score(self, run: Run) -> float:
         """Return what it adds towards stopping early when it ends at the incumbent again."""
         return 0.0

@@ -5,7 +5,6 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, fields, replace
 from functools import partial
-from typing import Any
 
 from vmch.core.combinators import Sequence, Stage, proposing
 from vmch.core.search import AsyncSearch, Search, Task
@@ -67,11 +66,6 @@ class Plus(VotingSettings):
         for name, each in self.rounds.items():
             if not isinstance(each, Round):
                 raise SettingError(f"rounds.{name}", f"must be a vmch.plus.Round, which {each!r} is not")
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Fill in the settings that a pickle from an earlier release lacks."""
-        flags = dict.fromkeys(("models", "adapt", "relax", "reflect"), True)
-        vars(self).update({"rounds": usual_rounds()} | flags | state)
 
     def start(self, task: Task) -> Search:
         task.avoid_repeats()

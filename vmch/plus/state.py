@@ -3,7 +3,6 @@
 import copy
 import math
 from dataclasses import dataclass, replace
-from operator import attrgetter
 
 import numpy as np
 
@@ -63,17 +62,13 @@ class Outcome:
     reading: Reading | None = None  # of the clock, if there is a time limit
 
 
-def _alias(name: str) -> property:
-    return property(attrgetter(name), lambda self, value: setattr(self, name, value), doc=f"See `{name}`.")
-
-
 class Run:
     """This is what a round knows of its run, and how it sets methods to work.
 
     Attributes:
         task: the whole run's.
         incumbent: the best end of a round so far; None in the first. Its equalities do not use the
-            tolerance. `leader` is another name for it.
+            tolerance.
         best: the best of all evaluated points.
         budget: `budget.left` evaluations remain for rounds.
         reals: the number of real variables that are not fixed.
@@ -85,11 +80,8 @@ class Run:
             fruitless turns.
         voting_wins: how many voting searches in a row have clearly beaten a feasible incumbent.
         regrow_turns: the turns that `Regrow` has earned by those wins.
-        repeat_turn: set it to take the next turn as well; it is true during that turn. `encore` is
-            another name for it.
+        repeat_turn: set it to take the next turn as well; it is true during that turn.
     """
-
-    leader, encore = _alias("incumbent"), _alias("repeat_turn")
 
     def __init__(self, settings: Parts, task: Task, reading: Reading | None = None) -> None:
         self.settings, self.task = settings, replace(task, clock=None)  # it reads the clock from outcomes

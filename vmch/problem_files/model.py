@@ -65,10 +65,6 @@ class FormulaModel(FormulaFunction):
     source: dict[str, Any] = field(default_factory=dict)  # plain data, from which `formulas_from` builds it
     cases: Sheet | None = None  # with them each output is a column, and an evaluation has `gain[hot]`
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Fill in what a problem that an earlier release pickled lacks."""
-        vars(self).update({"constants": {}, "outputs": [], "source": {}} | state)
-
     @property
     def formulas(self) -> "FormulaModel":
         return self
@@ -345,13 +341,6 @@ class ProgramModel(_OutputModel):
         super().__init__(model)
         self.program, self.sources, self.constants, self.file = program, sources, constants, file.absolute()
         self.files, self._processes = sources if files is None else files, ChildProcesses()
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        """Fill in what a problem that an earlier release pickled lacks, or has under other names."""
-        if "_file" in state:
-            old = {"file": state["_file"], "constants": state["_constants"], "files": state["sources"]}
-            state = state | old | {"_processes": ChildProcesses()}
-        vars(self).update(state)
 
     def for_run(self, run: EvaluationContext) -> "ProgramModel":
         own = copy.copy(self)

@@ -10,6 +10,7 @@ from vmch.arrays import FloatArray
 from vmch.core.space import multiples, opened
 from vmch.errors import InputError, about, require_count
 from vmch.evaluation.program import Program
+from vmch.evaluation.template import Template
 from vmch.problem import MAX_VARIABLES, Problem, costly_budget
 from vmch.problem_files.expression import Formula
 from vmch.problem_files.model import FormulaModel, ProgramModel
@@ -106,8 +107,8 @@ class _ParameterReader:
         with about("BB_EXE"):
             command, files = located(self._command(folder), folder)
         program = Program(
-            (*command, "{input}"),
-            " ".join(f"{{{name}}}" for name in model.variables) + "\n",
+            ((*command, "{input}"),),
+            (Template("input.txt", " ".join(f"{{{name}}}" for name in model.variables) + "\n"),),
             names,
             output="input.txt.output" if redirected in ("no", "n", "false", "f", "0") else None,
             home=folder,

@@ -66,9 +66,9 @@ def read_program(
             )
     own = [first.name, *(each.name for each in others), *(each.name for each in files), *results]
     steps, beside, parts = _steps(section, folder, own)
-    program = Program(steps[0], first.text, outputs, first.name, first.encoding, output, tuple(files))
-    program = replace(program, later_steps=steps[1:], other_templates=tuple(others), beside=beside)
-    return replace(program, env=_environment(section)), template_files, [*files, *parts]
+    env = _environment(section)
+    program = Program(steps, (first, *others), outputs, output, tuple(files), env=env, beside=beside)
+    return program, template_files, [*files, *parts]
 
 
 def require_known_placeholders(

@@ -4,14 +4,11 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import combinations
 
-from vmch.moved import moved_names
 from vmch.report import statistics, tidy
 from vmch.report.notes import few_trials
 from vmch.report.study import Study, comparable
 from vmch.study.summary import STATISTICS, c_text, phase_totals
 from vmch.tables import Cell, Table
-
-__getattr__ = moved_names(__name__)
 
 
 @dataclass

@@ -34,7 +34,7 @@ class Statement:
 
 class Result(OptimizeResult):
     def set_neighbourhood(self, neighbourhood: Neighbourhood) -> None:
-        object.__setattr__(self, "_grounds", neighbourhood)  # no field; pickles use this name
+        object.__setattr__(self, "_neighbourhood", neighbourhood)  # no field
 
     def set_statement(self, statement: Statement) -> None:
         object.__setattr__(self, "_statement", statement)
@@ -60,7 +60,7 @@ class Result(OptimizeResult):
 
     def answer(self) -> dict[str, Any]:
         """Return the data of `vmch solve --json`. What is unknown or infinite is None."""
-        neighbourhood, statement = vars(self)["_grounds"], vars(self).get("_statement", Statement())
+        neighbourhood, statement = vars(self)["_neighbourhood"], vars(self).get("_statement", Statement())
         plain = ("fun", "fun_error", "success", "stop", "message", "nfev", "nfail", "precision", "variables")
         answer = {key: self.get(key) for key in (*plain, "phases", "outputs", "folder") if key in self} | {
             "format": FORMAT,

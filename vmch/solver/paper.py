@@ -91,7 +91,7 @@ class VotingSearch(Search):
     def held(self) -> Points | None:
         return self.population.points.copy() if self.evals else None
 
-    @cached_property  # not in `__init__`, which a solver saved by an earlier release does not run
+    @cached_property
     def generation(self) -> FusedGeneration:
         """Return this run's `Generation`, compiled as far as its parts are the paper's own."""
         settings, task = self.settings, self.task

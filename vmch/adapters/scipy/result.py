@@ -20,7 +20,7 @@ class SciPyResult(Result):
     """A `SciPyResult` computes SciPy's extra fields on demand, so that it stays short in print."""
 
     def __missing__(self, key: str) -> Any:
-        neighbourhood, n = vars(self).get("_grounds"), len(self.get("x", ()))
+        neighbourhood, n = vars(self).get("_neighbourhood"), len(self.get("x", ()))
         if key in ("population", "population_energies", "final_simplex") and neighbourhood:
             x, f = neighbourhood.population()
             ranked = best_first(f, (np.arange(len(f)) > 0).astype(float))

@@ -2,7 +2,3 @@
 
 A method goes here if it moves the real variables from one point. It imports `core` and `methods.meta`.
 """
-
-from vmch.moved import moved_names
-
-__getattr__ = moved_names(__name__)

@@ -3,7 +3,3 @@
 Code that opens, writes or searches an MLflow store goes here. It may import what `study` may, and imports
 MLflow only inside functions.
 """
-
-from vmch.moved import moved_names
-
-__getattr__ = moved_names(__name__)

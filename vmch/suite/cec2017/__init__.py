@@ -113,6 +113,3 @@ class _ShiftedFunction:
         number, points = (self.number - 9, rotated) if self.number > 20 else (self.number, [z, *rotated])
         getattr(functions, f"c{number:02}")(*points, out)
         return out[:, 0], out[:, 1:p], out[:, p:]
-
-
-Case, _Model = ScalableCase, _ShiftedFunction  # in problems that an earlier release pickled
