@@ -40,6 +40,8 @@ class Solver:
     It never calls the problem's function and does not hold it, so it always pickles.
     """
 
+    _open_rows: BoolArray | None  # which rows of the last `ask(n)` are not told yet
+
     @method_taking(SolverOptions)
     def __init__(self, problem: Problem | Any, *args: Any, **keywords: Any) -> None:
         """Start a run on a vmch, pymoo or pygmo problem."""
@@ -183,7 +185,7 @@ class Solver:
     def _begin(self, beginning: saved.Beginning, driver: Driver, seed: int | None) -> None:
         self._driver, self._seed = driver, seed
         self._recording = saved.Recording(beginning)
-        self._open_rows: BoolArray | None = None  # which rows of the last `ask(n)` are not told yet
+        self._open_rows = None
 
     def _restore(self, state: dict[str, Any], unlisted: Finder) -> None:
         """Repeat a saved solver's calls or, if they lead elsewhere, begin a new search from its points."""

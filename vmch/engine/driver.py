@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
-from vmch.core.archive import Archive
+from vmch.core.archive import Archive, Recorded
 from vmch.core.combinators import proposing
 from vmch.core.known import KnownPoints
 from vmch.core.points import Points
@@ -384,7 +384,10 @@ class Driver:
         """Size the equalities' tolerances by the first points. If any shrinks, a new search takes over."""
         old, earlier = self.archive, [self._warm_start] if self._warm_start else []
         assert old.first is not None
-        evaluated = [*earlier, *(each for each in old.first if each.phase is not None)]
+        evaluated: list[WarmStart | Recorded] = [
+            *earlier,
+            *(each for each in old.first if each.phase is not None),
+        ]
         x, values = np.vstack([each.x for each in evaluated]), stacked([each.values for each in evaluated])
         settled = self.settings.settled(x, values[2], last=not old.remaining)
         if settled.open_tolerances:

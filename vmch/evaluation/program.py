@@ -63,7 +63,7 @@ class Transcript:
 
 @dataclass(frozen=True)
 class Program:
-    """A `Program` is one or more external commands, with how their input is written and their outputs read."""
+    """One or more external commands, with how their input is written and their outputs read."""
 
     steps: tuple[tuple[str, ...], ...]  # commands, with placeholders for values, `{input}` and `{output}`
     templates: tuple[Template, ...]  # the first is the input

@@ -92,7 +92,7 @@ def minimize(
     has_derivatives = jac is True or callable(jac) or any(callable(each.jac) for each in model.constraints)
     if has_derivatives and not vectorized:
         problem.gradient = jacobian
-    if np.ndim(given.get("tolerance")):
+    if np.ndim(given.get("tolerance", 0)):
         _in_given_order(problem)
     return _solve(problem, given, starts, evolves, jacobian)
 
