@@ -1,21 +1,30 @@
 """Every interface offers the options as vmch/options.py declares them."""
 
 import inspect
+import io
 import re
 import subprocess
 import sys
+from contextlib import redirect_stderr, redirect_stdout, suppress
 from dataclasses import fields
 
 import pytest
 import yaml
-from surface import printed
 
 import vmch
+from vmch.cli import main
 from vmch.options import COMMAND_OPTIONS, OPTIONS, STUDY_OPTIONS, Options, SolverOptions
 from vmch.problem import TOLERANCE
 from vmch.study.config.naming import OPTIONAL
 
 PROBLEM = vmch.Problem(lambda x: (x[:, 0], None, None), [0], [1])
+
+
+def printed(*arguments):
+    output = io.StringIO()
+    with redirect_stdout(output), redirect_stderr(output), suppress(SystemExit):
+        main(arguments)
+    return output.getvalue()
 
 
 def words(text):

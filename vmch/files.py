@@ -70,6 +70,17 @@ def _digest(path: Path) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
+def last_written(paths: Iterable[Path]) -> dict[Path, int]:
+    """Return when each file, or any file in a folder, last changed, in nanoseconds."""
+    times = {}
+    for path in paths:
+        with suppress(OSError):
+            stats = map(Path.stat, filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path])
+            # An installer may keep a file's mtime, but not its ctime.
+            times[path] = max((max(each.st_mtime_ns, each.st_ctime_ns) for each in stats), default=0)
+    return times
+
+
 def file_name(text: str) -> str:
     """Turn any text into a short name that is valid for a file on every system."""
     name = re.sub(r"[^\w+-]+", "-", text)[:50].strip("-") or "study"

@@ -35,10 +35,9 @@ class Rod:
 
     def write(self, more=""):
         (self.folder / "rod.yaml").write_text(PROBLEM.format(more=more))
-        (self.folder / "load.txt").write_text(str(self.load))
-        script, text = self.folder / "rod.sh", SCRIPT.format(**self.factors)
-        if not script.exists() or script.read_text() != text:
-            script.write_text(text)
+        for name, text in {"load.txt": str(self.load), "rod.sh": SCRIPT.format(**self.factors)}.items():
+            if not (file := self.folder / name).exists() or file.read_text() != text:
+                file.write_text(text)
 
     def solve(self, max_evals, seed=0, **options):
         options = {"checkpoint": self.folder / "rod.vmch", "preset": vmch.Paper(population=8)} | options
@@ -97,6 +96,33 @@ def test_an_edit_during_the_run(rod):
     assert rod.is_true(result) and not result.success
     assert "rod.sh has changed during the run" in result.summary()
     assert "during the run" not in rod.solve(16, checkpoint=None).summary()
+
+
+def test_an_edit_during_the_run_to_a_file_that_only_the_script_names(rod):
+    def edit(result):
+        if result.nfev == 16:
+            rod.load *= 9
+            rod.write()
+
+    assert rod.is_true(rod.solve(16, callback=edit)) and rod.runs == 17
+
+
+@pytest.mark.parametrize("metal", FACTORS)
+def test_an_edit_to_any_one_material_is_noticed(rod, metal):
+    rod.solve(24)
+    rod.factors[metal] /= 5
+    rod.write()
+    assert "another model" in rod.solve(24).message
+
+
+def test_after_an_edit_that_passes_no_claim_is_made_of_every_combination(rod):
+    def solve(comment):
+        (rod.folder / "rod.sh").write_text(SCRIPT.format(**FACTORS) + comment)
+        return rod.solve(20, preset="plus").answer()["exhaustive"]
+
+    text = PROBLEM.format(more="").replace("[5, 100]", "{values: [20, 40]}")
+    (rod.folder / "rod.yaml").write_text(text)
+    assert [solve(""), solve(""), solve("# tidied"), solve("# tidied")] == [True, True, False, False]
 
 
 def test_an_edit_during_the_run_that_breaks_the_program(rod):

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -150,15 +151,16 @@ def test_a_class_that_is_stored_as_code_opens_only_with_pickle(tmp_path):
 @dataclass
 class Licensed(Cautious):
     login: str = ""
+    pin: int = 0
 
 
-def test_a_checkpoint_has_no_text_of_a_users_part_but_notices_another(tmp_path):
+def test_a_checkpoint_has_no_setting_of_a_users_part_but_notices_another(tmp_path):
     def solve(login):
-        preset = vmch.Paper(experts={"own": Licensed(login)}, population=10)
+        preset = vmch.Paper(experts={"own": Licensed(login, 987654)}, population=10)
         return vmch.solve(box(in_a_ball), preset, seed=0, max_evals=20, checkpoint=tmp_path / "run.vmch")
 
     assert same(solve("s3cr3t-key"), solve("s3cr3t-key"))
-    assert b"s3cr3t" not in (tmp_path / "run.vmch").read_bytes()
+    assert not re.search(b"s3cr3t|987654", (tmp_path / "run.vmch").read_bytes())
     with pytest.raises(vmch.InputError, match="login"):
         solve("another")
 

@@ -122,6 +122,41 @@ def test_a_small_equality_with_open_bounds():
     assert result.success and is_met(result, 0.25)
 
 
+RC = [(1e2, 1e6), (1e-12, 1e-6)]
+# The bounds, the two sides of an equality, and an objective that gains by missing it.
+SMALL_AT_THE_ANSWER = {
+    "a time constant": (RC, lambda x: (x[0] * x[1], 1e-5), lambda x: x[0] / 1e6 + x[1] / 1e-6),
+    "decades": ([(1e-14, 1)] * 2, lambda x: (x[0] * x[1], 1e-14), lambda x: np.log(x[0]) + 2 * np.log(x[1])),
+    "from zero": ([(0, 1e-2), (1, 5)], lambda x: (x[0] * x[1], 1e-8), lambda x: x[0] * 1e6 + x[1] / 100),
+    "two products": (
+        [*RC, (1e3, 1e6), (1e-9, 1e-6)],
+        lambda x: (x[0] * x[1], x[2] * x[3]),
+        lambda x: (x[0] + x[2]) / 1e6 + (x[1] + x[3]) / 1e-6,
+    ),
+}
+
+
+@pytest.mark.parametrize("name", SMALL_AT_THE_ANSWER)
+def test_terms_that_are_small_only_at_the_answer(tmp_path, name):
+    bounds, sides, cost = SMALL_AT_THE_ANSWER[name]
+    equal = {"type": "eq", "fun": lambda x: np.subtract(*sides(x))}
+    call = {"constraints": equal, "seed": 0, "checkpoint": tmp_path / "run.vmch"}
+    results = [vmch.minimize(cost, bounds, max_evals=budget, **call) for budget in (300, 300, 330)]
+    for result in results:
+        assert result.success and sides(result.x)[0] == pytest.approx(sides(result.x)[1], rel=5e-3, abs=0)
+    frame = vmch.read_evaluations(call["checkpoint"]).frame()
+    assert same(*results[:2]) and frame.f[frame.feasible].min() == results[2].fun
+
+
+def test_two_products_in_a_file(tmp_path):
+    (tmp_path / "p.yaml").write_text(
+        "variables: {R1: [1e2, 1e6], C1: [1e-12, 1e-6], R2: [1e3, 1e6], C2: [1e-9, 1e-6]}\n"
+        "minimize: (R1 + R2) / 1e6 + (C1 + C2) / 1e-6\nconstraints: [R1 * C1 = R2 * C2]"
+    )
+    result = vmch.solve(vmch.load_problem(tmp_path / "p.yaml"), seed=0, max_evals=400)
+    assert result.success and result.x[:2].prod() == pytest.approx(result.x[2:].prod(), rel=5e-3, abs=0)
+
+
 def test_a_suite_keeps_its_tolerance():
     options = {"preset": "paper", "seed": 0, "max_evals": 900}
     problem = vmch.get_problem("rc04")  # whose rates are about 0.1

@@ -65,6 +65,7 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         records=problem.records,
         tolerances=tolerances,
         open_tolerances=open_tolerances,
+        given_tolerances=_given_rows(problem, options.tolerance),
         linear=None if space.logarithmic or space.choices else problem.linear,
         anchor=None if problem.anchor is None else space.encode(problem.anchor[None])[0],
         **{name: getattr(options, name) for name in STORED_AS_GIVEN},
@@ -132,6 +133,12 @@ def _tolerances(
         return float(given), None, None
     tolerances = np.array([_positive(each) for each in given])
     return float(tolerances.max(initial=_positive(0))), tolerances, None
+
+
+def _given_rows(problem: Problem, given: Any) -> tuple[int, ...] | None:
+    """Return the rows of h whose tolerance is given, or None if all are."""
+    given = problem.tolerance if given is None else given
+    return tuple(_by_row(problem, given or {})) if given is None or isinstance(given, Mapping) else None
 
 
 def _by_row(problem: Problem, given: Mapping[str, Any]) -> dict[int, float]:

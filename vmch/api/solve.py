@@ -49,7 +49,7 @@ def solve(problem: Problem | Any, *args: Any, **keywords: Any) -> "OptimizeResul
         driver, recorder, remarks = _begin(problem, options, settings, rng, evaluator, watch, stack)
         remarks.announce(options.progress and not driver.done)
         rules = StopRules(deadline, options.target, options.callback)
-        loop = RunLoop(driver, evaluator, rules, recorder, options.progress)
+        loop = RunLoop(driver, evaluator, rules, recorder, options.progress, watch)
         result = loop.run()
         if isinstance(problem.function, FormulaFunction) and math.isfinite(result.fun):
             from vmch.problem_files.recheck import recheck  # SciPy's optimize is slow to import

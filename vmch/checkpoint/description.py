@@ -5,6 +5,7 @@ import hashlib
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -53,6 +54,7 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
     with suppress(Exception):  # a user's class may need arguments
         usual = _flattened(type(algorithm)())
     own, unsettled = _flattened(algorithm), run_settings.open_tolerances
+    given = run_settings.given_tolerances
     presets = {kind: name for name, kind in PRESETS.items()}
     return {
         "lower": lower.tolist(),
@@ -62,6 +64,7 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
         "categories": {str(j): list(map(str, names)) for j, names in (labels.categories or {}).items()},
         "tolerances": None if run_settings.tolerances is None else run_settings.tolerances.tolist(),
         "open_tolerances": unsettled and {"known": {str(row): each for row, each in unsettled.known.items()}},
+        "given_tolerances": None if given is None else list(given),
         "integers": space.integers.tolist(),
         "choices": {str(j): values.tolist() for j, values in space.choices.items()},
         "steps": {str(j): step for j, step in (space.steps or {}).items()},
@@ -105,8 +108,9 @@ def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str
         was, now = ({key: each[key] for key in compared & each.keys()} for each in (old, new))
     for key in sorted(was.keys() | now.keys()) if "preset" not in names else ():
         before, after = was.get(key, "the default"), now.get(key, "the default")
-        if after not in (before, _hidden(before)):  # an earlier release stored a text as it was
-            names.append(f"{key} ({before}, now {after})")
+        if after not in (before, _hidden(before)):  # an earlier release stored a user's as it was
+            shown = not any(str(each).startswith("#") for each in (before, after))
+            names.append(f"{key} ({before}, now {after})" if shown else key)
     return names
 
 
@@ -151,12 +155,15 @@ def settings_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm |
         runs_program=stored.get("runs_program", False),
         tolerances=np.array(stored["tolerances"]) if stored.get("tolerances") else None,
         open_tolerances=_open_tolerances_from(stored),
+        given_tolerances=None if (rows := stored.get("given_tolerances")) is None else tuple(rows),
         **{name: stored.get(name, OPTIONS[name].default) for name in STORED_AS_GIVEN},
     )
 
 
 def tolerances_in(stored: Mapping[str, Any], x: FloatArray, h: FloatArray) -> FloatArray:
     """Return the tolerance of all equalities or of each, in a run with these first points."""
+    if stored.get("tightened"):
+        return np.array(stored["tightened"])
     unsettled = _open_tolerances_from(stored)
     found = unsettled.settled(space_from(stored), x, h, last=True) if unsettled else None
     return np.array(stored.get("tolerances") or stored["tolerance"]) if found is None else found
@@ -232,8 +239,10 @@ def _flattened(value: Any, path: str = "", depth: int = 0) -> dict[str, Any]:
     else:  # a dataclass holds settings; any other object may hold state as well
         names = [each.name for each in dataclasses.fields(value)] if dataclasses.is_dataclass(value) else []
         parts, found = {name: vars(value).get(name) for name in names if hasattr(value, "__dict__")}, {}
-        if not type(value).__module__.startswith("vmch."):  # a text in the user's own part may be a secret
-            parts = {name: _hidden(each) if isinstance(each, str) else each for name, each in parts.items()}
+        if not type(value).__module__.startswith("vmch."):  # a user's setting may come from the environment
+            parts = {
+                name: _hidden(each) if isinstance(each, str | Real) else each for name, each in parts.items()
+            }
         if depth == 1 or (depth and not isinstance(value, list | tuple | np.ndarray)):
             found = (
                 {path: type(value).__name__.lower()} if depth == 1 else {path + _CLASS: type(value).__name__}

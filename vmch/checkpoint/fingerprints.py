@@ -6,7 +6,7 @@ Checkpoints store them, so a later release must compute the same ones.
 import hashlib
 import os
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
@@ -100,15 +100,15 @@ def data_beside(function: ProgramModel) -> list[Path]:
     return [each for each in arguments if each.suffix not in SCRIPTS and each not in function.files]
 
 
-def last_written(paths: Iterable[Path]) -> dict[Path, int]:
-    """Return when each file, or any file in a folder, last changed, in nanoseconds."""
-    times = {}
-    for path in paths:
+def named_by_scripts(function: ProgramModel) -> list[Path]:
+    """Return the files whose names stand in a program's scripts. It may read them, or write them."""
+    found: dict[Path, None] = {}
+    for script in (each for each in (*function.files, *code_beside(function)) if each.suffix in SCRIPTS):
         with suppress(OSError):
-            stats = map(Path.stat, filter(Path.is_file, path.rglob("*")) if path.is_dir() else [path])
-            # An installer may keep a file's mtime, but not its ctime.
-            times[path] = max((max(each.st_mtime_ns, each.st_ctime_ns) for each in stats), default=0)
-    return times
+            words = set(re.findall(r"[\w./-]{1,200}", decoded(script.read_bytes())))
+            names = {name for word in words for name in (word, word.rpartition("/")[2])}
+            found |= dict.fromkeys(filter(os.path.isfile, (script.parent / name for name in sorted(names))))
+    return list(found)
 
 
 def _named(function: ProgramModel) -> tuple[list[Path], list[Path]]:

@@ -156,8 +156,8 @@ def upgraded(state: dict[str, Any]) -> dict[str, Any]:
 def _completed(algorithm: Any) -> Any:
     """Give an algorithm of format 1 the defaults of the settings that it lacks."""
     for each in dataclasses.fields(algorithm) if dataclasses.is_dataclass(algorithm) else ():
-        if callable(each.default_factory):
-            vars(algorithm).setdefault(each.name, each.default_factory())
+        default = each.default_factory() if callable(each.default_factory) else each.default
+        vars(algorithm).setdefault(each.name, default)
     return algorithm
 
 

@@ -97,7 +97,11 @@ def verified(
     if len(failed) and not evaluator.evaluate(failed[-1:], retried=True).failed:  # the failures would mislead
         log = log[~log.failed]
     own = {key: today[key] for key in ("model", "fingerprint") if key in today}
-    return replace(log, settings=stored | own | ({"mixed": []} if mixed else {})), []
+    if mixed:
+        own["mixed"] = []
+    if edits or edited.others:  # it may still matter at a point that was not checked
+        own["outlived_an_edit"] = True
+    return replace(log, settings=stored | own), []
 
 
 def _evaluated_again(
@@ -112,6 +116,7 @@ def _evaluated_again(
     elif edits and np.isfinite(log.f).any() and not np.isfinite(points.values[0]).any():
         raise ModelChanged(f"{cause}no logged point lies within the bounds, to check it with")
     current = np.flatnonzero(confirmed.among(log.x[rows], log.search[rows]))
+    settings = settings.tightened(log.settings.get("tightened"))
     try:
         calls = require_same_model(evaluator, settings, points.x, points.values, bool(edits), current)
         confirmed.points += [call.x[0] for call in calls.values()]

@@ -49,6 +49,7 @@ def checkpointed(
         elif contents.imported:
             sources = ", ".join(dict.fromkeys(contents.imported.phase))
             update.remarks.notes.append(f"{len(contents.imported):,} points are still known from {sources}.")
+        update.remarks.has_older_values = contents.settings.get("outlived_an_edit", False)
         evaluations, settings = contents.evaluations, with_logged_imports(settings, contents)
         if not len(evaluations) or np.median(evaluations.seconds) >= COSTLY:
             evaluator.prefer_single_points()
@@ -71,7 +72,7 @@ def checkpointed(
             if trade_off := update.today.problem.trade_off:
                 log.update({"trade_off": trade_off})
             del contents, evaluations
-            at_close = partial(watch.closing_settings, first=update.today.description["model"])
+            at_close = partial(watch.closing_settings, began_with=update.today.description["model"])
             yield driver, Recorder(log, start.search, evaluator, settings.labels, at_close)
 
 

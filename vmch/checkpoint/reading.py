@@ -83,6 +83,7 @@ def logged_result(log: Evaluations, stop: Stop) -> "Result":
     from vmch.problem_files.recheck import recheck  # SciPy's optimize is slow to import
 
     settings = replace(settings_from(log.settings, max(spent(log), 1)), x0=log.x[:0])
+    settings = settings.tightened(log.settings.get("tightened"))
     driver = Driver(settings, np.random.default_rng(0), warm_start_of(settings, log), log.x[:0])
     driver.logged_precision = logged_precision(log)
     result = driver.result(stop)

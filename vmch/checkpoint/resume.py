@@ -41,9 +41,11 @@ def logged_precision(log: Evaluations) -> Precision | None:
 
 
 def _for_search(start: SearchStart, settings: RunSettings, log: Evaluations) -> RunSettings:
-    """Spare a later search the evaluations with which an earlier one has found the outputs' rounding."""
-    found = logged_precision(log)
-    return replace(settings, precision=found) if start.search and found and not found.exact else settings
+    """Spare a later search the evaluations with which an earlier one has found rounding or small terms."""
+    if not start.search:
+        return settings
+    settings, found = settings.tightened(log.settings.get("tightened")), logged_precision(log)
+    return replace(settings, precision=found) if found and not found.exact else settings
 
 
 def generator(state: dict) -> np.random.Generator:
@@ -64,7 +66,9 @@ def warm_start_of(settings: RunSettings, log: Evaluations) -> WarmStart | None:
     if not len(log):
         return inherited or None
     stop, within = 0, inside(settings.space, log.x)
-    archive = settings.settled(log.x[within], log.h[within]).new_archive()
+    archive = (
+        settings.tightened(log.settings.get("tightened")).settled(log.x[within], log.h[within]).new_archive()
+    )
     f = np.where(within, log.f, np.nan)
     if inherited:
         archive.fill(inherited)
@@ -83,6 +87,7 @@ def _replayed(settings: RunSettings, start: SearchStart, log: Evaluations) -> Dr
     rng, nothing = generator(start.random), log.x[:0]
     # An asynchronous search depends on the order of its results, and so cannot be replayed.
     if settings.width > 1 and (warm_start := warm_start_of(settings, log)):
+        settings = settings.tightened(log.settings.get("tightened"))
         return Driver(settings, rng, warm_start, nothing) if log.settings.get("finished") else None
     at = int(np.searchsorted(log.search, start.search))
     ended = log.settings.get("inherited", {}).get("ended_with_budget") == settings.budget

@@ -14,6 +14,7 @@ from vmch.problem import Values, best_first
 
 ROUNDING = 1e-9, 1e-11  # of a value and of its usual size: the same model on another machine
 MAX_REPEATS = 8
+MAX_CHOICES = 20  # further points that are checked after an edit
 # Standard deviations by which a logged value may differ from the repeats' mean. The best is a lucky draw.
 DEVIATIONS, DEVIATIONS_OF_BEST = 6, 10
 
@@ -76,7 +77,8 @@ def require_same_model(
     early, best = defined[:100], best_first(points.f, violation)[0]
     ordinary = early[np.argsort(points.f[early], kind="stable")[3 * len(early) // 4]]
     allowed, noisy, calls = rounding(settings, values), None, {}
-    for row, deviations in {ordinary: DEVIATIONS, best: DEVIATIONS_OF_BEST}.items():
+    rows = [ordinary, *(_one_for_each_choice(settings, x, defined, [ordinary, best]) if edited else ())]
+    for row, deviations in (dict.fromkeys(rows, DEVIATIONS) | {best: DEVIATIONS_OF_BEST}).items():
         if row in current:
             continue
         then: Values = values[0][row : row + 1], values[1][row : row + 1], values[2][row : row + 1]
@@ -91,8 +93,21 @@ def require_same_model(
             noisy = repeats.describe(scattered, settings)
         calls[int(row)] = repeats.call
     if noisy and not settings.noise:
-        warnings.warn(f"{noisy}. That is taken for noise, since repeats differ as much", stacklevel=8)
+        message = f"{noisy}. That is taken for noise, since repeats differ as much"
+        warnings.warn(message, stacklevel=8)  # the caller of `solve`
     return {} if noisy or settings.noise else calls
+
+
+def _one_for_each_choice(
+    settings: RunSettings, x: FloatArray, rows: IntArray, checked: list[int]
+) -> list[int]:
+    """Return further rows, so that each named choice has one. An edit often concerns a single material."""
+    found: list[int] = []
+    for j in settings.space.unordered:
+        for value in np.unique(x[rows, j]):
+            if value not in x[[*checked, *found], j] and len(found) < MAX_CHOICES:
+                found.append(rows[x[rows, j] == value][0])
+    return found
 
 
 class _Repeats:

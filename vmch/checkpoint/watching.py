@@ -4,7 +4,9 @@ import copy
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from vmch.evaluation.evaluator import Call
 from vmch.evaluation.function import Failure, attempt, staged
+from vmch.files import last_written
 from vmch.problem import Problem
 from vmch.text import gist_of, have_changed
 
@@ -17,18 +19,32 @@ class EditWatch:
 
     def __init__(self, problem: Problem) -> None:
         self._problem, self._runs_program = problem, staged(problem).spawns
-        self._written = self._last_written()
+        self._own: dict[Path, int] = {}  # when each of the program's files was last written
+        self._named: dict[Path, int] = {}  # and each other file that its scripts name
+        self._has_run = False
+        if self._runs_program:
+            from vmch.checkpoint.fingerprints import code_beside, named_by_scripts  # slow to import
 
-    def during_run(self) -> list[str]:
-        """Return the names of the program's files that have changed since the run began."""
-        now = self._last_written()
-        return [path.name for path, then in self._written.items() if now.get(path) != then]
+            function: Any = problem.function
+            self._own = last_written([*function.files, *code_beside(function)])
+            self._named = last_written(each for each in named_by_scripts(function) if each not in self._own)
+
+    def note(self, call: Call) -> None:
+        """Stop watching the named files that the first evaluation has written. They are its results."""
+        if not self._has_run:
+            self._has_run = True
+            for path in _changed(self._named):
+                del self._named[path]
+
+    def close(self) -> None:
+        pass
 
     def outputs_after_edit(
         self, result: "Result", verify: bool, timeout: float | None
     ) -> list[dict[str, float]]:
         """Evaluate the answer again if a file has changed during the run, and return its outputs now."""
-        if not (names := self.during_run()):
+        changed = _changed(self._own | self._named) if self._has_run else []
+        if not (names := [path.name for path in changed]):
             return []
         edit = f"{have_changed(names)} during the run"
         if not verify or result.stop == "interrupted":
@@ -44,22 +60,22 @@ class EditWatch:
         result.warn(f"{edit}. The design was evaluated again, but a better one may have been missed.")
         return [returned.outputs]
 
-    def closing_settings(self, stored: dict[str, Any], first: dict[str, Any]) -> dict[str, Any]:
+    def closing_settings(self, stored: dict[str, Any], began_with: dict[str, Any]) -> dict[str, Any]:
         """Return what a log with these settings must store as its run ends, given its first fingerprints."""
         from vmch.checkpoint.fingerprints import data_beside, fingerprints
 
+        found: dict[str, Any] = {}
+        if changed := _changed(self._own):
+            found["mixed"] = sorted({*stored.get("mixed", ()), *(path.name for path in changed)})
         function: Any = self._problem.function
-        found = {"mixed": sorted({*stored.get("mixed", ()), *names})} if (names := self.during_run()) else {}
         data = data_beside(function) if self._runs_program else []
-        if data and stored.get("model") == first:
-            written = {each.name: fingerprints(self._problem)["others"][each.name] for each in data}
-            return found | {"model": first | {"others": first["others"] | written}}
+        if data and stored.get("model") == began_with:  # the program may have written these itself
+            now = fingerprints(self._problem)["others"]
+            written = {each.name: now[each.name] for each in data}
+            found["model"] = began_with | {"others": began_with["others"] | written}
         return found
 
-    def _last_written(self) -> dict[Path, int]:
-        if not self._runs_program:
-            return {}
-        from vmch.checkpoint.fingerprints import code_beside, last_written  # which load the files' reader
 
-        function: Any = self._problem.function
-        return last_written([*function.files, *code_beside(function)])
+def _changed(written: dict[Path, int]) -> list[Path]:
+    now = last_written(written)
+    return [path for path, then in written.items() if now.get(path) != then]

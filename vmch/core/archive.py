@@ -124,6 +124,15 @@ class Archive:
         if (violation[i], points.f[i]) < ((best.violation, best.f) if best else (np.inf, np.inf)):
             self.best = Best(x[i].copy(), points.f.item(i), violation.item(i), values[1][i], values[2][i])
 
+    def judge_again(self, transform: Transform) -> None:
+        """Judge the best point by smaller tolerances. If it misses them, no earlier one was feasible."""
+        best, self.best, self.transform = self.best, None, transform
+        assert best is not None
+        self.consider(best.x[None], (np.array([transform.sign * best.f]), best.g[None], best.h[None]))
+        assert self.best is not None
+        for history in self.histories.values():
+            history.violation = [max(each, self.best.violation) for each in history.violation]
+
     def keep_sample(self, known: Points | None) -> bool:
         """Keep a sample of the points from now on. Unless there is one, begin with these and return true."""
         if begins := not self._sampling:

@@ -1,6 +1,6 @@
 """What a run is asked to do."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -36,6 +36,9 @@ class RunSettings:
     records: int = 0  # how often a suite notes the best point
     tolerances: FloatArray | None = None  # of each equality, if they differ; none is above `tolerance`
     open_tolerances: OpenTolerances | None = None  # until the run's first points have settled `tolerances`
+    given_tolerances: tuple[int, ...] | None = (
+        None  # the rows of h whose tolerance the user gave; None for all
+    )
     linear: LinearConstraints | None = None
     anchor: FloatArray | None = None
     gradient: Callable[[FloatArray], FloatArray | None] | None = None  # of the problem, at a point
@@ -59,6 +62,12 @@ class RunSettings:
             return self
         tolerances = None if (found == self.tolerance).all() else found
         return replace(self, tolerances=tolerances, open_tolerances=None)
+
+    def tightened(self, tolerances: Sequence[float] | FloatArray | None) -> "RunSettings":
+        """Return the settings with any tolerances that the run has found, in place of default ones."""
+        if tolerances is None or self.given_tolerances is None:
+            return self
+        return replace(self, tolerances=np.array(tolerances), open_tolerances=None)
 
     def new_archive(self) -> Archive:
         return Archive(self.budget, self.transform, self.records)

@@ -1,6 +1,7 @@
 """By default an equality's tolerance is 1e-4, or 1e-4 of the size of its terms if they are below 0.1.
 
 Formulas and SciPy's limits show that size in advance. Of a black box, the run's first points show it.
+`engine.tolerances` checks it again at the best point.
 """
 
 from collections.abc import Mapping
@@ -15,8 +16,6 @@ from vmch.problem import TOLERANCE
 MAX_FIRST_POINTS = 200
 MAX_SAMPLED_NUMBERS = 1_000_000
 SMALL = 0.1  # beside larger terms, 1e-4 is a thousandth or less
-# Where a variable spans decades, a black box's terms may be this much smaller at the answer than at first.
-MIN_SHRINKAGE = 1e-3
 MAX_DISTANCE = 2.0  # from the first point, in sizes of the variables; only open bounds allow more
 OPEN = 1e14  # a larger bound stands for none
 
@@ -63,14 +62,11 @@ def sample_of(space: Space) -> FloatArray:
 def _estimated_sizes(space: Space, x: FloatArray, h: FloatArray) -> FloatArray:
     """Return the size of each equality's terms: its first value, or its steepest slope times the box."""
     lower, upper = space.decode(np.array([space.smallest, space.largest]))
-    least, most = np.sort(np.abs([lower, upper]), axis=0)
+    most = np.maximum(np.abs(lower), np.abs(upper))
     most = np.where(most < OPEN, most, np.abs(x[0]))  # the start gives an open variable its size
     distances = np.sqrt(np.mean(((x - x[0]) / np.where(most > 0, most, 1.0)) ** 2, axis=1))
     if not (apart := distances > 0).any():
         return np.ones(h.shape[1])
     apart &= distances <= max(MAX_DISTANCE, distances[apart].min())
     slopes = np.abs(h - h[0])[apart] / distances[apart, None]
-    sizes = np.maximum(slopes.max(axis=0), np.abs(h[0]))
-    one_signed = lower * upper > 0
-    shrinkage = max(np.min(least[one_signed] / most[one_signed], initial=1.0), MIN_SHRINKAGE)
-    return np.where(sizes < SMALL, shrinkage * sizes, sizes)
+    return np.maximum(slopes.max(axis=0), np.abs(h[0]))

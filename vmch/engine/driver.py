@@ -19,6 +19,7 @@ from vmch.core.warm_start import WarmStart, no_values, stacked
 from vmch.engine.batch import Batch, Submitted
 from vmch.engine.cache import Cache, NewPoints
 from vmch.engine.imported import Imported
+from vmch.engine.tolerances import Probe, ToleranceCheck
 from vmch.errors import InputError
 from vmch.problem import Values
 from vmch.result.building import build_result
@@ -71,6 +72,8 @@ class Driver:
         self._in_vain_at = 3 * settings.budget + 1000  # points asked for, with the cached ones
         self._search_is_due = pending is None or len(pending) > 0  # once no batch is open
         self._starts_are_due = True
+        self._tolerance_check = None if settings.given_tolerances is None else ToleranceCheck(settings)
+        self.tightened: FloatArray | None = None  # the tolerances, if a probe has made any smaller
         if warm_start:
             self.archive.fill(warm_start)
         self.imported = Imported(settings)
@@ -368,7 +371,9 @@ class Driver:
         if (batch.failed or batch.retried) and self._retry(batch, points := self._merged(batch, points)):
             return
         self.nit += 1
-        if isinstance(batch.proposal, Submitted):
+        if isinstance(batch.proposal, Probe):
+            self._read_probe(batch.proposal, points)
+        elif isinstance(batch.proposal, Submitted):
             x, values = self.settings.space.decode(points.x), self.settings.transform.values(points)
             self.archive.keep(x, (np.where(points.f < np.inf, values[0], np.nan), *values[1:]))
         elif self.archive.remaining:  # else the batch may have been cut short, and nothing follows it
@@ -376,6 +381,8 @@ class Driver:
             self._answer()
         if self.archive.first:
             self._settle_tolerances()
+        if self._tolerance_check and self._widths and self._widths[1] and self.archive.first is None:
+            self._probe_tolerances(self._tolerance_check)
         history = self.archive.histories["history"]
         if missing := len(history.evals) - len(history.traces):
             history.traces += [self._search.trace() if self._search else {}] * missing
@@ -396,10 +403,7 @@ class Driver:
         if settled.tolerances is None:
             self.settings = replace(self.settings, open_tolerances=None)
             return
-        for batch in self.batches:  # with `in_flight`, they are under way
-            batch.handed_out |= self.settings.width > 1
-        self.suspend()
-        self.settings = self.imported.settings = replace(settled, precision=self.settings.precision)
+        self._change_tolerances(settled.tolerances)
         archive = self.archive = self.settings.new_archive()
         for each in earlier:
             archive.fill(each)
@@ -412,6 +416,25 @@ class Driver:
                 archive.record(points, points, own, phase, outputs)
         archive.failures, archive.earlier = old.failures, old.earlier
         archive.keep(x, values)
+
+    def _probe_tolerances(self, check: ToleranceCheck) -> None:
+        if self.room() and (probe := check.probe(self.settings, self.archive.best)):
+            self._open(probe, self.settings.space.decode(probe.coordinates))
+
+    def _read_probe(self, probe: Probe, points: Points) -> None:
+        assert self._tolerance_check is not None
+        h = self.settings.transform.values(points)[2][0]
+        if (tolerances := self._tolerance_check.tightened(self.settings, probe, h)) is not None:
+            self._change_tolerances(tolerances)
+            self.archive.judge_again(self.settings.transform)
+            self.tightened = tolerances
+
+    def _change_tolerances(self, tolerances: FloatArray) -> None:
+        """End the search, whose points were judged by other tolerances. A new one follows."""
+        for batch in self.batches:  # with `in_flight`, they are under way
+            batch.handed_out |= self.settings.width > 1
+        self.suspend()
+        self.settings = self.imported.settings = self.settings.tightened(tolerances)
 
     def _merged(self, batch: Batch, points: Points) -> Points:
         """Return the values of the whole proposal, with those of a retry in their places."""

@@ -49,11 +49,24 @@ class Journal(Protocol):
     def close(self, settings: dict[str, Any]) -> None: ...
 
 
+class Observer(Protocol):
+    """It sees each call as it ends, in a run that is watched."""
+
+    def note(self, call: Call) -> None: ...
+    def close(self) -> None: ...
+
+
 class RunLoop:
     """A `RunLoop` drives one run, whether serial, with workers, asynchronous or in a study."""
 
     def __init__(
-        self, driver: Driver, evaluator: Evaluator, rules: StopRules, journal: Journal | None, progress: bool
+        self,
+        driver: Driver,
+        evaluator: Evaluator,
+        rules: StopRules,
+        journal: Journal | None,
+        progress: bool,
+        watch: Observer,
     ) -> None:
         self.driver, self.evaluator, self.rules, self.journal = driver, evaluator, rules, journal
         self._width, function = driver.settings.width, evaluator.function
@@ -63,9 +76,7 @@ class RunLoop:
         self._outage = OutageCheck(driver, journal.first_reason() if journal else None)
         self._folders = WorkingFolders(function.folder) if function.folder else None
         line = ProgressLine(driver) if progress else None
-        self._observers: list[ProgressLine | WorkingFolders] = [
-            each for each in (line, self._folders) if each
-        ]
+        self._observers: list[Observer] = [each for each in (watch, line, self._folders) if each]
         may_fail = evaluator.skips or function.spawns or driver.settings.retries
         self._watched = bool(journal or progress or may_fail or self._width > 1)  # each call, as it ends
         # The submitted batches, with the positions of those points. Calls are dropped only from a lone batch,
@@ -258,7 +269,9 @@ class RunLoop:
         if orderly and not self._outage.due:
             self._log(unconfirmed)
             unconfirmed = []
-        settings = {"finished": driver.done and not unconfirmed}
+        settings: dict[str, Any] = {"finished": driver.done and not unconfirmed}
+        if driver.tightened is not None:
+            settings["tightened"] = driver.tightened.tolist()
         if self.journal:
             self.journal.close(settings | ({"precision": vars(driver.precision)} if driver.precision else {}))
             if error := self.journal.error:

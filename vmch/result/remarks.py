@@ -20,14 +20,16 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)
+    has_older_values: bool = False  # from before an edit to the model, which a check has let pass
 
     def note_loss(self, sentence: str, warn: bool) -> None:
         (self.warnings if warn else self.notes).append(sentence)
         self.losses.append(sentence)
 
     def extend(self, other: "Remarks") -> None:
-        for name, sentences in vars(other).items():
-            vars(self)[name].extend(sentences)
+        self.notes += other.notes
+        self.warnings += other.warnings
+        self.losses += other.losses
 
     def announce(self, printed: bool) -> None:
         """Raise the warnings, and if `printed` show all on the error stream, as a run may take all night."""
@@ -41,3 +43,5 @@ class Remarks:
             result.warn(sentence)
         for sentence in self.notes:
             result.note(sentence)
+        if self.has_older_values:
+            result.amend(exhaustive=False)

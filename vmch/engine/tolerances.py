@@ -1,0 +1,80 @@
+"""An equality's terms may be far smaller at the best point than over the box. One evaluation shows that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from vmch.arrays import FloatArray
+from vmch.core.archive import Best
+from vmch.core.search import Proposal
+from vmch.core.settings import RunSettings
+from vmch.core.tolerances import OPEN, tolerance_for
+
+MAX_PROBES = 4
+SHRUNK = 0.03  # a variable below this share of its earlier size may have shrunk the terms
+MAX_MISS = 2e-3  # the share of its terms by which a feasible point may miss an equality
+STEP = 0.1  # of a probe, as a share of each variable's value; up to twice that
+GOLDEN = 0.618  # spreads the steps, so that those of an equality's two sides do not cancel
+
+
+@dataclass(slots=True)
+class Probe(Proposal):
+    """A point beside the best one, whose `h` there is `residuals`."""
+
+    residuals: FloatArray | None = None
+
+
+class ToleranceCheck:
+    """It probes the equalities' terms whenever the best point has moved to much smaller variables."""
+
+    def __init__(self, settings: RunSettings) -> None:
+        space = settings.space
+        self._lower, self._upper = space.decode(np.array([space.smallest, space.largest]))
+        self._sizes = np.maximum(np.abs(self._lower), np.abs(self._upper))  # as last probed
+        self._real = np.ones(len(self._sizes), bool)
+        self._real[space.integers] = False
+        self._probes = 0
+        self._checked: Best | None = None
+
+    def probe(self, settings: RunSettings, best: Best | None) -> Probe | None:
+        """Return a probe, if the best point may be feasible only by a tolerance that is too wide."""
+        if best is self._checked or best is None or best.violation or self._probes == MAX_PROBES:
+            return None
+        self._checked = best
+        tolerances = settings.transform.limits(len(best.h))
+        # A variable may vanish from an ordinary equality, so one that can be 0 counts only in small units.
+        counts = (self._lower * self._upper > 0) | (tolerances < settings.tolerance).any()
+        shrunk = counts & (np.abs(best.x) < SHRUNK * self._sizes) & (self._sizes < OPEN)
+        if not shrunk.any():
+            return None
+        smallest_terms = (
+            tolerances / settings.tolerance * np.prod(np.abs(best.x[shrunk]) / self._sizes[shrunk])
+        )
+        if not self._missed(settings, best.h, smallest_terms).any():
+            return None
+        self._probes += 1
+        self._sizes = np.where(shrunk, np.abs(best.x), self._sizes)
+        steps = STEP * (1 + GOLDEN * np.arange(len(best.x)) % 1) * best.x * self._real
+        inside = (self._lower <= best.x + steps) & (best.x + steps <= self._upper)
+        x = np.where(inside, best.x + steps, best.x - steps).clip(self._lower, self._upper)
+        return Probe(settings.space.encode(x[None]), "tolerance", residuals=best.h)
+
+    def tightened(self, settings: RunSettings, probe: Probe, h: FloatArray) -> FloatArray | None:
+        """Return each equality's tolerance, given `h` at the probe, or None if none has to shrink."""
+        assert probe.residuals is not None
+        if h.shape != probe.residuals.shape:  # the probe has failed
+            return None
+        terms = np.maximum(np.abs(h - probe.residuals) / STEP, np.abs(probe.residuals))
+        missed = self._missed(settings, probe.residuals, terms)
+        tolerances = settings.transform.limits(len(h))
+        return (
+            np.where(missed, np.minimum(tolerance_for(terms), tolerances), tolerances)
+            if missed.any()
+            else None
+        )
+
+    @staticmethod
+    def _missed(settings: RunSettings, h: FloatArray, terms: FloatArray) -> np.ndarray:
+        missed = np.abs(h) > MAX_MISS * terms
+        missed[list(settings.given_tolerances or ())] = False
+        return missed
