@@ -12,7 +12,7 @@ from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vmch.checkpoint.fingerprints import last_written
+from vmch.files import last_written
 from vmch.problem import Problem
 from vmch.study import provenance
 from vmch.study.config.job import require_name

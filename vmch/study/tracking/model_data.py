@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vmch.api.solve import solve
-from vmch.checkpoint.fingerprints import last_written
 from vmch.errors import InputError, about
+from vmch.files import last_written
 from vmch.study.config.job import Job
 from vmch.study.config.problems import ProblemSource
 from vmch.study.provenance import MAX_STORED
