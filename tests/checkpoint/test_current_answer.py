@@ -109,10 +109,12 @@ def test_an_edit_during_the_run_to_a_file_that_only_the_script_names(rod):
 
 @pytest.mark.parametrize("metal", FACTORS)
 def test_an_edit_to_any_one_material_is_noticed(rod, metal):
-    rod.solve(24)
+    options = {"preset": vmch.Paper(population=24)}
+    rod.solve(24, **options)
+    assert metal in vmch.read_evaluations(rod.folder / "rod.vmch").frame().metal.tolist()
     rod.factors[metal] /= 5
     rod.write()
-    assert "another model" in rod.solve(24).message
+    assert "another model" in rod.solve(24, **options).message
 
 
 def test_after_an_edit_that_passes_no_claim_is_made_of_every_combination(rod):

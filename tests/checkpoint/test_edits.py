@@ -250,9 +250,12 @@ def test_a_harmless_edit_costs_only_the_check(tmp_path):
     )
     assert list(solve(tmp_path, 8).answer()["constraints"]) == ["bending"] and runs(tmp_path) == 8 + CHECKED
     write(tmp_path, USUAL, comment="tidied")
-    assert ("has changed" in solve(tmp_path, 8).message, runs(tmp_path)) == (False, 8 + 2 * CHECKED)
+    assert ("has changed" in solve(tmp_path, 8).message, runs(tmp_path)) == (
+        False,
+        9 + 2 * CHECKED,
+    )  # and an alloy
     moved = shutil.move(tmp_path, tmp_path.with_name(f"{tmp_path.name}-moved"))
-    assert (solve(moved, 8).nfev, runs(moved)) == (8, 8 + 3 * CHECKED)
+    assert (solve(moved, 8).nfev, runs(moved)) == (8, 9 + 3 * CHECKED)
 
 
 def test_an_edited_program_that_is_not_checked_is_named_and_stays_unchecked(tmp_path):
