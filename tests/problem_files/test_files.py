@@ -125,6 +125,18 @@ def test_a_list_that_has_one_reading_is_read(load, values):
     assert vmch.solve(problem, seed=0, max_evals=30).variables == {"x": 5}
 
 
+@pytest.mark.parametrize("names", [("5%", "10%"), ("1k", "4k7"), ("none", "1:2"), ("2-propanol", "water")])
+def test_values_of_which_none_is_a_number_are_names(load, names):
+    problem = load(f"minimize: if(x == '{names[1]}', 0, 1)\nvariables: {{x: {{values: {list(names)}}}}}")
+    assert vmch.solve(problem, seed=0, max_evals=9).variables == {"x": names[1]}
+
+
+@pytest.mark.parametrize("values", ['"1,5", "2,5"', "2*gap, 3*gap", "5, 1O"])
+def test_values_that_may_be_mistyped_numbers_are_refused(load, values):
+    with pytest.raises(vmch.InputError, match="is no number"):
+        load(f"minimize: 1\nvariables: {{x: {{values: [{values}]}}}}")
+
+
 @pytest.mark.parametrize(
     "variables",
     [

@@ -37,14 +37,13 @@ def answer_of(notebook: Notebook, remarks: Remarks) -> dict[str, Any]:
     result.message = account({"nfev": result.nfev, "nfail": result.nfail, "pending": notebook.pending})
     if np.isfinite(result.fun):
         row = int(((means.x == result.x).all(axis=1) & ~means.failed).argmax())
-        numbers = listed([str(number) for number in repeats[row]])
-        many = len(repeats[row]) > 1
-        result.note(f"It is the mean of experiments {numbers}." if many else f"It is experiment {numbers}.")
+        experiments = notebook.history.experiments(repeats[row])
+        result.note(f"It is the mean of {experiments}." if len(repeats[row]) > 1 else f"It is {experiments}.")
         if noise:
             deviations = _errors(notebook, means[[row]]) / len(repeats[row]) ** 0.5
             _add_errors(result, notebook, means, row, deviations)
             _judge_activity(result, deviations[1:])
-    for sentence in _outliers(log, errors):
+    for sentence in _outliers(notebook, log):
         result.warn(sentence)
     remarks.add_to(result)
     return result.answer()
@@ -96,16 +95,17 @@ def _means(notebook: Notebook, log: Evaluations) -> tuple[Evaluations, list[list
     return means.with_values(values), [(log.number[own] + 1).tolist() for own in rows]
 
 
-def _outliers(log: Evaluations, errors: dict[str, float]) -> list[str]:
+def _outliers(notebook: Notebook, log: Evaluations) -> list[str]:
     """Return a sentence for each setting whose repeats differ by far more than the stated error."""
     found = []
-    for rows, (name, error) in product([each for each in _repeats(log) if len(each) > 1], errors.items()):
+    repeated = [rows for rows in _repeats(log) if len(rows) > 1]
+    for rows, (name, error) in product(repeated, notebook.model.errors.items()):
         values = [each[name] for each in log.outputs[rows] if name in each]
         if values and np.ptp(values) > MAX_SCATTER * error:
-            numbers = listed([str(number + 1) for number in log.number[rows]])
+            experiments = notebook.history.experiments((log.number[rows] + 1).tolist())
             spread = f"{name} from {min(values):g} to {max(values):g}"
             found.append(
-                f"Experiments {numbers} repeat one setting, with {spread}. Withdraw a wrong one as `skipped`."
+                f"E{experiments[1:]} repeat one setting, with {spread}. Withdraw a wrong one as `skipped`."
             )
     return found
 

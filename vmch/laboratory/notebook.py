@@ -1,7 +1,6 @@
 """A laboratory's checkpoint holds the experiments that were measured, and those that are still open."""
 
 import copy
-import math
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,7 +22,7 @@ from vmch.core.known import inside
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
 from vmch.errors import InputError
-from vmch.laboratory.history import History
+from vmch.laboratory.history import History, same_value
 from vmch.options import SolverOptions
 from vmch.problem import Problem
 from vmch.problem_files.model import MeasuredModel
@@ -33,7 +32,7 @@ from vmch.text import counted
 
 @dataclass
 class Measurement:
-    """This is what came of one experiment. It has no `outputs` if it failed."""
+    """The settings and the results of one experiment. It has no `outputs` if it failed."""
 
     x: list[float]
     outputs: dict[str, float] | None
@@ -50,7 +49,10 @@ class Notebook:
 
     def __init__(self, file: Path, problem: Problem, settings: RunSettings, log: Evaluations) -> None:
         assert isinstance(problem.function, MeasuredModel)
-        self.file, self.problem, self.model, self.settings = file, problem, problem.function, settings
+        self.file = file
+        self.problem = problem
+        self.model = problem.function
+        self.settings = settings
         self._stored = log.settings
         rows = zip(log.number.tolist(), log.x.tolist(), log.outputs, strict=True)
         self.measured = {number + 1: Measurement(x, outputs) for number, x, outputs in rows}
@@ -67,10 +69,17 @@ class Notebook:
         self.last_number = max(self.last_number, number)
         return number
 
+    def was_withdrawn(self, number: int) -> bool:
+        return number <= self.last_number and number not in self.measured and number not in self.pending
+
+    def named(self, x: list[float]) -> dict[str, Any]:
+        """Return a point's settings by their names."""
+        return self.settings.labels.named(np.array(x))
+
     def retire(self, number: int) -> Measurement:
         """Take a result out, and keep it in the history."""
         old = self.measured.pop(number)
-        variables = self.settings.labels.named(np.array(old.x))
+        variables = self.named(old.x)
         self.history.replaced.append({"experiment": number, "variables": variables, "outputs": old.outputs})
         return old
 
@@ -90,14 +99,12 @@ class Notebook:
     def log(self) -> Evaluations:
         """Return the measurements, judged by today's formulas."""
         numbers = sorted(self.measured)
-        pending = [
-            {"experiment": number, "variables": self.settings.labels.named(np.array(x))}
-            for number, x in self.pending.items()
-        ]
+        pending = [{"experiment": number, "variables": self.named(x)} for number, x in self.pending.items()]
         settings = self._stored | {"pending": pending, "experiments": self.last_number}
         settings["history"] = asdict(self.history)
         rows = Evaluations.blank(self._points([self.measured[k].x for k in numbers]), (0, 0), settings)
-        rows.number[:], rows.phase[:] = np.subtract(numbers, 1), "measured"
+        rows.number[:] = np.subtract(numbers, 1)
+        rows.phase[:] = "measured"
         rows.outputs[:] = [self.measured[k].outputs for k in numbers]
         rows.failed[:] = [each is None for each in rows.outputs]
         rows.reason[rows.failed] = "the experiment failed"
@@ -150,7 +157,7 @@ def _lasting(log: Evaluations, problem: Problem, units: dict[str, str]) -> dict[
 
 def same_settings(first: list[float], second: list[float]) -> bool:
     """Return whether two points agree to the 15 digits that a spreadsheet keeps."""
-    return all(math.isclose(a, b, rel_tol=1e-13) for a, b in zip(first, second, strict=True))
+    return all(map(same_value, first, second))
 
 
 def ranges_of(settings: RunSettings) -> Space:

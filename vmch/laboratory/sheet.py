@@ -10,6 +10,7 @@ import numpy as np
 
 from vmch.checkpoint.store import is_log, read_evaluations
 from vmch.core.known import inside
+from vmch.laboratory.history import Label
 from vmch.laboratory.notebook import Measurement, Notebook, ranges_of, same_settings
 from vmch.problem_files.choices import for_a_sheet
 from vmch.problem_files.known_rows import Unusable, has_failed, numbers_in, point_in, says
@@ -24,7 +25,7 @@ from vmch.problem_files.known_tables import (
     frame_rows,
     read_results,
 )
-from vmch.problem_files.spelling import key_of
+from vmch.problem_files.spelling import key_of, shown
 from vmch.problem_files.totals import is_word
 from vmch.problem_files.workbooks import Row
 from vmch.tables import Cell, Table
@@ -40,7 +41,7 @@ def listing_of(notebook: Notebook, numbers: list[int]) -> Table:
         [_number_title(notebook), *(_title(notebook, name) for name in labels.variables)], digits=15
     )
     for number in numbers:
-        settings = labels.named(np.array(notebook.pending[number])).values()
+        settings = notebook.named(notebook.pending[number]).values()
         cells: list[Cell] = [
             int(v) if isinstance(v, float) and v.is_integer() and abs(v) < 1e15 else v for v in settings
         ]
@@ -60,9 +61,22 @@ def sheet_of(notebook: Notebook, numbers: list[int]) -> bytes:
     return table.csv_file()
 
 
+@dataclass(frozen=True)
+class Entry:
+    """A row of a sheet. It has no `outputs` if its experiment failed, or was skipped."""
+
+    row: int
+    label: Label
+    x: list[float]
+    outputs: dict[str, float] | None
+
+    def equals(self, told: Measurement | None) -> bool:
+        return told is not None and told.outputs == self.outputs and same_settings(told.x, self.x)
+
+
 @dataclass
 class Entries:
-    """These are the rows of a file, each with the number that it has there.
+    """The rows of a file, by what they say.
 
     Attributes:
         planned: the open experiments whose settings were changed, and which have no result yet.
@@ -71,8 +85,8 @@ class Entries:
         remarks: the rows with other text that is not stored.
     """
 
-    results: list[tuple[int | None, Measurement]] = field(default_factory=list)
-    skipped: list[tuple[int | None, list[float]]] = field(default_factory=list)
+    results: list[Entry] = field(default_factory=list)
+    skipped: list[Entry] = field(default_factory=list)
     planned: dict[int, list[float]] = field(default_factory=dict)
     unread: dict[str, LeftOut] = field(default_factory=dict)
     unused: LeftOut = field(default_factory=LeftOut)
@@ -107,9 +121,13 @@ class _TableReader:
     """The reader sorts each row of a table into the entries."""
 
     def __init__(self, notebook: Notebook, table: ResultTable, entries: Entries) -> None:
-        self._notebook, self._table, self._entries = notebook, table, entries
-        self._variables, self._outputs = notebook.problem.variables, notebook.model.formulas.outputs
-        self._needed, self._number_title = notebook.model.formulas.needed_outputs(), _number_title(notebook)
+        self._notebook = notebook
+        self._table = table
+        self._entries = entries
+        self._variables = notebook.problem.variables
+        self._outputs = notebook.model.formulas.outputs
+        self._needed = notebook.model.formulas.needed_outputs()
+        self._number_title = _number_title(notebook)
         self._unread = entries.unread.setdefault(table.source, LeftOut())
         # A setting such as 3.125 is not ambiguous if it is one that was asked for.
         points = [*notebook.pending.values(), *(each.x for each in notebook.measured.values())]
@@ -141,15 +159,15 @@ class _TableReader:
         skipped = says(table, cells, self._outputs, SKIPPED)
         failed = has_failed(table, cells, self._outputs) or says(table, cells, self._needed, NOT_A_NUMBER)
         written = [name for name in self._outputs if table.cell(cells, name) != ""]
-        label = table.cell(cells, self._number_title)
-        if label != "" and not number:
-            self._entries.remarks.add(f"has {shortened(str(label), 30)!r} as its number", [row])
+        label = number or shown(table.cell(cells, self._number_title)) or None
         if not (skipped or failed or written):
+            if isinstance(label, str):
+                self._entries.remarks.add(f"has {shortened(label, 30)!r} as its number", [row])
             if not self._read_settings(row, cells):
                 self._entries.unused.add("has settings that were not asked for, and no result", [row])
             return
         x = point_in(table, (row, cells), self._notebook.problem)
-        if is_word(label) and self._numbers:  # such as "Mean", in any language
+        if isinstance(label, str) and is_word(label) and self._numbers:  # such as "Mean", in any language
             raise Unusable(f"has {shortened(label, 30)!r} as its number; if it is an experiment, clear that")
         self._require_todays_units(number, [*self._variables, *written])
         more = [name for name in self._outputs if name not in self._needed]
@@ -158,10 +176,8 @@ class _TableReader:
             is_a_verdict = key_of(str(table.cell(cells, name))) in (*FAILED, *SKIPPED, *NOT_A_NUMBER)
             if name not in (outputs or ()) and not is_a_verdict:
                 self._entries.unused.add(table.complaint(cells, name), [row])
-        if skipped:
-            self._entries.skipped.append((number, x))
-        else:
-            self._entries.results.append((number, Measurement(x, outputs)))
+        entries = self._entries.skipped if skipped else self._entries.results
+        entries.append(Entry(row, label, x, outputs))
 
     def _number(self, cells: list[Any]) -> int | None:
         written = self._table.number(cells, self._number_title)

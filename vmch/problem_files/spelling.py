@@ -23,6 +23,11 @@ def tokens(text: str) -> list[str]:
     return _TOKEN.findall(normal(text))
 
 
+def shown(cell: object) -> str:
+    """Return a table's cell as text, and a number as a spreadsheet shows it."""
+    return f"{cell:.15g}" if isinstance(cell, float) else unicodedata.normalize("NFC", str(cell))
+
+
 def key_of(name: str) -> str:
     """Return the name of a column or a sheet without letter case and punctuation."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name)).strip("_").casefold()

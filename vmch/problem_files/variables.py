@@ -1,6 +1,6 @@
 """Read the section `variables` of a problem file."""
 
-from contextlib import suppress
+import re
 from typing import Any
 
 import numpy as np
@@ -17,6 +17,7 @@ from vmch.problem_files.sheets import Sheet
 from vmch.problem_files.spelling import normal
 
 _KEYS = ("min", "max", "step", "type", "values", "row", "for", "start", "scale", "unit", "description")
+_MEANT_AS_A_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*|[-+\d.].*[*^].*")  # such as 1,5 or a misspelt formula
 
 
 def fixed_value(text: Any, scope: Scope, over: Sheet | None = None) -> FloatArray:
@@ -115,18 +116,19 @@ class Variables:
     def _numbers(self, texts: list[Any]) -> list[float] | None:
         """Return the listed values as numbers, or None if they are names.
 
-        A mixture may be a slip, so it needs `type: choice`.
+        Numbers among names may be a slip, so they need `type: choice`.
         """
-        numbers = {}
+        numbers, others = {}, []
         for k, text in enumerate(map(as_text, texts)):
-            with suppress(InputError):
+            try:
                 numbers[k] = fixed_value(text, self._scope).item()
-        if len(numbers) < len(texts):
-            other = next(text for k, text in enumerate(texts) if k not in numbers)
-            if {texts[k] for k in numbers} <= BUILT_IN.keys() and not any(
-                text[:1] in "+-.0123456789" for text in texts
-            ):
+            except InputError:
+                others.append(text)
+        if others:
+            slips = [text for text in others if _MEANT_AS_A_NUMBER.fullmatch(text)]
+            if not slips and {texts[k] for k in numbers} <= BUILT_IN.keys():
                 return None
+            other = (slips or others)[0]
             with about(f"{other!r} is no number, and for names such as these it needs `type: choice`"):
                 fixed_value(other, self._scope)
         if not numbers or len(set(numbers.values())) < len(numbers):
