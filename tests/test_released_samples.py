@@ -20,11 +20,11 @@ RELEASE = FIXTURES / "release-337743d"
 with tarfile.open(RELEASE / "samples.tar.xz") as archive:
     SAMPLES = json.load(archive.extractfile("samples.json"))
 MEDIANS = {
-    ("paper", "rc05"): -142.58987581619215,
-    ("paper sf", "rc05"): -142.58987581619215,
-    ("plus", "rc05"): -400.0,
-    ("model", "rc05"): -400.0,
-    ("scipy_de", "rc05"): -168.49374591874903,
+    ("paper max_evals=300", "rc05"): -142.58987581619215,
+    ("paper sf max_evals=300", "rc05"): -142.58987581619215,
+    ("plus max_evals=300", "rc05"): -400.0,
+    ("model max_evals=300", "rc05"): -400.0,
+    ("scipy_de max_evals=300", "rc05"): -168.49374591874903,
     ("plus max_evals=25", "program"): 0.499998,
     ("plus max_evals=60 noise=true", "noisy_ball"): -1.7312031321713504,
     ("plus max_evals=60", "mixed"): -9.250000002313065,
