@@ -1,5 +1,6 @@
 """The page of a checkpoint, as a browser shows it."""
 
+import os
 import re
 import shutil
 import tarfile
@@ -374,4 +375,31 @@ def test_a_problem_file_stands_for_its_checkpoint_until_it_is_edited(undrawn, ca
     Path("p.yaml").write_text(f"# A comment.\n{text}")
     assert "(minimised) for low = 3" in text_of("p.yaml")
     Path("p.yaml").write_text(text.replace("a >= low", "a >= 2 * low"))
-    assert main(["report", "p.yaml"]) == 2 and "has changed since p.vmch" in capsys.readouterr().err
+    assert main(["report", "p.yaml"]) == 2 and "p.yaml has changed since p.vmch" in capsys.readouterr().err
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the program is a shell script")
+def test_the_refusal_of_an_edited_problem_names_what_changed(capsys):
+    Path("rod.yaml").write_text(
+        'variables: {a: [1, 9]}\nprogram: {command: [rod.sh, "{a}"], outputs: [mass]}\nminimize: mass\n'
+    )
+    (script := Path("rod.sh")).write_text("#!/bin/sh\necho mass = $1\n")
+    script.chmod(0o755)
+    assert main(["solve", "rod.yaml", "preset=paper", "max_evals=4", "checkpoint=true"]) == 0
+    script.write_text("#!/bin/sh\necho mass = 1$1\n")
+    capsys.readouterr()
+    assert main(["report", "rod.yaml"]) == 2 and "rod.sh has changed since" in capsys.readouterr().err
+    script.unlink()
+    assert main(["report", "rod.yaml"]) == 2
+    message = capsys.readouterr().err
+    assert "rod.sh" in message and "has changed" not in message and "name rod.vmch" in message
+
+
+@pytest.mark.parametrize(("objective", "header", "panels"), [("C", "low,C,R", 1), ("2*C", "low,2*C,R,C", 2)])
+def test_a_variable_that_is_the_objective_is_shown_once(objective, header, panels):
+    text = "constants: {low: 2}\nvariables: {R: [1, 9], C: [1, 9]}\nconstraints: [R * C >= low]\n"
+    Path("rc.yaml").write_text(f"{text}minimize: {objective}\n")
+    words = "preset=paper", "max_evals=40", "checkpoint=true", "constants.low=10,20"
+    assert main(["solve", "rc.yaml", *words]) == 0
+    assert Path("rc.trade-off.csv").read_text().startswith(f"{header},limits")
+    assert html_of("rc.vmch").count('alt="The evaluated points"') == 1 + panels

@@ -28,6 +28,7 @@ from vmch.report.scales import number
 from vmch.report.trade_off import draw
 from vmch.result import summary, trade_off
 from vmch.study.config.secrets import without_password
+from vmch.text import have_changed
 
 PROBLEM_SUFFIXES = (".yaml", ".yml", ".py", ".txt")
 _MARK = b'<meta name="generator" content="vmch'
@@ -75,27 +76,28 @@ def _run_of_problem(file: Path) -> LoggedRun:
             f"`vmch solve {file} checkpoint=true`"
         )
     run = LoggedRun.read(checkpoint)
-    if _is_edited(file, run.log.settings):
+    remedy = f"name {checkpoint} to see the earlier problem's page"
+    try:
+        edits = _edits(file, run.log.settings)
+    except InputError as error:
+        raise InputError(f"{error}\nMend that, or {remedy}") from None
+    if edits:
         raise InputError(
-            f"{file} has changed since {checkpoint} was written; solve it again, or name {checkpoint} to see "
-            "the earlier problem's page"
+            f"{have_changed(edits)} since {checkpoint} was written; solve {file} again, or {remedy}"
         )
     return run
 
 
-def _is_edited(file: Path, stored: dict[str, Any]) -> bool:
-    """Return whether the problem differs from a log's, apart from the constants that its command set."""
+def _edits(file: Path, stored: dict[str, Any]) -> list[str]:
+    """Name the parts of a problem that differ from a log's, apart from constants that its command set."""
     given = {name: repr(stored["constants"][normal(name)]) for name in stored.get("overridden", ())}
-    try:
-        problem = load_problem(file, given)
-    except InputError:
-        return True
-    if "model" in stored and ModelEdits.between(stored, {"model": fingerprints(problem)}).names:
-        return True
-    formulas = problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
-    if not (formulas and stored.get("formulas")):
-        return False
-    return without_constants(given, stored["formulas"]) != without_constants(given, formulas.source)
+    problem = load_problem(file, given)
+    edits = ModelEdits.between(stored, {"model": fingerprints(problem)}).names if "model" in stored else []
+    if isinstance(problem.function, FormulaFunction) and stored.get("formulas"):
+        source = problem.function.formulas.source
+        if without_constants(given, stored["formulas"]) != without_constants(given, source):
+            edits.insert(0, str(file))
+    return edits
 
 
 def _contents(run: LoggedRun) -> dict[str, Any]:

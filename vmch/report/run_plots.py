@@ -99,8 +99,14 @@ def point_plots(run: LoggedRun) -> list[Picture]:
         plots.append(Picture("", partial(_map, run, i, j)))
     if not run.undefined.all() or len(shown) == 1:
         objective = _objective_scale(run)
-        plots += [Picture("", partial(_panel, run, j, objective)) for j in shown]
+        plots += [Picture("", partial(_panel, run, j, objective)) for j in shown if not _is_objective(run, j)]
     return plots
+
+
+def _is_objective(run: LoggedRun, j: int) -> bool:
+    """Return whether a variable is itself the objective, as with `minimize: C`."""
+    rows = run.sample[~run.undefined[run.sample]]
+    return len(rows) > 0 and np.array_equal(run.log.x[rows, j], run.log.f[rows])
 
 
 def has_points_off_scale(run: LoggedRun) -> bool:

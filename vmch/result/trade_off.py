@@ -1,6 +1,6 @@
 """A trade-off holds an answer for each value of one constant. It is shown here as a table and as text."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from vmch.result.summary import DIGITS, cautions, goal, headline, printable
@@ -33,7 +33,7 @@ def leading(trade_off: Mapping[str, Any]) -> float | None:
 def table(trade_off: Mapping[str, Any], variables: int | None = None) -> Table:
     """Return a row for each value: the objective, so many variables or all, and the limits that bind."""
     answers = trade_off["answers"]
-    names = list(answers[0]["variables"])[:variables] if answers else []
+    names = _variables_beside_objective(answers)[:variables]
     header = [trade_off["constant"], answers[0]["objective"] if answers else "f", *names, LIMITS]
     found = Table(header, digits=DIGITS, labels=0, left={LIMITS})
     for value, answer in answers_of(trade_off).items():
@@ -45,6 +45,18 @@ def table(trade_off: Mapping[str, Any], variables: int | None = None) -> Table:
             cells = ["infeasible", *cells, violated and f"violates {violated}"]
         found.rows.append([value, *cells])
     return found
+
+
+def _variables_beside_objective(answers: Sequence[Mapping[str, Any]]) -> list[str]:
+    """Return the variables' names, but not of one that is itself the objective, as with `minimize: C`."""
+    if not answers:
+        return []
+    names = list(answers[0]["variables"])
+    objective = answers[0]["objective"]
+    designs = [each for each in answers if each["success"]]
+    if objective in names and all(each["variables"][objective] == each["fun"] for each in designs):
+        names.remove(objective)
+    return names
 
 
 def _limits(answer: Mapping[str, Any], state: str) -> str:
