@@ -1,5 +1,6 @@
 """The findings, the compact table and the plots, on studies whose results are made to order."""
 
+import re
 import shutil
 import subprocess
 from dataclasses import replace
@@ -141,8 +142,74 @@ def test_a_test_over_the_problems_names_the_winner_where_trials_are_too_few(labe
     assert "so few trials" not in (text := said(sweep(7, 6, labels))) and "on all 7 problems" in text
 
 
+def mixed(problems, labels):
+    """The median of a label beats that of the next on every problem, but their three trials overlap."""
+    names = [f"p{k}" for k in range(problems)]
+    return {label: dict.fromkeys(names, np.array([1, 2 + k, 9])) for k, label in enumerate(labels)}
+
+
 def test_too_few_problems_name_no_winner():
-    assert "is better on 4 and worse on 0, which may be chance (sign test, p = 0.12)" in said(sweep(4, 3))
+    text = said(mixed(4, "ab"))
+    assert "is better on 4 and worse on 0, which may be chance (sign test, p = 0.12)" in text
+    assert "With so few problems (4) no difference could pass the sign test; it takes at least 6." in text
+    assert "every trial of" not in text
+
+
+def test_the_sign_test_shows_its_correction_and_the_problems_that_it_takes():
+    text = said(mixed(6, "abc"))
+    assert "may be chance (sign test, p = 0.031; 0.094 with Holm's correction for 3 pairs)" in text
+    assert "(6) no difference could pass the sign test among 3 columns; it takes at least 7." in text
+    text = said(mixed(7, "abc"))
+    assert "a is better than b by more than chance" in text and "so few problems" not in text
+
+
+@pytest.mark.parametrize("labels", ["ab", "abc"])
+@pytest.mark.parametrize("problems", [1, 4])
+def test_the_winner_of_every_trial_is_named_however_few_they_are(problems, labels):
+    text = said(sweep(problems, 2, labels))
+    assert f"every trial of a is better than every trial of {', '.join(labels[1:])}" in text
+    assert "tie" not in text and "may be chance" not in text and "so few trials (2)" in text
+
+
+def test_too_few_trials_are_said_only_of_the_pairs_that_have_too_few():
+    made = study(sweep(7, 4) | {"c": sweep(7, 10, "xyc")["c"]})
+    for text in (" ".join(findings(made, by_problem(made))), comparison(made, None).note):
+        assert re.search(r"few trials \(4\) no difference between (a and b|b and a) could pass", text)
+    assert "so few" not in comparison(made, "c").note
+    assert "(4) no difference could pass" in said(sweep(7, 4, "abc"))
+
+
+def test_tests_on_one_problem_are_corrected_for_the_choice_of_the_best():
+    a, b = [1, 2, 3, 4, 7], [5, 6, 8, 9, 10]  # p = 8 / 252
+    assert "a is better than b (medians 3 and 8), by more" in said({"a": {"p": a}, "b": {"p": b}})
+    text = said({"a": {"p": a}, "b": {"p": b}, "c": {"p": HIGH + 10}})
+    assert "for 3 pairs, a is better than c by more than chance; it differs from b by what may be" in text
+
+
+def test_the_two_fastest_are_tested_with_a_correction_for_their_choice():
+    def speed(labels):
+        made = study({label: {"p": [1.0] * 4} for label in labels})
+        (results,) = by_problem(made)
+        for k, line in enumerate(results.lines):
+            line.timeline.f[:, line.timeline.steps < 100 * (k + 1)] = 2.0
+        return next(each for each in findings(made, [results]) if "sooner" in each)
+
+    assert speed("ab").endswith("is more than chance (rank-sum test, p = 0.029).")
+    assert "may be chance (rank-sum test, p = 0.029; 0.086 with Bonferroni's" in speed("abc")
+
+
+def test_among_published_results_the_findings_are_about_ones_own_columns_or_the_reference():
+    results = sweep(7, 8, ["First", "Second", "mine", "mine too"])
+    made = study({label: results[label] for label in ("mine too", "mine")})
+    theirs = study({label: results[label] for label in ("First", "Second")}).configurations
+    made.chosen = made.configurations + [
+        replace(each, source=Entrant(each.label, each.minimised())) for each in theirs
+    ]
+    text = " ".join(findings(made, by_problem(made)))
+    assert "First ranks first" in text and "Against First, mine is worse on all 7 problems." in text
+    assert "mine takes place 3 of 4, with a mean rank of 3.00. mine too takes place 4 of 4" in text
+    text = " ".join(findings(made, by_problem(made), "Second"))
+    assert "Second takes place 2" in text and "Against mine too, Second is better" in text
 
 
 @pytest.mark.parametrize(
@@ -166,15 +233,32 @@ def test_published_results_are_compared_at_their_own_digits(ours, theirs, sign):
     assert [row[0].best for row in rows] == [each == "=" for each in sign]
 
 
-def test_the_score_says_when_rounding_decides_the_first_place():
-    def notes(f):
+def test_rounding_alone_gives_no_place_in_the_score():
+    def ranked(*theirs):
         made = study({"Ours": {"rc15": [2994.424466] * 3}})
         sample = made.columns[0].samples["rc15"]
         sample.facts = replace(sample.facts, rule="cec2020")
-        return " ".join(score(made.configurations, [Entrant("Theirs", {"rc15": np.array([[f, 0.0]])})]).notes)
+        others = [Entrant(str(f), {"rc15": np.array([[f, 0.0]])}) for f in theirs]
+        table = score(made.configurations, others).table
+        return [dict(zip(table.header, row, strict=True)) for row in table.rows]
 
-    assert "At the published digits: Theirs 0.0000, Ours 0.0000" in notes(2994.424)
-    assert "published digits" not in notes(2994.423) + notes(2994.425)
+    rows = ranked(2994.424)
+    assert [(row["total"], row["at published digits"], row["place"]) for row in rows] == [
+        (0, 0, 1),
+        (1, 0, 1),
+    ]
+    assert [row["place"] for row in ranked(2994.424, 2994.42)] == [1, 1, 1]
+    assert [row["place"] for row in ranked(2994.424, 2994.423)] == [1, 2, 2]
+    assert "place" not in ranked(2994.423)[0] | ranked(2994.425)[0]
+
+
+def test_rounding_alone_gives_no_place_in_the_u_score():
+    def entrant(name, f):
+        return Entrant.from_curves(name, {"c01-d30": np.array([[[f, f], [0, 0]]] * 3, float)})
+
+    table = score([], [entrant("exact", 2994.424466), entrant("rounded", 2994.424)]).table
+    assert table.rows[0][1] != table.rows[1][1]
+    assert (table.header[-1], [row[-1] for row in table.rows]) == ("place", [1, 1])
 
 
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="needs pdflatex")

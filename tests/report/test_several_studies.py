@@ -269,6 +269,35 @@ def test_a_report_without_receipts_is_kept_beside_the_new_one(tmp_path):
     }
 
 
+@pytest.mark.parametrize("form", ["competition", "ioh"])
+@pytest.mark.parametrize("change", [["--only", "N=20 pf=0.1"], ["--rename", "N=20 pf=0.1=Best"]])
+def test_an_export_leaves_no_stale_file_of_its_study(form, change, tmp_path, capsys):
+    def export(study, folder, *flags):
+        assert main(["export", study, str(tmp_path / folder), "--format", form, *flags]) == 0
+        return {file.relative_to(tmp_path / folder) for file in (tmp_path / folder).rglob("[!.]*")}
+
+    others = export("hill", "out")
+    export("grid", "out")
+    assert "Removed" not in capsys.readouterr().out
+    assert export("grid", "out", *change) == export("grid", "fresh", *change) | others
+    assert "files of the earlier export" in capsys.readouterr().out
+
+
+def test_an_export_keeps_edited_files_other_formats_and_a_namesake_in_another_store(
+    workspace, run, folder, capsys
+):
+    out = workspace.path / "out"
+    grid = ["export", "grid", str(out), "--uri", str(folder / "mlflow.db")]
+    assert main(grid) == 0 and main([*grid, "--format", "csv"]) == 0
+    before = set(out.rglob("*"))
+    run("study=grid", "trials=1")
+    assert main(["export", "grid", str(out)]) == 0 and before < set(out.rglob("*"))
+    (edited := next(out.glob("N-40*/*.txt"))).write_text("mine")
+    assert main([*grid, "--only", "N=20 pf=0.1"]) == 0
+    assert list(out.glob("N-*/*.txt")) == [edited] and (out / "trials.csv").is_file()
+    assert f"{edited} is no part of this export" in capsys.readouterr().out
+
+
 def test_only_keeps_the_entrants_unless_it_names_some():
     study = vmch.load_study("grid", only=["N=20 pf=0.1"], against="theirs")
     assert [each.label for each in study.columns] == ["N=20 pf=0.1", "Theirs"]

@@ -1,34 +1,31 @@
 """This module carries out `vmch report`, `vmch export` and `vmch score`."""
 
-import re
 import sys
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError
-from vmch.files import distinct_names, file_name, require_replaceable, write_output
-from vmch.report import ioh, ranking, sections, tidy
+from vmch.files import distinct_names, file_name, write_output
+from vmch.report import ranking, sections
 from vmch.report.behaviour_plots import behaviour_plots
 from vmch.report.canvas import collecting_rarely, write_all
 from vmch.report.compact import ComparisonTable, comparison
+from vmch.report.export import name_the_algorithms, write_export
 from vmch.report.findings import findings
 from vmch.report.folder import FIGURES, PAGE, make_room
 from vmch.report.notes import off_protocol
 from vmch.report.page import Page
 from vmch.report.problem_plots import problem_plots, spread_over_problems
 from vmch.report.problem_results import ProblemResults
-from vmch.report.record_files import as_text, load_records, may_hold_records
-from vmch.report.result_files import ROWS, load_entrants
+from vmch.report.record_files import load_records, may_hold_records
+from vmch.report.result_files import load_entrants
 from vmch.report.score import Entrant
 from vmch.report.study import Study, load_study
 from vmch.report.study_plots import overall_plots
 from vmch.report.sweep_plots import sweep_plots
-from vmch.study.summary import Sample
 from vmch.tables import Table, as_latex, as_markdown
-
-_Part = tuple[str, dict[Path, bytes]]  # of an export: the line to print, and its files
 
 
 @collecting_rarely()
@@ -56,7 +53,7 @@ def report(
     overall = overall_plots(study, by_problem) + sweep_plots(study, by_problem)
     page = Page(
         study,
-        findings(study, by_problem),
+        findings(study, by_problem, reference),
         comparison(study, reference),
         results,
         parts,
@@ -106,69 +103,11 @@ def export(
     if author and form != "competition":
         raise InputError(f"--name goes with --format competition; --format {form} uses the labels")
     study = _study(names, uri, only=only, rename=rename)
-    if form == "csv":
-        parts = _as_csv(study, folder)
-    else:
-        _name_the_algorithms(study)
-        parts = _for_competition(study, folder, author) if form == "competition" else _for_ioh(study, folder)
-    everything = list(parts)
-    changed = (
-        file
-        for _, files in everything
-        for file, content in files.items()
-        if file.is_file() and file.read_bytes() != content
-    )
-    require_replaceable(changed)
-    for line, files in everything:
-        for file, content in files.items():
-            write_output(file, content)
-        print(line)
-
-
-def _name_the_algorithms(study: Study) -> None:
-    """Put a shared algorithm other than `paper` into the labels, since the files will lie beside others."""
-    for each in study.configurations:
-        algorithm = str(each.settings["algorithm"])
-        if not each.named and algorithm not in ("paper", *each.label.split()):
-            each.label = f"{algorithm} {each.label}"
-
-
-def _as_csv(study: Study, folder: Path) -> Iterator[_Part]:
-    for name, table in (("trials.csv", tidy.trials(study)), ("curves.csv", tidy.curves(study))):
-        yield f"Wrote {len(table.rows):,} rows to {folder / name}", {folder / name: table.csv_file()}
-
-
-def _for_ioh(study: Study, folder: Path) -> Iterator[_Part]:
-    everyone, stand_ins = study.configurations, ioh.stand_ins(study)
-    for each, stem in zip(everyone, distinct_names([each.label for each in everyone]), strict=True):
-        files = {folder / stem / path: text.encode() for path, text in ioh.files(study, each, stand_ins)}
-        yield f"Wrote {len(files)} files for {each.label} to {folder / stem}", files
-
-
-def _for_competition(study: Study, folder: Path, author: str | None) -> Iterator[_Part]:
-    """Yield a folder for each of several configurations. A file has the trials as columns, in order."""
-    _warn(off_protocol(study.configurations))
-    several = len(study.configurations) > 1
-    labels = [each.label for each in study.configurations]
-    prefixes = distinct_names(
-        [f"{author}-{label}" if author and several else author or label for label in labels]
-    )
-    for configuration, prefix in zip(study.configurations, prefixes, strict=True):
-        target = folder / prefix if several else folder
-        texts = {name: text for each in configuration.samples.items() for name, text in _result_files(*each)}
-        files = {target / f"{prefix}_{ending}.txt": text.encode() for ending, text in texts.items()}
-        yield f"Wrote {len(files)} files for {configuration.label} to {target}", files
-
-
-def _result_files(problem: str, sample: Sample) -> Iterator[tuple[str, str]]:
-    """Yield the names and texts of a problem's files, in the form of its suite's competition."""
-    (steps, curves), stem = sample.records(), file_name(problem).upper()
-    if sample.facts.rule == "u":
-        yield re.sub(r"^C0?(\d+)-D", r"F\1_D", stem), as_text(steps, curves)
-        return
-    every = 1 if sample.facts.rule else (len(steps) - 1) // ROWS
-    for kind, rows in zip(("F", "CV"), curves[:, :, every::every].transpose(1, 2, 0), strict=True):
-        yield f"{stem}_{kind}", "".join(" ".join(f"{value:.16e}" for value in row) + "\n" for row in rows)
+    if form != "csv":
+        name_the_algorithms(study)
+    if form == "competition":
+        _warn(off_protocol(study.configurations))
+    print(*write_export(study, folder, form, author), sep="\n")
 
 
 def score(

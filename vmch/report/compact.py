@@ -122,7 +122,8 @@ def comparison(study: Study, reference: str | None) -> ComparisonTable:
         f" The best is bold. +, = and − mean better than, no different from, and worse than {base.label}, "
         f"by an exact two-sided rank-sum test at {statistics.ALPHA} with Holm's correction over the problems."
     )
-    note = " ".join([note, *few_trials((each, base) for each in everyone if each is not base)])
+    pairs = [(each, base) for each in everyone if each is not base]
+    note = " ".join([note, *few_trials(pairs, everyone)])
     return ComparisonTable(labels, rows, totals, note)
 
 

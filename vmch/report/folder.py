@@ -7,6 +7,7 @@ from pathlib import Path
 from urllib.parse import unquote
 
 from vmch.files import RECEIPTS, is_untouched, require_replaceable
+from vmch.text import counted
 
 PAGE, FIGURES = "report.html", "figures"
 _TABLES = ("comparison", "results", "friedman", "wins", "tests", "score", "phases", "settings", "runs")
@@ -24,18 +25,26 @@ def make_room(folder: Path, plots: Iterable[str], tables: Iterable[str]) -> list
         require_replaceable(sorted(wanted - earlier))
         return [f"Moved the earlier report to {_set_aside(folder, earlier)}, since it may have been edited."]
     require_replaceable(sorted(wanted))
-    stale = sorted(earlier - wanted)  # they would pass for this report's
-    removed = [file for file in stale if is_untouched(file)]
-    for file in removed:
-        file.unlink()
-    lines = [f"Removed {len(removed)} files of the earlier report, which this one does not have."] * bool(
-        removed
-    )
-    return lines + [
-        f"{file} is no part of this report. It was kept, since a person wrote or edited it."
-        for file in stale
-        if file not in removed
-    ]
+    return remove_stale(earlier - wanted, "report")
+
+
+def remove_stale(files: Iterable[Path], kind: str) -> list[str]:
+    """Remove the unedited files of an earlier report or export, which would pass for today's.
+
+    Return what to tell the user.
+    """
+    removed, lines = 0, []
+    for file in sorted(files):
+        if is_untouched(file):
+            file.unlink()
+            removed += 1
+        else:
+            lines.append(f"{file} is no part of this {kind}. It was kept, since a person wrote or edited it.")
+    if removed:
+        lines.insert(
+            0, f"Removed {counted(removed, 'file')} of the earlier {kind}, which this one does not have."
+        )
+    return lines
 
 
 def _figure_files(folder: Path, plots: Iterable[str]) -> list[Path]:

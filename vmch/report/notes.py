@@ -1,6 +1,7 @@
 """These notes say what may spoil a comparison: older code, missing trials, or unequal protocols."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from itertools import combinations
 from typing import TYPE_CHECKING, Any
 
 from vmch.problem import TOLERANCE
@@ -8,10 +9,12 @@ from vmch.report import statistics
 from vmch.report.older_code import changes_since
 from vmch.report.parents import ParentRun
 from vmch.study.summary import Facts
-from vmch.text import listed
+from vmch.text import counted, listed
 
 if TYPE_CHECKING:
     from vmch.report.study import Configuration
+
+_MAX_NAMED_PAIRS = 4
 
 
 def older_code(labelled: list[tuple[str, ParentRun]], parents: list[ParentRun]) -> list[str]:
@@ -68,25 +71,50 @@ def unequal_protocols(configurations: "list[Configuration]", problems: list[str]
     return notes
 
 
-def cannot_differ(first: "Configuration", second: "Configuration") -> bool:
-    """Return whether two configurations have too few trials for the test on any of their problems."""
+def cannot_differ(first: "Configuration", second: "Configuration", tests: int | None = None) -> bool:
+    """Return whether two configurations have too few trials for the test on any of their problems.
+
+    The test is corrected for so many `tests`, by default one for each of those problems.
+    """
+    sizes = _trial_counts(first, second)
+    return bool(sizes) and all(statistics.too_few(*pair, tests or len(sizes)) for pair in sizes)
+
+
+def _trial_counts(first: "Configuration", second: "Configuration") -> list[tuple[int, int]]:
     common = first.samples.keys() & second.samples.keys()
-    sizes = [(len(first.samples[problem]), len(second.samples[problem])) for problem in common]
-    return bool(common) and all(statistics.too_few(*pair, len(common)) for pair in sizes)
+    return [(len(first.samples[problem]), len(second.samples[problem])) for problem in common]
 
 
-def few_trials(pairs: "Iterable[tuple[Configuration, Configuration]]") -> list[str]:
-    """Return a note on what the tests cannot show, if a pair has too few trials."""
-    short = [pair for pair in pairs if cannot_differ(*pair)]
+def few_trials(
+    pairs: "Iterable[tuple[Configuration, Configuration]]",
+    everyone: "Sequence[Configuration]",
+    tests: int | None = None,
+) -> list[str]:
+    """Return a note on those of the pairs that have too few trials. It names them, unless all have."""
+    short = [pair for pair in pairs if cannot_differ(*pair, tests)]
     if not short:
         return []
-    tests = max(len(first.samples.keys() & second.samples.keys()) for first, second in short)
-    trials = min(max(map(len, each.samples.values())) for pair in short for each in pair)
-    where = "a single problem" if tests > 1 else "the problem"
-    return [
-        f"With so few trials ({trials}) no difference could pass the test on {where}, however large; "
-        f"run at least {statistics.trials_needed(tests)}."
-    ]
+    sizes = [_trial_counts(*pair) for pair in short]
+    trials = min(max(map(min, each)) for each in sizes)
+    problems = max(map(len, sizes))
+    difference = "difference"
+    if not all(cannot_differ(*pair, tests) for pair in combinations(everyone, 2)):
+        difference += " between " + _named_pairs(short)
+    if problems > 1:
+        test = "the test on a single problem"
+    elif tests and tests > 1:
+        test = f"the test with its correction for {tests} pairs"
+    else:
+        test = "the test on the problem"
+    remedy = f"run at least {statistics.trials_needed(tests or problems)}"
+    return [f"With so few trials ({trials}) no {difference} could pass {test}, however large; {remedy}."]
+
+
+def _named_pairs(pairs: "Sequence[tuple[Configuration, Configuration]]") -> str:
+    names = [f"{first.label} and {second.label}" for first, second in pairs[:_MAX_NAMED_PAIRS]]
+    if len(pairs) > len(names):
+        names.append(f"in {counted(len(pairs) - len(names), 'more pair')}")
+    return ", or ".join(names)
 
 
 def off_protocol(configurations: "list[Configuration]") -> list[str]:

@@ -24,9 +24,10 @@ from vmch.text import listed
 
 @dataclass(frozen=True)
 class Origin:
-    """This says where a sample is stored: its study, its parent run, and each trial's run."""
+    """Where a sample is stored: its study, its parent run, and each trial's run."""
 
     study: str
+    identity: str  # of the study; it differs from that of a namesake in another store
     run_id: str
     trials: dict[int, str]
     single: SingleRun | None = None  # if `vmch solve` made it
@@ -69,7 +70,9 @@ def _read_parents(store: Store) -> tuple[list[ParentRun], list[str]]:
     for run in store.runs(kind="summary"):
         require_readable(int(run.data.tags["vmch.layout"]))
         newest.setdefault(run.data.tags["vmch.key"], run)
-    losses, known = [], all_finished_trials(store)
+    losses = []
+    known = all_finished_trials(store)
+    identity = f"{store.client.get_experiment(store.experiment_id).creation_time} {store.study}"
 
     def read(run: Any) -> ParentRun | None:
         children = (
@@ -96,7 +99,7 @@ def _read_parents(store: Store) -> tuple[list[ParentRun], list[str]]:
             files = _problem_files(store, run) if sample.facts.fingerprint else set()
         planned = int(tags.get("vmch.trials", 0))
         trials = {k: child.info.run_id for k, child in children.items()}
-        origin = Origin(store.study, run.info.run_id, trials, single)
+        origin = Origin(store.study, identity, run.info.run_id, trials, single)
         return ParentRun(
             settings, sample, planned, run.info.status, code, files, origin, tags.get("vmch.label")
         )

@@ -21,6 +21,7 @@ from vmch.text import listed
 
 RULES = ("cec2020", "u")
 DIGITS = 6  # some entrants publish no more
+_ROUNDED = f"at {DIGITS} digits"
 _FINALS_HEADER = ("name", "total", "best", "mean", "median")
 
 
@@ -47,7 +48,10 @@ def score(
     scorer = {"cec2020": _by_finals, "u": _by_pairs}.get(str(chosen), _by_own_rule)
     table, notes = scorer(entrants, problems, str(chosen))
     if others and chosen == "cec2020":
-        notes += _at_published_digits(entrants, len(others), problems)
+        totals = _totals_at_published_digits(entrants, len(others), problems)
+        notes += _place_fairly(table, totals, "at published digits")
+    elif others and chosen == "u":
+        notes += _place_fairly(table, _scores_in(table, _ROUNDED), _ROUNDED, sign=-1)
     for entrant in entrants:
         if absent := [p.upper() for p in rules if rules[p] == rules[problems[0]] and p not in entrant.trials]:
             notes.append(f"{entrant.name} has no results for {listed(absent)}, which are left out for all.")
@@ -71,19 +75,42 @@ def _by_finals(entrants: list[Entrant], problems: list[str], _: str) -> tuple[Ta
     return Table(list(_FINALS_HEADER), rows, decimals=4), notes  # type: ignore[arg-type]
 
 
-def _at_published_digits(entrants: list[Entrant], published: int, problems: list[str]) -> list[str]:
-    """Return a note if rounding in the first, `published` entrants decides who has the best score."""
+def _totals_at_published_digits(
+    entrants: list[Entrant], published: int, problems: list[str]
+) -> dict[str, float]:
+    """Return each total, with all results rounded as those of the first, `published` entrants were."""
     roundings = [precision.roundings(each.trials) for each in entrants[:published]]
     results = precision.at_common_digits([each.trials for each in entrants], roundings)
     alike = [Entrant(each.name, trials) for each, trials in zip(entrants, results, strict=True)]
-    official, fair = rank(entrants, problems), rank(alike, problems, SAME)
-    firsts = [{each.name for each in scores if each.total == scores[0].total} for scores in (official, fair)]
-    if firsts[0] == firsts[1]:
+    return {each.name: each.total for each in rank(alike, problems, SAME)}
+
+
+def _place_fairly(table: Table, fair: dict[str, float], column: str, sign: int = 1) -> list[str]:
+    """Where rounding alone changes a place, order the table by the `fair` scores, and return a note.
+
+    The official scores are in the table's second column. `sign` is -1 where higher is better.
+    """
+    places = _places(fair, sign)
+    if places == _places(_scores_in(table, table.header[1]), sign):
         return []
-    totals = ", ".join(f"{each.name} {each.total:.4f}" for each in fair)
-    return [
-        f"The rule takes every digit, so rounding decides the first place. At the published digits: {totals}."
-    ]
+    if column not in table.header:
+        table.header.append(column)
+        table.rows = [[*row, fair[str(row[0])]] for row in table.rows]
+    table.header.append("place")
+    table.rows = sorted(([*row, places[str(row[0])]] for row in table.rows), key=lambda row: row[-1])
+    return [f"The rule takes every digit, so rounding would decide a place. The places are those {column}."]
+
+
+def _scores_in(table: Table, column: str) -> dict[str, float]:
+    return {str(row[0]): float(row[table.header.index(column)]) for row in table.rows}
+
+
+def _places(scores: dict[str, float], sign: int) -> dict[str, int]:
+    """Return each name's place, from 1. Equal scores share one."""
+    return {
+        name: 1 + sum(sign * other < sign * own - SAME for other in scores.values())
+        for name, own in scores.items()
+    }
 
 
 def _by_pairs(entrants: list[Entrant], problems: list[str], _: str) -> tuple[Table, list[str]]:
@@ -99,7 +126,7 @@ def _by_pairs(entrants: list[Entrant], problems: list[str], _: str) -> tuple[Tab
     )
     own, between = np.sum(exact, axis=2), np.sum(rounded, axis=0)
     order = np.argsort(-own.sum(axis=0), kind="stable")
-    header = ["name", "U-score", "accuracy", "speed", f"at {DIGITS} digits", "feasible"]
+    header = ["name", "U-score", "accuracy", "speed", _ROUNDED, "feasible"]
     table = Table(header + [f"% against {entrants[k].name}" for k in order], decimals=1)
     for i in order:
         finals = np.concatenate([entrants[i].trials[problem][:, 1] for problem in problems])

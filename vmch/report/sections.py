@@ -80,7 +80,7 @@ def comparisons(study: Study) -> list[Section]:
         f"at {statistics.ALPHA}, with Holm's correction over a pair's problems. Feasible trials rank first; "
         f"values within {statistics.SAME:g} of each other, relatively, tie."
     )
-    note = " ".join([note, *few_trials(combinations(study.columns, 2))])
+    note = " ".join([note, *few_trials(combinations(study.columns, 2), study.columns)])
     # On one problem the tests say it all, and for one pair the finding does.
     several = len(study.problems) > 1
     wins = Section("wins", "Wins, ties and losses", totals, [note], len(totals.rows) > 30, several)

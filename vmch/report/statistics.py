@@ -37,9 +37,14 @@ def holm(p_values: Sequence[float]) -> FloatArray:
     return adjusted.clip(max=1.0)
 
 
+def bonferroni(p: float, tests: int) -> float:
+    """Adjust one p-value for multiple tests. Unlike Holm's method, it does not need the others."""
+    return min(1.0, p * tests)
+
+
 @dataclass(frozen=True)
 class RankSumResult:
-    """This is the outcome of a rank-sum test between two configurations on one problem."""
+    """The outcome of a rank-sum test between two configurations on one problem."""
 
     problem: str
     p: float
@@ -67,9 +72,24 @@ def trials_needed(tests: int) -> int:
     return next(trials for trials in count(2) if not too_few(trials, trials, tests))
 
 
+def problems_needed(pairs: int) -> int:
+    """Return the fewest problems with which the sign test of one of so many pairs can be significant."""
+    return next(problems for problems in count(2) if significant(2 * pairs / 2**problems))
+
+
+def wins_every_trial(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> bool:
+    """Return whether each trial of the first is better than each of the second, on all that both ran."""
+    pairs = (_joint_places(first[problem], second[problem]) for problem in first.keys() & second.keys())
+    return all(a.max() < b.min() for a, b in pairs)
+
+
+def _joint_places(first: FloatArray, second: FloatArray) -> list[FloatArray]:
+    return np.split(places(np.vstack([first, second])), [len(first)])
+
+
 @dataclass(frozen=True)
 class SignTestResult:
-    """This counts the problems on which the first configuration's median trial is better, and worse."""
+    """The number of problems on which the first configuration's median trial is better, and worse."""
 
     better: int
     worse: int
@@ -108,8 +128,7 @@ def compare(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> list
     """Run a two-sided rank-sum test on each problem that both ran, with Holm's correction over them."""
     problems, p_values, leads = sorted(first.keys() & second.keys()), [], []
     for problem in problems:
-        a, b = np.split(places(np.vstack([first[problem], second[problem]])), [len(first[problem])])
-        lead, p = rank_sum(a, b)
+        lead, p = rank_sum(*_joint_places(first[problem], second[problem]))
         p_values.append(p)
         leads.append(lead)
     return [

@@ -80,6 +80,7 @@ class Study:
     notes: list[str]
     caveats: list[str] = field(default_factory=list)  # those of the notes that go with every table
     chosen: list[Configuration] = field(default_factory=list)  # the configurations and other people's results
+    identities: set[str] = field(default_factory=set)  # of the studies that were read
 
     @property
     def columns(self) -> list[Configuration]:
@@ -175,7 +176,8 @@ def load_study(
         found.insert(len(older), f"Left out: {listed(losses, '; ')}. {remedy}")
     if len(columns) > len(own):
         found.append(_ROUNDED)
-    return Study("+".join(studies), own, problems, found, caveats=older + unequal, chosen=columns)
+    identities = {run.origin.identity for run in all_runs}
+    return Study("+".join(studies), own, problems, found, older + unequal, columns, identities)
 
 
 def _configurations(parents: list[ParentRun], names: dict[Facts, str]) -> dict[str, Configuration]:
