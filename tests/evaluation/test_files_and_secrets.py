@@ -84,3 +84,15 @@ def test_no_part_of_the_environment_reaches_a_checkpoint(problem, tmp_path, monk
     result = vmch.solve(loaded, x0=[[1.2], [1.8]], max_evals=2, checkpoint=tmp_path / "p.vmch")
     assert result.nfail == 1 and "$KEY" in "".join(vmch.read_evaluations(tmp_path / "p.vmch").reason)
     assert b"Zq7" not in (tmp_path / "p.vmch").read_bytes() + result.message.encode()
+
+
+@pytest.mark.parametrize("part", ["split('@')[0]", "split('@')[0].split(':')[1]", "split(':')[1][:8]"])
+@pytest.mark.parametrize("inherited", [False, True])
+def test_a_part_of_a_value_is_masked_too(problem, tmp_path, monkeypatch, part, inherited):
+    server = "bob:pw99887766@licsrv"
+    monkeypatch.setitem(os.environ, "SERVER", server if inherited else "")
+    script = f"if float(input()) > 1.5:\n    sys.exit('no seat for ' + os.environ['SERVER'].{part})\nprint(1)"
+    loaded = problem(script, ["outputs: [s]", "env: {}" if inherited else f"env: {{SERVER: '{server}'}}"])
+    vmch.solve(loaded, x0=[[1.2], [1.8]], max_evals=2, checkpoint=tmp_path / "p.vmch")
+    assert "no seat for $SERVER" in "".join(vmch.read_evaluations(tmp_path / "p.vmch").reason)
+    assert b"pw9988" not in (tmp_path / "p.vmch").read_bytes()

@@ -10,6 +10,8 @@ MAX_WORD = 7  # a value up to this length is replaced only where it stands as a 
 _USER_NAMES = ("USER", "LOGNAME", "USERNAME")
 _SMALL_NUMBER = re.compile(r"[\d.]{1,5}")
 _SWITCHES = ("true", "false", "yes", "off")
+_SEPARATORS = re.compile(r"""[\s@:;,=&?/\\|'"]+""")  # as in user:password@host
+_LONG_WORD = re.compile(rf"[\w+-]{{{MAX_WORD + 1},}}")
 
 
 def without_environment(text: str, env: Iterable[tuple[str, str]] = ()) -> str:
@@ -19,16 +21,30 @@ def without_environment(text: str, env: Iterable[tuple[str, str]] = ()) -> str:
         for name, value in os.environ.items()
         if name not in _USER_NAMES and not _SMALL_NUMBER.fullmatch(value)
     ]
-    names = {}
-    for name, value in (*inherited, *env):
-        # A message may hold only one line of a key.
-        for line in map(str.strip, value.splitlines()):
-            if len(line) >= MIN_LENGTH and line.lower() not in _SWITCHES and line in text:
-                names[line] = name
+    own = list(env)
+    words = set(_LONG_WORD.findall(text))
+    secrets = [(name, part) for name, value in inherited for part in _parts(value, words, "@" in value)]
+    secrets += [(name, part) for name, value in own for part in _parts(value, words, True)]
+    # A message may hold only one line of a key.
+    secrets += [(name, line.strip()) for name, value in (*inherited, *own) for line in value.splitlines()]
+    names = {
+        secret: name
+        for name, secret in secrets
+        if len(secret) >= MIN_LENGTH and secret.lower() not in _SWITCHES and secret in text
+    }
     if not names:
         return text
     patterns = [_pattern(value) for value in sorted(names, key=len, reverse=True)]
     return re.sub("|".join(patterns), lambda found: f"${names[found[0]]}", text)
+
+
+def _parts(value: str, words: set[str], short_too: bool) -> list[str]:
+    """Return the fields of a value, and those of a text's long words that are cut out of it."""
+    if os.path.isabs(value):  # the folders of PATH are in every traceback
+        return []
+    fields = [each for each in _SEPARATORS.split(value) if short_too or len(each) > MAX_WORD]
+    pieces = [word for word in words if word in value]
+    return [each for each in (*fields, *pieces) if not _SMALL_NUMBER.fullmatch(each)]
 
 
 def _pattern(value: str) -> str:
