@@ -1,50 +1,111 @@
-"""Progress goes to the error stream: as one changing line on a terminal, and else a line now and then."""
+"""The progress of runs and studies, on the error stream: a bar on a terminal, or a line now and then."""
 
 import shutil
 import sys
+import textwrap
 import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import ExitStack, contextmanager
+from typing import TextIO
 
 from vmch.engine.driver import Driver
 from vmch.evaluation.evaluator import Call
 
-ON_A_TERMINAL, IN_A_FILE = 0.2, 30.0  # seconds between lines
+ON_A_TERMINAL = 0.2  # seconds between redrawings
+IN_A_FILE = 30.0  # seconds between lines
+
+
+class Progress:
+    """A count towards a total. `describe` puts a count into words, and is called only when that is shown."""
+
+    def __init__(self, total: int, describe: Callable[[int], str], done: int = 0) -> None:
+        from tqdm import tqdm  # `minimize` shows no progress by default, and need not wait for this
+
+        self._total, self._describe = total, describe
+        self.done = self._earlier = done
+        self._bar = tqdm(
+            desc=describe(done),
+            total=total,
+            initial=done,
+            bar_format="{desc} |{bar}|",
+            leave=False,
+            dynamic_ncols=True,
+            disable=None,
+        )
+        self.on_terminal = not self._bar.disable
+        self._began = time.monotonic()
+        self._due = self._began + (ON_A_TERMINAL if self.on_terminal else IN_A_FILE / 10)
+
+    def advance(self, count: int, earlier: bool = False) -> None:
+        """Count finished work. What was done `earlier` says nothing of the pace."""
+        self.done += count
+        if earlier:
+            self._earlier += count
+        if time.monotonic() < self._due or self.done == self._earlier:
+            return
+        left = self._seconds() * (self._total - self.done) / (self.done - self._earlier)
+        line = f"{self._describe(self.done)}, at most {self._bar.format_interval(left)} left"
+        if self.on_terminal:
+            self._bar.n = self.done
+            self._bar.set_description_str(line)
+            self._due = time.monotonic() + ON_A_TERMINAL
+        else:
+            self.say(line, sys.stderr)
+
+    def say(self, text: str, stream: TextIO) -> None:
+        """Print a line above the bar."""
+        self._bar.write(text, stream)
+        stream.flush()
+        if not self.on_terminal:
+            self._due = time.monotonic() + IN_A_FILE
+
+    def close(self, last_line: bool = False) -> None:
+        self._bar.close()
+        if last_line and self.done > self._earlier:
+            took = self._bar.format_interval(self._seconds())
+            self.say(f"{self._describe(self.done)}, took {took}", sys.stderr)
+
+    def _seconds(self) -> float:
+        return time.monotonic() - self._began
 
 
 class ProgressLine:
+    """The progress of one run: its evaluations, its failures and its best point."""
+
     def __init__(self, driver: Driver) -> None:
-        self._driver, self._terminal = driver, sys.stderr.isatty()
-        self._earlier, self._spent, self._failed = driver.nfev, 0, driver.archive.failures
-        self._began = time.monotonic()
-        self._due = self._began + (ON_A_TERMINAL if self._terminal else IN_A_FILE / 10)
+        self._driver = driver
+        self._failed = driver.archive.failures
+        self._progress = Progress(driver.settings.budget, self._describe, driver.nfev)
         if driver.nfev:
-            print(f"Going on from {driver.nfev:,} logged evaluations.", file=sys.stderr)
+            self._progress.say(f"Going on from {driver.nfev:,} logged evaluations.", sys.stderr)
 
     def note(self, call: Call) -> None:
-        self._spent, self._failed = self._spent + len(call.x), self._failed + call.failed * len(call.x)
-        if (now := time.monotonic()) >= self._due:
-            self._due = now + (ON_A_TERMINAL if self._terminal else IN_A_FILE)
-            left = self._driver.settings.budget - self._earlier - self._spent
-            self._show(f"at most {_duration(left * (now - self._began) / self._spent)} left", "")
+        if call.failed:
+            self._failed += len(call.x)
+        self._progress.advance(len(call.x))
 
     def close(self) -> None:
-        if self._spent:
-            self._show(f"took {_duration(time.monotonic() - self._began)}", "\n")
+        self._progress.close(last_line=True)
 
-    def _show(self, time_text: str, end: str) -> None:
+    def _describe(self, spent: int) -> str:
         best, settings = self._driver.archive.best, self._driver.settings
         standing = "no value yet"
         if best and best.violation < float("inf"):
             f = settings.transform.sign * best.f
             standing = f"least violation {best.violation:.3g}" if best.violation else f"best {f:.7g}"
-        spent = f"{self._earlier + self._spent:,}/{settings.budget:,} evaluations"
-        line = f"{spent}, {self._failed:,} failed, {standing}, {time_text}"
-        width = shutil.get_terminal_size().columns - 1
-        sys.stderr.write(f"\r{line[:width].ljust(width)}{end}" if self._terminal else f"{line}\n")
-        sys.stderr.flush()
+        return f"{spent:,}/{settings.budget:,} evaluations, {self._failed:,} failed, {standing}"
 
 
-def _duration(seconds: float) -> str:
-    for unit, length in (("days", 86_400), ("h", 3600), ("min", 60)):
-        if seconds >= 2 * length:
-            return f"{seconds / length:.0f} {unit}"
-    return f"{seconds:.0f} s"
+@contextmanager
+def shown_meanwhile(sentences: Iterable[str]) -> Iterator[None]:
+    """Show what the answer will say too, as a run may take all night. A terminal shows it until the end."""
+    from tqdm import tqdm
+
+    with ExitStack() as lines:
+        for sentence in sentences:
+            if not sys.stderr.isatty():
+                print(sentence, file=sys.stderr)
+                continue
+            for line in textwrap.wrap(sentence, shutil.get_terminal_size().columns - 1):
+                lines.enter_context(tqdm(desc=line, bar_format="{desc}", leave=False))
+        yield

@@ -1,17 +1,12 @@
-"""A study prints a bar on a terminal, plain lines otherwise, and a table at the end."""
+"""The outcomes of a study's jobs, and the table of them that ends a command."""
 
 import sys
-import time
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from shutil import which
-from typing import TextIO
-
-from tqdm import tqdm
 
 from vmch.result.summary import design
-from vmch.study.config.job import Job
 from vmch.study.config.secrets import without_password
 from vmch.study.loss import WORST
 from vmch.study.summary import STATISTICS, Design, c_text
@@ -19,8 +14,7 @@ from vmch.study.tracking.store import Store, resolve_uri
 from vmch.study.tracking.views import link
 from vmch.systems import WINDOWS, command_line
 from vmch.tables import Table
-
-QUIET_SECONDS = 30  # between plain lines, within one problem
+from vmch.text import counted
 
 
 @dataclass(frozen=True)
@@ -36,6 +30,12 @@ class JobOutcome:
     design: Design | None = None
     run_id: str = ""  # of its parent run
 
+    def line(self) -> str:
+        figures = self.statistics
+        flaw = " (infeasible)" if figures["violation_median"] else ""
+        trials = counted(int(figures["trials"]), "trial")
+        return f"{self.name}: {trials}, median {figures['f_median']:.8g}{flaw}, FR {figures['FR']:.0%}"
+
 
 class JobResult(float):
     """A job returns its mean loss over its problems, which a sweeper may minimise, with their outcomes."""
@@ -50,47 +50,6 @@ class JobResult(float):
 
     def __reduce__(self) -> tuple[type, tuple[list[JobOutcome]]]:
         return JobResult, (self.outcomes,)
-
-
-class Progress:
-    """`Progress` shows how many of a job's trials are done: as a bar on a terminal, or else as lines."""
-
-    def __init__(self, job: Job, brief: bool = False) -> None:
-        self.brief = brief  # no line for each problem
-        problems = job.problems[0].name if len(job.problems) == 1 else f"{len(job.problems)} problems,"
-        self.title, self.total = f"{problems} {job.label}", job.trials * len(job.problems)
-        self.done = self.kept = 0
-        self._bar = tqdm(total=self.total, desc=self.title, unit="trial", leave=False, disable=None)
-        self._last_line = time.monotonic()
-
-    def __enter__(self) -> "Progress":
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._bar.close()
-        if self.kept and not self.brief:
-            self.say(f"{self.title}: {self.kept} of {self.total} trials were already finished")
-
-    def advance(self, trials: int, kept: bool = False) -> None:
-        self.done, self.kept = self.done + trials, self.kept + trials * kept
-        self._bar.update(trials)
-        if self._bar.disable and time.monotonic() > self._last_line + QUIET_SECONDS:
-            self.say(f"{self.title}: {self.done}/{self.total} trials")
-
-    def finished(self, outcome: JobOutcome) -> None:
-        if self._bar.disable and not (outcome.error or self.brief):
-            figures = outcome.statistics
-            flaw = " (infeasible)" if figures["violation_median"] else ""
-            median = f"median {figures['f_median']:.8g}{flaw}, FR {figures['FR']:.0%}"
-            self.say(
-                f"{outcome.name}: {figures['trials']:.0f} trial{'s' * (figures['trials'] > 1)}, {median}"
-            )
-
-    def say(self, text: str, stream: TextIO | None = None) -> None:
-        stream = stream or sys.stdout
-        tqdm.write(text, stream)
-        stream.flush()
-        self._last_line = time.monotonic()
 
 
 def print_outcomes(outcomes: Sequence[JobOutcome], stores: Sequence[Store]) -> None:

@@ -4,13 +4,14 @@ import sys
 import traceback
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 
+from vmch.engine.progress import Progress
 from vmch.errors import InputError
 from vmch.evaluation.pool import kill_pool, submit
 from vmch.study import provenance
 from vmch.study.config.identity import digest
 from vmch.study.config.job import Job
 from vmch.study.interrupts import deferred, left_to_solver
-from vmch.study.progress import JobOutcome, Progress
+from vmch.study.progress import JobOutcome
 from vmch.study.tracking.ledger import Ledger, mark_orphans, with_retries
 from vmch.study.tracking.store import Store
 
@@ -22,16 +23,17 @@ def run_job(job: Job, brief: bool = False) -> list[JobOutcome]:
     store = Store(job.uri, job.study)
     with_retries(store, job.patience, lambda _: mark_orphans(store.open(create=True)))
     job = with_retries(store, job.patience, lambda _: job.named_by(store.first_content))
-    with Progress(job, brief) as progress:
-        runner = _Runner(job, store, progress)
-        try:
-            runner.run()
-        except BaseException:
-            with deferred():
-                kill_pool()
-            for ledger in runner.unfinished:
-                ledger.abandon()
-            raise
+    runner = _Runner(job, store, brief)
+    try:
+        runner.run()
+    except BaseException:
+        with deferred():
+            kill_pool()
+        for ledger in runner.unfinished:
+            ledger.abandon()
+        raise
+    finally:
+        runner.close()
     order = [job.run_name(source) for source in job.problems]
     return sorted(runner.outcomes, key=lambda outcome: order.index(outcome.name))
 
@@ -39,8 +41,14 @@ def run_job(job: Job, brief: bool = False) -> list[JobOutcome]:
 class _Runner:
     """The runner starts the next problem's trials while this one's end, so that no core idles."""
 
-    def __init__(self, job: Job, store: Store, progress: Progress) -> None:
-        self.job, self.store, self.progress = job, store, progress
+    def __init__(self, job: Job, store: Store, brief: bool) -> None:
+        self.job, self.store = job, store
+        self.brief = brief  # no line for each problem
+        problems = job.problems[0].name if len(job.problems) == 1 else f"{len(job.problems)} problems,"
+        self.title = f"{problems} {job.label}"
+        self.total = job.trials * len(job.problems)
+        self.kept = 0  # trials that were finished before
+        self.progress = Progress(self.total, lambda done: f"{self.title}: {done}/{self.total} trials")
         self.running: dict[Future[None], tuple[Ledger, int]] = {}
         self.unfinished: dict[Ledger, int] = {}  # with the number of trials that each still awaits
         self.failures: dict[Ledger, BaseException] = {}
@@ -54,7 +62,8 @@ class _Runner:
             self.unfinished[ledger] = 0
             trials = ledger.open()
             self.unfinished[ledger] = len(trials) + 1
-            self.progress.advance(self.job.trials - len(trials), kept=True)
+            self.kept += self.job.trials - len(trials)
+            self.progress.advance(self.job.trials - len(trials), earlier=True)
             for trial in trials:
                 if ledger in self.failures:
                     self._count(ledger)
@@ -64,6 +73,11 @@ class _Runner:
                 self._wait_for(window - 1)
             self._count(ledger)
         self._wait_for(0)
+
+    def close(self) -> None:
+        self.progress.close()
+        if self.kept and not self.brief:
+            print(f"{self.title}: {self.kept} of {self.total} trials were already finished", flush=True)
 
     def _wait_for(self, max_running: int) -> None:
         while len(self.running) > max_running:
@@ -94,7 +108,8 @@ class _Runner:
             run_id = ledger.parent.info.run_id
             outcome = JobOutcome(ledger.name, work, statistics, kind, sample.infeasibility(), *design, run_id)
             self.outcomes.append(outcome)
-            self.progress.finished(outcome)
+            if not (error or self.brief or self.progress.on_terminal):
+                self.progress.say(outcome.line(), sys.stdout)
 
 
 def _error_text(error: BaseException) -> str:
