@@ -163,8 +163,28 @@ def test_any_other_edit_ends_the_trade_off(solve, file):
     Path(file).write_text(
         Path(file).read_text().replace(">= least", ">= least + 1").replace("echo .", "echo +")
     )
-    solve("max_evals=6", "preset=paper")
-    assert "Trade-off" not in text_of("p.vmch")
+    assert "p.trade-off.csv is removed" in solve("max_evals=6", "preset=paper")
+    assert "Trade-off" not in text_of("p.vmch") and not list(Path().glob("p.trade-off.*"))
+
+
+def test_an_ended_trade_offs_file_stays_if_it_was_edited(solve):
+    solve("constants.least=4,9", "max_evals=4", "preset=paper")
+    Path("p.trade-off.csv").write_text("mine")
+    Path("p.yaml").write_text(PROBLEM.replace(">= least", ">= least + 1"))
+    assert "p.trade-off.csv is out of date" in solve("max_evals=6", "preset=paper")
+    assert [each.read_text() for each in Path().glob("p.trade-off.*")] == ["mine"]
+    assert "trade-off" not in solve("max_evals=6", "preset=paper")
+
+
+def test_a_value_with_its_own_log_loses_its_row_if_its_data_change(solve):
+    Path("sim.sh").write_text(PROGRAM.replace("print $3", 'print $(cat "$(dirname "$0")/tax$3") * $3'))
+    for price in (1, 2, 3):
+        Path(f"tax{price}").write_text("1")
+    solve("constants.price=1,2,3", "max_evals=3", "preset=paper")
+    assert "another model" not in solve("max_evals=3", "preset=paper")
+    Path("tax2").write_text("5")
+    assert "price = 2 was of another model" in solve("max_evals=3", "preset=paper")
+    assert list(costs_in_the_sheet()) == list(costs_on_the_page()) == [1, 3]
 
 
 def test_a_page_during_the_first_value_tells_of_the_trade_off(solve):

@@ -12,7 +12,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from vmch.api.outputs import Plot, make_room_for_trade_off, trade_off_files, write_trade_off
+from vmch.api.outputs import Plot, make_room_for_trade_off, remove_trade_off, trade_off_files, write_trade_off
 from vmch.api.solve import solve
 from vmch.api.words import Words
 from vmch.engine.signals import termination_deferred
@@ -52,7 +52,8 @@ def solve_file(
             if swept:
                 make_room_for_trade_off(checkpoint or file)
             record = open_study(study) if open_study and study else None
-            data, runs = _run(file, given, swept, problems, options, partial(_solved, received))
+            with _tidying_trade_off(checkpoint, lines):
+                data, runs = _run(file, given, swept, problems, options, partial(_solved, received))
             if data and (swept or trade_off_files(checkpoint)[0].exists()):
                 lines.append(write_trade_off(data, checkpoint or file, plot))
             for problem, (result, seconds) in zip(problems, runs, strict=False) if record else ():
@@ -71,6 +72,22 @@ def solve_file(
             print(line, file=sys.stderr if as_json else sys.stdout)
         early = {"interrupted": 128 + signal.SIGINT, "blocked": BLOCKED}
         return early.get(stop, 0 if any(each.success for each in results) else INFEASIBLE)
+
+
+@contextmanager
+def _tidying_trade_off(checkpoint: Path | None, lines: list[str]) -> Iterator[None]:
+    """Remove the files of a trade-off that the checkpoint loses within the block, and add lines on that."""
+    if not checkpoint:
+        yield
+        return
+    from vmch.api.trade_off import has_trade_off
+
+    had_one = has_trade_off(checkpoint)
+    try:
+        yield
+    finally:
+        if had_one and not has_trade_off(checkpoint):
+            lines += remove_trade_off(checkpoint)
 
 
 def _solved(received: list[signal.Signals], problem: Problem, options: dict[str, Any]) -> tuple[Any, float]:

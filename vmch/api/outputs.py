@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError
-from vmch.files import RECEIPTS, require_replaceable, write_output
+from vmch.files import RECEIPTS, is_untouched, require_replaceable, write_output
 from vmch.result import trade_off
 
 Plot = Callable[[dict[str, Any], Path], None]
@@ -42,6 +42,19 @@ def make_room_for_trade_off(beside: Path) -> None:
             keep_earlier_output(sheet)
             keep_earlier_output(picture)
     require_replaceable([sheet, picture])
+
+
+def remove_trade_off(beside: Path) -> list[str]:
+    """Remove the files of a trade-off that an edit has ended, unless a person has edited them. Say so."""
+    lines = []
+    for file in filter(Path.is_file, trade_off_files(beside)):
+        outcome = "is out of date"
+        with suppress(OSError):
+            if is_untouched(file):
+                file.unlink()
+                outcome = "is removed"
+        lines.append(f"The edit has ended the trade-off, so {file} {outcome}.")
+    return lines
 
 
 def write_trade_off(data: Mapping[str, Any], beside: Path, plot: Plot | None) -> str:

@@ -3,7 +3,7 @@
 import tempfile
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from contextlib import ExitStack, closing, suppress
 from itertools import accumulate
 from pathlib import Path
@@ -17,6 +17,7 @@ from vmch.checkpoint.resume import spent
 from vmch.checkpoint.store import Log, read_evaluations
 from vmch.checkpoint.trade_offs import keep_trade_off, logged_value
 from vmch.checkpoint.verify import Confirmed
+from vmch.engine.progress import shown_meanwhile
 from vmch.errors import Blocked, InputError, require_count
 from vmch.options import SolverOptions
 from vmch.problem import Problem
@@ -81,11 +82,11 @@ def follow_up(
         return None, run
     data = settings["trade_off"] | {"leads": value, "kept": 0}
     data["answers"] = [BARE | each for each in data["answers"]]
-    others = [each for each in answers_of(data) if each != value and data["shared"]]
+    others = [each for each in answers_of(data) if each != value]
     problems = {each: problem_with(data["constant"], each) for each in others} | {value: problem}
     trade_off = _TradeOff(data, problems, options, solve)
     trade_off.enter(value, run)
-    trade_off.finish(Remarks())
+    trade_off.finish(Remarks() if data["shared"] else trade_off.check(others))
     return trade_off.data, trade_off.runs[value]
 
 
@@ -102,7 +103,8 @@ class _TradeOff:
         self._confirm_from_here()
 
     def run(self) -> None:
-        data, limit, began = self.data, self._options.get("time_limit"), time.monotonic()
+        data = self.data
+        began = time.monotonic()
         first = self._problems.get(data["leads"], self._problems[data["values"][0]])
         given = self._options.get("max_evals")
         data["budget"] = first.budget if given is None else require_count("max_evals", given)
@@ -111,17 +113,23 @@ class _TradeOff:
         # Only the evaluations of today's model count.
         remarks = self._update(first if data["shared"] else self._problems[data["values"][0]])
         remarks.notes = [each for each in remarks.notes if each in remarks.losses or not repeated]
-        remarks.announce(bool(self._options.get("progress")))
+        remarks.announce(printed=False)
         if remarks.losses or not self._spent():
             self._confirm_from_here()
         # The same command again keeps to its first plan, so a value that had its share gets no second.
         kept = data["kept"] = self._spent()
         data["planned from"] = min(stored["planned from"], kept) if repeated else kept
+        with shown_meanwhile(remarks.warnings + remarks.notes if self._options.get("progress") else ()):
+            self._search_each(stored.get("searched", ()), began)
+            self.finish(remarks)
+
+    def _search_each(self, searched_before: Container[float], began: float) -> None:
+        data, limit = self.data, self._options.get("time_limit")
         for k, (value, cap) in enumerate(zip(data["values"], self._caps(), strict=True)):
             options = dict(self._options)
             if isinstance(limit, int | float):
                 options["time_limit"] = max(limit - (time.monotonic() - began), 0) / (len(self._problems) - k)
-            if cap > data["planned from"] or value in stored.get("searched", ()):
+            if cap > data["planned from"] or value in searched_before:
                 self.data["searched"].append(value)
             self._switch_to(value)
             if data["shared"]:
@@ -129,7 +137,6 @@ class _TradeOff:
             self.enter(value, self._solved(value, options))
             if self._has_ended_early:
                 break
-        self.finish(remarks)
 
     def enter(self, value: float, run: Run) -> None:
         """Make a run the answer for its value."""
@@ -140,6 +147,22 @@ class _TradeOff:
         if self._file:
             with suppress(OSError):  # the answers are still printed
                 keep_trade_off(self._file, self._stored())
+
+    def check(self, values: list[float]) -> Remarks:
+        """Check the logs of values that share nothing, and drop each answer that is of another model."""
+        remarks = Remarks()
+        for value in () if self._has_ended_early else values:
+            self._current = None
+            try:
+                self._update(self._problems[value])
+                flaw = "" if self._spent() else "was of another model"
+            except Blocked:  # this run's own answer has yet to be printed
+                flaw = "cannot be checked"
+            if flaw:
+                standing = [answer for each, answer in answers_of(self.data).items() if each != value]
+                self.data = self.data | {"answers": standing}
+                remarks.notes.append(f"The answer for {self.data['constant']} = {value:.10g} {flaw}.")
+        return remarks
 
     def finish(self, remarks: Remarks) -> None:
         """Let each value profit from the others' points, and leave the checkpoint at the leading value."""
@@ -233,6 +256,10 @@ def _still_stands(old: Any, new: Any) -> bool:
     """Return whether to keep a value's first result, which knows how its search ended, and its repeats."""
     same_design = old.fun == new.fun and (old.x == new.x).all()
     return new.stop not in ENDS_EARLY and (same_design or old.fun_error is not None)
+
+
+def has_trade_off(checkpoint: Path | None) -> bool:
+    return bool(_settings(checkpoint).get("trade_off"))
 
 
 def _settings(file: Path | None) -> dict[str, Any]:
