@@ -13,7 +13,7 @@ from pathlib import Path
 from vmch import __version__
 from vmch.errors import Blocked, InputError
 from vmch.options import COMMAND_DEFAULTS, COMMAND_OPTIONS, STUDY_OPTIONS, Option
-from vmch.study.config.secrets import without_password
+from vmch.study.config.secrets import passwords_forgotten, without_password
 from vmch.study.interrupts import first_only
 from vmch.study.relay import lasting_output
 from vmch.usage import ASK_HELP, CHECK_HELP, RERUN_HELP, RUN_HELP, SOLVE_HELP, TELL_HELP, URI_HELP
@@ -33,6 +33,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     with (
         first_only() if words[:1] in (["run"], ["rerun"]) else nullcontext(),
         lasting_output() if has_work_to_lose else nullcontext(),
+        passwords_forgotten(),
     ):
         return _dispatch(words)
 

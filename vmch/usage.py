@@ -57,9 +57,10 @@ TELL_HELP = """\
 Read measurements from a sheet that `vmch ask` wrote, or from any CSV or Excel file whose columns
 are named as the variables and outputs, and print the best design. Rows may be in any order. In
 place of a number, write `failed` for an experiment that failed, or `skipped` for one that will
-not be made. A row that lacks a number stays open. Telling twice counts once.
+not be made. A row that lacks a number stays open. Telling twice counts once, and an old sheet
+undoes no correction.
 
-Keys: checkpoint, constants.NAME
+Keys: restore=true (undo later corrections of this sheet's rows), checkpoint, constants.NAME
 """
 
 RERUN_HELP = """\

@@ -12,6 +12,7 @@ from vmch.solver.strategies import CurrentToPbest
 from vmch.solver.voting import Weighted
 from vmch.study.composing import CONFIG, checked_jobs, open_hydra
 from vmch.study.config.naming import contrast
+from vmch.study.config.overrides import as_meant
 
 
 def jobs(*overrides):
@@ -125,7 +126,8 @@ def test_the_papers_parameters_and_their_symbols():
         paper, ec = job.algorithm, job.algorithm.experts["ec"]
         return paper.population, paper.p, paper.n0, ec.tc, ec.cp, paper.experts["sr"].pf, job.tolerance
 
-    assert parameters(*jobs()) == (150, 0.05, 2, 0.2, 5, 0.475, 1e-4)
+    assert parameters(*jobs()) == (150, 0.05, 2, 0.2, 5, 0.475, None)
+    assert jobs()[0].settings["tolerance"] == 1e-4  # the largest that the default may be
     (job,) = jobs("N=20", "p=0.1", "n0=3", "Tc=0.5", "cp=2", "pf=0.4", "tolerance=1e-6")
     assert parameters(job) == (20, 0.1, 3, 0.5, 2, 0.4, 1e-6)
 
@@ -204,3 +206,12 @@ def test_ones_own_experiment_may_be_written_plainly(tmp_path):
     )
     (job,) = jobs("experiment=mine")
     assert job.run_name(job.problems[0]) == "rc08 sf+ec N=30 vrs=off"
+
+
+def test_a_config_file_may_end_in_yml(workspace):
+    workspace.write("experiments/g.yml", "trials: 3\nexpert: slow")
+    workspace.write("conf/expert/slow.yml", "_target_: vmch.solver.experts.EpsilonConstraint")
+    for name in ("g", "g.yml", "experiments/g.yml"):
+        assert [(job.trials, job.label) for job in jobs(as_meant(f"experiment={name}"))] == [(3, "slow")]
+    workspace.write("experiments/g.yaml", "trials: 4")
+    assert [jobs(as_meant(f"experiment=experiments/g.{end}"))[0].trials for end in ("yml", "yaml")] == [3, 4]

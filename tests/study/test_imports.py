@@ -89,3 +89,70 @@ def test_an_edited_helper_starts_new_work_and_is_stored(workspace, kind):
     assert written == {*modules, "helper.py"}
     repeated = workspace.start(*again, cwd=workspace.path / "old")
     assert "The result is the same" in workspace.finish(repeated)
+
+
+def stored(workspace):
+    (parent,) = workspace.store().runs(kind="summary")
+    workspace.vmch("rerun", parent.info.run_id, "--sources", "old")
+    return {file.name for file in Path("old").rglob("*.py")}
+
+
+UNUSED = [
+    "if __name__ == '__main__':\n    import plots",
+    "def main():\n    import plots\nif __name__ == '__main__':\n    main()",
+    "from typing import TYPE_CHECKING\nif TYPE_CHECKING:\n    import plots",
+    "import importlib\nfor name in ['loaded', 'plots'][:1]:\n    importlib.import_module(name)",
+]
+
+
+@pytest.mark.parametrize("code", UNUSED)
+def test_a_module_that_the_run_does_not_import_is_not_stored(workspace, code):
+    files = {"own.py": EXPERT.format("pass") + code, "plots.py": "KEY = 1", "loaded.py": ""}
+    for name, text in {**files, "conf/expert/own.yaml": "_target_: own.Own"}.items():
+        workspace.write(name, text)
+    workspace.vmch("run", "expert=own", "trials=1", "max_evals=3", "workers=1")
+    assert stored(workspace) == ({"own.py", "loaded.py"} if "loaded" in code else {"own.py"})
+
+
+def test_a_script_runs_its_main_block_and_its_modules_do_not(workspace):
+    script = "def main():\n    import helper\n    print(input())\nif __name__ == '__main__':\n    main()"
+    for name, text in {"own.yaml": PROGRAM, "own.py": script, "helper.py": UNUSED[0], "plots.py": ""}.items():
+        workspace.write(name, text)
+    workspace.vmch("run", "problem=custom", "problem.file=own.yaml", "trials=1", "max_evals=3", "workers=1")
+    assert stored(workspace) == {"own.py", "helper.py"}
+
+
+READER = """\
+from pathlib import Path
+
+LOG = "votes.log"
+
+
+class Own:
+    def __init__(self, table="", trace=""):
+        self.trace = trace
+        self.weights = [Path(name).read_text() for name in (Path("data") / "weights.json", table)]
+
+    def prefers_offspring(self, ballot):
+        with open(LOG, "a") as log, Path(self.trace).open("a") as trace:
+            log.write("."), trace.write(".")
+        return ballot.f_no_worse
+"""
+
+
+def test_a_file_that_a_part_reads_starts_new_work_and_one_that_it_writes_does_not(workspace):
+    config = "_target_: own.Own\ntable: table.csv\ntrace: trace.txt"
+    files = {"own.py": READER, "conf/expert/own.yaml": config, "data/weights.json": "1", "table.csv": "1"}
+    for name, text in files.items():
+        workspace.write(name, text)
+
+    def parents():
+        workspace.vmch("run", "expert=own", "trials=1", "N=10", "max_evals=30", "workers=1")
+        return [run.info.run_id for run in workspace.store().runs(kind="summary")]
+
+    (first,) = parents()
+    assert parents() == [first] and Path("votes.log").exists()
+    for count, name in enumerate(("data/weights.json", "table.csv"), 2):
+        workspace.write(name, "2")
+        assert len(parents()) == count
+    assert "only its hash: data/weights.json" in workspace.vmch("rerun", first, "--sources", "old")

@@ -83,6 +83,7 @@ def said(capsys, *words, status=0):
         ("  # env: {OLD: @}\n  env: {LICENCE: '{x}'}\n", {}),
         ("  <<: {env: {LICENCE: @}}\n", {}),
         ("  cases: {hot: {key: &key a@}}\n  env: {LICENCE: *key}\n", {"minimize": "max(y)"}),
+        ("  cases: {hot: &both {KEY: a@}}\n  env: {<<: *both, LICENCE: b}\n", {"minimize": "max(y)"}),
         ("  cases: {hot: {key: a@}}\n  env: {LICENCE: '{key}'}\n", {"minimize": "max(y)"}),
     ],
 )
@@ -101,6 +102,13 @@ def test_a_section_that_only_holds_an_anchor_is_not_stored(workspace, run, capsy
     assert holding("hunter2") == []
     said(capsys, "rerun", newest(workspace).info.run_id, "--sources", "old")
     assert vmch.load_problem("old/rod.yaml").name == "rod"
+
+
+def test_a_text_that_only_equals_a_value_of_env_stays(workspace, run, capsys):
+    write_problem("  env: {WANTED: y, SOLVER: ./simulate}\n")
+    run(*JOB)
+    said(capsys, "rerun", newest(workspace).info.run_id, "--sources", "old")
+    assert vmch.solve(vmch.load_problem("old/rod.yaml"), x0=[0.5], max_evals=1).fun == 0.5
 
 
 def test_a_rerun_from_the_stored_files_says_what_they_lack(workspace, run, capsys):
@@ -217,6 +225,24 @@ def test_the_winner_of_a_tuning_is_written_with_its_references(workspace, run, r
     assert [name for value in (*remote, "s3cret") for name in holding(value, "experiments")] == []
     (tuned,) = vmch.load_study("vmch").configurations
     assert vmch.load_study("vmch-judged").configurations[1].settings == tuned.settings | {"seed": 1}
+
+
+def test_a_seed_and_a_trials_options_from_the_environment_are_not_stored(workspace, run, capsys, monkeypatch):
+    values = {"SEED": "8675309", "LIMIT": "7654321"}
+    for name, value in values.items():
+        monkeypatch.setenv(name, value)
+    job = "trials=1", "seed=${oc.env:SEED}", "time_limit=${oc.env:LIMIT}"
+    run(*job)
+    assert "The result is the same" in said(capsys, "rerun", newest(workspace).info.run_id)
+    assert [name for value in values.values() for name in holding(value)] == []
+    monkeypatch.setenv("SEED", "1")
+    run(*job)
+    assert len(set(vmch.load_study("vmch").trials.seed)) == 2
+
+
+def test_a_typed_password_does_not_stay_in_the_environment(workspace, run, remote):
+    run("experiment=remote", "experts.remote.url='https://me:0pensesame@db'", "trials=1")
+    assert "0pensesame" not in os.environ.values()
 
 
 def test_an_interpolation_in_a_stored_config_cannot_name_other_code(workspace, run, capsys):

@@ -17,7 +17,7 @@ from vmch.problem_files.formula_function import constants_of
 from vmch.problem_files.loading import load_problem
 from vmch.problem_files.model import ProgramModel
 from vmch.result.summary import portable, summary
-from vmch.study.config.identity import Fingerprint, code_sources, code_version, digest
+from vmch.study.config.identity import Fingerprint, OwnCode, code_version, digest
 from vmch.study.config.naming import Settings, flatten
 from vmch.study.config.secrets import masked, without_password
 from vmch.study.config.used_files import UsedFile, problem_files
@@ -73,7 +73,7 @@ class SingleRecord:
             summary(answer),
             overridden,
             str(Path(given["checkpoint"]).resolve()) if given["checkpoint"] else None,
-            code_sources(algorithm, {}),
+            OwnCode().digests(algorithm),
             sources,
             fingerprint,
         )

@@ -30,32 +30,57 @@ def without_env(file: Path) -> tuple[bytes, list[str]]:
     env = program["env"] if isinstance(program.get("env"), dict) else {}
     # A placeholder alone holds no value, unless a case gives it a text.
     passed_on = {name: text for name, text in env.items() if _is_placeholder(text)}
-    values = [text for name, text in env.items() if name not in passed_on]
-    withheld = [name for name in env if name not in passed_on]
-    cases = program.get("cases")
-    for case in cases.values() if isinstance(cases, dict) else ():
-        for name, text in env.items():
-            given = [case.get(each) for each in formats_in([str(text)])] if isinstance(case, dict) else []
-            if texts := [each for each in given if isinstance(each, str) and not _NUMBER.fullmatch(each)]:
-                values += texts
-                withheld.append(name)
-    withheld = list(dict.fromkeys(withheld))
+    withheld = [(name, text) for name, text in env.items() if name not in passed_on]
+    withheld += _mask_cases(program.get("cases"), env)
     if "env" in program:
         document["program"] = program | {"env": passed_on}
-    heading = f"# Not stored: the values of env for {', '.join(withheld)}\n" if withheld else ""
-    text = yaml.safe_dump(_masked(document, values), sort_keys=False, allow_unicode=True)
-    return (heading + text).encode(), withheld
+    repeated = _anchored_texts(source) & {text for _, text in withheld if _is_text(text)}
+    names = list(dict.fromkeys(name for name, _ in withheld))
+    heading = f"# Not stored: the values of env for {', '.join(names)}\n" if names else ""
+    text = yaml.safe_dump(_masked(document, repeated), sort_keys=False, allow_unicode=True)
+    return (heading + text).encode(), names
+
+
+def _mask_cases(cases: Any, env: dict[str, Any]) -> list[tuple[str, str]]:
+    """Mask the cases' texts that go into `env`, and return them with the names of their variables."""
+    given = [each for each in cases.values() if isinstance(each, dict)] if isinstance(cases, dict) else []
+    places = [
+        (name, case, key)
+        for name, text in env.items()
+        for key in formats_in([str(text)])
+        for case in given
+        if _is_text(case.get(key))
+    ]
+    withheld = [(name, case[key]) for name, case, key in places]
+    for _, case, key in places:
+        case[key] = MASK
+    return withheld
+
+
+def _anchored_texts(source: str) -> set[str]:
+    """Return the texts that have an anchor or lie within one, and so may stand elsewhere too."""
+    found, around = set(), []
+    for event in yaml.parse(source, yaml.BaseLoader):
+        if isinstance(event, yaml.CollectionStartEvent):
+            around.append(event.anchor)
+        elif isinstance(event, yaml.CollectionEndEvent):
+            around.pop()
+        elif isinstance(event, yaml.ScalarEvent) and (event.anchor or any(around)):
+            found.add(event.value.strip())
+    return found
+
+
+def _is_text(value: Any) -> bool:
+    return isinstance(value, str) and not _NUMBER.fullmatch(value)
 
 
 def _is_placeholder(text: Any) -> bool:
     return isinstance(text, str) and bool(_PLACEHOLDER.fullmatch(text) and formats_in([text]))
 
 
-def _masked(node: Any, values: list[Any]) -> Any:
-    """Mask these values wherever else they stand. An alias is the very object that its anchor is."""
+def _masked(node: Any, texts: set[str]) -> Any:
     if isinstance(node, dict):
-        return {key: _masked(each, values) for key, each in node.items()}
+        return {key: _masked(each, texts) for key, each in node.items()}
     if isinstance(node, list):
-        return [_masked(each, values) for each in node]
-    is_shared = any(node is each for each in values) and len(node) > 1  # Python shares single characters
-    return MASK if is_shared and not _NUMBER.fullmatch(node) else node
+        return [_masked(each, texts) for each in node]
+    return MASK if node in texts else node

@@ -9,9 +9,9 @@ from vmch.study.config.folders import (
     FROM_PATH,
     JOINED,
     SINGLE_PARTS,
-    candidates,
     choices,
     choices_text,
+    config_file,
     path_as_name,
 )
 
@@ -58,9 +58,9 @@ def _name(group: str, written: Any, config_dir: str) -> str:
     file = Path(name).expanduser()
     if file.suffix.lower() not in (".yaml", ".yml", ".py"):
         return name
-    for place in candidates(f"{group}/{file.name}", config_dir):
-        named = place.resolve() == file.resolve() if file.exists() else place.match(file.as_posix())
-        if named and place.is_file():
+    if place := config_file(f"{group}/{file.stem}.yaml", config_dir):
+        is_named = place.resolve() == file.resolve() if file.exists() else place.match(file.as_posix())
+        if is_named:
             return file.stem
     if group == "experiment" and file.is_file():
         return path_as_name(file)

@@ -10,14 +10,16 @@ from typing import Any
 from omegaconf import DictConfig, ListConfig, OmegaConf
 from omegaconf.resolvers import oc
 
-from vmch.options import STUDY_OPTIONS
+from vmch.study.config.folders import PART_GROUPS, SINGLE_PARTS
 from vmch.study.config.identity import digest
 from vmch.study.config.secrets import PASSWORD_VARIABLE, Reference
 
 Key = tuple[Any, ...]  # the path to a value in a config
 
-# A study cannot be found or read without these, wherever they come from.
-_PROTOCOL = ("study", "seed", "trials", "vrs", "judge", *STUDY_OPTIONS)
+# The study's name, and what its results show and are judged by, wherever these come from.
+_PROTOCOL = ("study", "trials", "max_evals", "tolerance", "vrs", "judge")
+
+_CHOICES = {"algorithm", *PART_GROUPS, *SINGLE_PARTS}  # as settings, these hold only the parts' names
 
 
 @dataclass(frozen=True)
@@ -62,7 +64,7 @@ def with_stand_ins(settings: dict[str, Any], found: Mapping[Key, FromEnvironment
     stored = dict(settings)
     for key, each in found.items():
         setting = ".".join(map(str, key))
-        for name in (name for name in settings if "." in name):  # the others are choices, or the protocol
+        for name in settings.keys() - _CHOICES:
             if f"{setting}.".startswith(f"{name}.") or name.startswith(f"{setting}."):
                 stored[name] = each.stand_in(settings[name])
     return stored

@@ -27,7 +27,16 @@ def candidates(config_path: str, config_dir: str = "") -> list[Path]:
     if rest.startswith(FROM_PATH):
         return [Path(os.fsdecode(bytes.fromhex(rest[1:].removesuffix(".yaml"))))]
     within = Path("experiments", rest) if group == "experiment" else Path("conf", config_path)
-    return [Path(config_dir, config_path)] * bool(config_dir) + [Path.cwd() / within, BUNDLED / within]
+    places = [Path.cwd() / within, BUNDLED / within]
+    return [Path(config_dir, config_path), *places] if config_dir else places
+
+
+def config_file(config_path: str, config_dir: str = "") -> Path | None:
+    """Return the file of a path that ends in .yaml, as Hydra's do. The file may end in .yml."""
+    files = (
+        each for place in candidates(config_path, config_dir) for each in (place, place.with_suffix(".yml"))
+    )
+    return next(filter(Path.is_file, files), None)
 
 
 def path_as_name(file: Path) -> str:
@@ -36,7 +45,8 @@ def path_as_name(file: Path) -> str:
 
 
 def choices(group: str, config_dir: str = "") -> list[str]:
-    return sorted({file.stem for folder in candidates(group, config_dir) for file in folder.glob("*.yaml")})
+    files = (file for folder in candidates(group, config_dir) for file in folder.glob("*.y*ml"))
+    return sorted({file.stem for file in files if file.suffix in (".yaml", ".yml")})
 
 
 def choices_text(group: str, names: list[str] | None = None) -> str:

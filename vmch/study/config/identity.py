@@ -9,8 +9,8 @@ import subprocess
 import sys
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
-from functools import cache
+from dataclasses import dataclass, field, replace
+from functools import cache, cached_property
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -19,7 +19,8 @@ import vmch
 from vmch.problem_files.document import read_document
 from vmch.study.config.imports import is_local, local_imports, packages_around
 from vmch.study.config.sources import find_class
-from vmch.study.config.used_files import UsedFile
+from vmch.study.config.syntax import read_and_written
+from vmch.study.config.used_files import DataFile, UsedFile, files_named, imported_files
 from vmch.text import read_text
 
 _PACKAGE = Path(vmch.__file__).parent
@@ -61,37 +62,61 @@ def digest(value: object) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True, default=repr).encode()).hexdigest()[:16]
 
 
-def own_classes(nodes: Mapping[str, Mapping[str, Any]]) -> Fingerprint:
-    """Return the fingerprint of the files outside vmch that a config's classes need."""
-    return Fingerprint.of(sorted(own_modules(nodes)))
+@dataclass(frozen=True)
+class OwnCode:
+    """The files outside vmch that a config's classes need."""
 
+    modules: dict[Path, str] = field(default_factory=dict)  # with their names
+    unused: frozenset[Path] = frozenset()  # the modules that are only guessed to be imported
+    data: tuple[Path, ...] = ()  # the files that the modules or their settings name
 
-def code_sources(algorithm: object, nodes: Mapping[str, Mapping[str, Any]]) -> dict[str, str]:
-    """Return a digest of the solver and of each user's module, so that a report can say which changed."""
-    own = {f"module {name}": semantic_digest(file)[:16] for file, name in own_modules(nodes).items()}
-    return {SOLVER: revision(_family(algorithm)), **own}
+    @classmethod
+    def of(cls, nodes: Mapping[str, Mapping[str, Any]]) -> "OwnCode":
+        """Find the modules that define the classes and their bases, and the local ones that these import."""
+        defining: dict[Path, str] = {}
+        local: dict[Path, str] = {}
+        for target in targets_in(dict(nodes)):
+            for owner in _with_bases(find_class(target)):
+                with suppress(TypeError):  # a built-in class has no file
+                    defining[Path(inspect.getfile(owner)).resolve()] = owner.__module__
+            if not target.startswith("vmch."):  # the module that is named may only import the class
+                module = target.rpartition(".")[0]
+                if file := getattr(sys.modules.get(module), "__file__", None):
+                    local[Path(file).resolve()] = module
+        defining = {file: name for file, name in defining.items() if _PACKAGE.resolve() not in file.parents}
+        local = {file: name for file, name in (local | defining).items() if file.is_file() and is_local(file)}
+        for file, name in list(local.items()):
+            local |= packages_around(file, name)
+        modules = {
+            file: name for file, name in (local_imports(local) | local | defining).items() if file.is_file()
+        }
+        guessed = {Path(each) for each in imported_files(local) if isinstance(each, DataFile)}
+        return cls(modules, frozenset(guessed - local.keys()))
 
+    def with_data(self, settings: Mapping[str, Any]) -> "OwnCode":
+        """Add the files that the code names, or its settings do, unless it writes them."""
+        texts = [(key, text) for key, text in settings.items() if "." in key and isinstance(text, str)]
+        code = {file: read_and_written(file.read_bytes()) for file in self.modules if is_local(file)}
+        outputs = {name for _, written in code.values() for name in written}
+        given = [text for key, text in texts if key.rpartition(".")[2] not in outputs]
+        found = {each for file, (read, _) in code.items() for each in files_named([*read, *given], file)}
+        return replace(self, data=tuple(sorted(found - self.modules.keys())))
 
-def own_modules(nodes: Mapping[str, Mapping[str, Any]]) -> dict[Path, str]:
-    """Return the files outside vmch that a config's classes need, with their modules' names.
+    @cached_property
+    def fingerprint(self) -> Fingerprint:
+        return Fingerprint.of([*sorted(self.modules), *self.data])
 
-    Those define the classes and their bases, or are local modules that these import.
-    """
-    names: dict[Path, str] = {}
-    local: dict[Path, str] = {}
-    for target in targets_in(dict(nodes)):
-        for owner in _with_bases(find_class(target)):
-            with suppress(TypeError):  # a built-in class has no file
-                names[Path(inspect.getfile(owner)).resolve()] = owner.__module__
-        if not target.startswith("vmch."):  # the module that is named may only import the class
-            module = target.rpartition(".")[0]
-            if file := getattr(sys.modules.get(module), "__file__", None):
-                local[Path(file).resolve()] = module
-    names = {file: name for file, name in names.items() if _PACKAGE.resolve() not in file.parents}
-    local = {file: name for file, name in (local | names).items() if file.is_file() and is_local(file)}
-    for file, name in list(local.items()):
-        local |= packages_around(file, name)
-    return {file: name for file, name in (local_imports(local) | local | names).items() if file.is_file()}
+    @property
+    def files(self) -> tuple[UsedFile, ...]:
+        modules = [DataFile(each) if each in self.unused else each for each in self.modules]
+        return (*modules, *map(DataFile, self.data))
+
+    def digests(self, algorithm: object) -> dict[str, str]:
+        """Return a digest of the solver and of each file, so that a report can say which changed."""
+        names = {file: f"module {name}" for file, name in self.modules.items()}
+        names |= {file: f"file {file.name}" for file in self.data}
+        own = {name: semantic_digest(file)[:16] for file, name in names.items()}
+        return {SOLVER: revision(_family(algorithm)), **own}
 
 
 def targets_in(node: Any) -> Iterator[str]:

@@ -11,22 +11,26 @@ from importlib.machinery import ModuleSpec
 from importlib.util import find_spec
 from pathlib import Path
 
-from vmch.text import decoded
+from vmch.study.config.syntax import executed, parsed, texts_in
 
 _IMPORTERS = ("import_module", "__import__")
 
 
-def local_imports(files: Iterable[Path], *, scripts: bool = False) -> dict[Path, str]:
+def local_imports(files: Iterable[Path], *, scripts: bool = False, guess: bool = True) -> dict[Path, str]:
     """Return the files that these import, directly or through each other, with their modules' names.
 
     A module is local unless it is part of Python, of vmch or of an installed package. `scripts` run in a
-    process of their own, and so find only the modules beside them.
+    process of their own, and so find only the modules beside them. With `guess`, a computed name stands for
+    every module that it may name.
     """
     found: dict[Path, str] = {}
     for start in (each.resolve() for each in files):
         waiting = [start]
         while waiting:
-            for file, name in _imported_by(waiting.pop(), start.parent, scripts):
+            importer = waiting.pop()
+            certain, guessed = _names_in(importer.read_bytes(), is_main=scripts and importer == start)
+            names = certain + guessed if guess else certain
+            for file, name in _files_of(names, importer, start.parent, scripts):
                 if file not in found:
                     found[file] = name
                     waiting.append(file)
@@ -51,8 +55,8 @@ def _library_folders() -> list[Path]:
     return [Path(__file__).resolve().parents[2], *(Path(each).resolve() for each in folders)]
 
 
-def _imported_by(file: Path, home: Path, script: bool) -> Iterator[tuple[Path, str]]:
-    for name in _names_in(file.read_bytes()):
+def _files_of(names: list[str], file: Path, home: Path, script: bool) -> Iterator[tuple[Path, str]]:
+    for name in names:
         parts = name.lstrip(".").split(".")
         if level := len(name) - len(name.lstrip(".")):
             package = file.parents[min(level, len(file.parents)) - 1]
@@ -88,34 +92,29 @@ def _modules(root: Path, parts: Sequence[str]) -> Iterator[tuple[Path, str]]:
 
 
 @lru_cache(1024)
-def _names_in(source: bytes) -> list[str]:
-    """Return the dotted names that a module may import, in functions too. A relative one starts with dots."""
-    try:
-        tree = ast.parse(decoded(source))
-    except (SyntaxError, ValueError, RecursionError):  # then it imports nothing
-        return []
-    names = []
-    for node in ast.walk(tree):
+def _names_in(source: bytes, is_main: bool) -> tuple[list[str], list[str]]:
+    """Return the dotted names that a module imports, in functions too, and those that it may compute.
+
+    A relative one starts with dots.
+    """
+    tree = parsed(source)
+    certain, guessed = [], []
+    for node in executed(tree, is_main):
         if isinstance(node, ast.Import):
-            names += [alias.name for alias in node.names]
+            certain += [alias.name for alias in node.names]
         elif isinstance(node, ast.ImportFrom):
             base = "." * node.level + (f"{node.module}." if node.module else "")
-            names += [base + alias.name.strip("*") for alias in node.names]
+            certain += [base + alias.name.strip("*") for alias in node.names]
         elif isinstance(node, ast.Assign) and ast.unparse(node.targets[0]) == "__all__":
-            names += [f".{text}" for text in _texts_in(node.value)]
+            guessed += [f".{text}" for text in texts_in(node.value)]
         elif isinstance(node, ast.Call) and node.args and ast.unparse(node.func).endswith(_IMPORTERS):
-            names += _computed_names(node.args[0], tree)
-    return [name for name in names if name.replace(".", "_").removesuffix("*").isidentifier()]
+            if isinstance(argument := node.args[0], ast.Constant):
+                certain += texts_in(argument)
+            else:
+                packages = [f"{text}*" for text in texts_in(argument) if text.endswith(".")]
+                guessed += packages or texts_in(tree)
+    return list(filter(_is_module_name, certain)), list(filter(_is_module_name, guessed))
 
 
-def _computed_names(argument: ast.expr, tree: ast.Module) -> list[str]:
-    """Return what a call of `import_module` may import."""
-    if isinstance(argument, ast.Constant):
-        return list(_texts_in(argument))
-    packages = [f"{text}*" for text in _texts_in(argument) if text.endswith(".")]
-    return packages or list(_texts_in(tree))
-
-
-def _texts_in(tree: ast.AST) -> Iterator[str]:
-    constants = (node.value for node in ast.walk(tree) if isinstance(node, ast.Constant))
-    return (each for each in constants if isinstance(each, str) and len(each) < 200)
+def _is_module_name(text: str) -> bool:
+    return text.replace(".", "_").removesuffix("*").isidentifier()

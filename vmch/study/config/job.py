@@ -15,14 +15,7 @@ from vmch.options import STUDY_OPTIONS
 from vmch.problem import TOLERANCE
 from vmch.study.config.environment import with_references, with_stand_ins
 from vmch.study.config.folders import PART_GROUPS, SINGLE_PARTS
-from vmch.study.config.identity import (
-    Fingerprint,
-    code_sources,
-    code_version,
-    digest,
-    own_classes,
-    own_modules,
-)
+from vmch.study.config.identity import Fingerprint, OwnCode, code_version, digest
 from vmch.study.config.idle import idle_settings
 from vmch.study.config.interpolations import require_resolved_size, resolved
 from vmch.study.config.naming import OPTIONAL, Settings, describe, file_values, flatten
@@ -30,6 +23,7 @@ from vmch.study.config.parts import FLAG_WORDS, SHORTHANDS, build_algorithm, req
 from vmch.study.config.problems import ProblemSource, sources_of
 from vmch.study.config.replay import STORED
 from vmch.study.config.secrets import Reference, masked, without_password
+from vmch.study.config.used_files import UsedFile
 from vmch.study.tracking.store import database_file, resolve_uri
 
 _SECTIONS = ("algorithm", *PART_GROUPS, *SINGLE_PARTS, "vrs", "problem", "tracking")
@@ -72,7 +66,7 @@ class Job:
     own: Fingerprint  # of the user's classes
     notes: list[str]  # on settings that have no effect
     sources: dict[str, str] = field(default_factory=dict)  # a digest of each part of the code
-    own_files: tuple[Path, ...] = ()  # those of the user's classes
+    own_files: tuple[UsedFile, ...] = ()  # those of the user's classes
     given_label: str | None = None
     chosen: tuple[int, ...] | None = None  # the trials' numbers, if not the first so many
 
@@ -127,7 +121,6 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
     notes = _adapt_replay(config, typed) if replayed else []
     given = copy.deepcopy(config)
     algorithm, nodes = build_algorithm(config)
-    own = own_classes(nodes)
     require_flag("vrs", config.get("vrs"))
     require_flag("fresh", config.get("fresh"))
     require_number("tracking.patience", config["tracking"].get("patience"), 0)
@@ -144,9 +137,12 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
         settings["absolute_tolerance"] = True  # which tells it from the default
     options = _options(config)
     settings |= {key: value for key, value in options.items() if value != OPTIONAL[key]}
-    settings["code"] = code_version(algorithm, own.content)
+    code = OwnCode.of(nodes).with_data(settings)
+    settings["code"] = code_version(algorithm, code.fingerprint.content)
     settings = with_stand_ins(settings, from_environment)
     stored = with_references(config, from_environment)
+    # A file whose name comes from the environment decides the work too, but is not listed.
+    listed = code.with_data(settings)
     uri = resolve_uri(config["tracking"].get("uri"))
     if not isinstance(stored["tracking"].get("uri"), Reference):
         is_inherited = not config["tracking"].get("uri") and os.environ.get("MLFLOW_TRACKING_URI")
@@ -167,11 +163,11 @@ def read_job(composed: DictConfig, hydra: Any) -> Job:
         settings=settings,
         description=describe(masked(settings)),
         given_label=_label(config.get("label"), stored.get("label")),
-        own_files=tuple(own_modules(nodes)),
+        own_files=listed.files,
         config=stored,
-        own=own,
+        own=code.fingerprint,
         notes=notes + idle_settings(given, nodes, hydra.runtime.choices),
-        sources=code_sources(algorithm, nodes),
+        sources=listed.digests(algorithm),
     )
 
 

@@ -13,7 +13,7 @@ from vmch.problem_files.document import as_list
 from vmch.problem_files.formula_function import formulas_of
 from vmch.problem_files.loading import load_problem
 from vmch.study.config.folders import BUNDLED
-from vmch.study.config.identity import Fingerprint, digest, own_classes, own_modules
+from vmch.study.config.identity import Fingerprint, OwnCode, digest
 from vmch.study.config.parts import build, require_known
 from vmch.study.config.used_files import UsedFile, problem_files
 from vmch.suite import Suite, get_problem, located, members
@@ -86,11 +86,13 @@ def sources_of(section: Mapping[str, Any]) -> list[ProblemSource]:
         require_known("problem.", section, _KEYS)
         return problem_sources(*map(section.get, _KEYS))
     node = json.dumps({key: value for key, value in section.items() if key != "name"}, sort_keys=True)
-    suite, own, chosen = _own_suite(node), own_classes({"problem": section}), section.get("name")
+    suite = _own_suite(node)
+    code = OwnCode.of({"problem": section})
+    own = code.fingerprint
+    chosen = section.get("name")
     fingerprint = Fingerprint(digest([own.content, node]), digest([own.meaning, node]))
     names = suite.problems if chosen is None else map(str, as_list(chosen))
-    files = tuple(own_modules({"problem": section}))
-    sources = [ProblemSource(name, None, fingerprint, node, files) for name in dict.fromkeys(names)]
+    sources = [ProblemSource(name, None, fingerprint, node, code.files) for name in dict.fromkeys(names)]
     for source in sources:
         source.load()
     return sources

@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterator
+from contextlib import contextmanager
 from itertools import count
 from typing import Any
 
@@ -71,3 +72,15 @@ def password_in_environment(text: str) -> str:
         return f"{found['before'] or found['key']}${{oc.env:{name}}}"
 
     return _PASSWORD.sub(move, text)
+
+
+@contextmanager
+def passwords_forgotten() -> Iterator[None]:
+    """Take out of the environment the passwords that the block has moved there."""
+    before = set(os.environ)
+    try:
+        yield
+    finally:
+        for name in os.environ.keys() - before:
+            if name.startswith(PASSWORD_VARIABLE):
+                del os.environ[name]

@@ -21,7 +21,15 @@ from vmch.errors import InputError, about
 from vmch.options import STUDY_OPTIONS
 from vmch.problem_files.document import as_list, read_documents
 from vmch.study.config.choices import choice, unknown_choice
-from vmch.study.config.folders import GROUPS, JOINED, PART_GROUPS, RIVALS_PARTS, candidates, choices
+from vmch.study.config.folders import (
+    GROUPS,
+    JOINED,
+    PART_GROUPS,
+    RIVALS_PARTS,
+    candidates,
+    choices,
+    config_file,
+)
 from vmch.study.config.overrides import as_meant
 from vmch.study.config.replay import NAMED, STORED, is_whole, recorded_names, split_sections
 from vmch.study.config.secrets import password_in_environment
@@ -151,8 +159,7 @@ class ProjectSource(ConfigSource):
     def _file(self, config_path: str) -> Path | None:
         if not self._may_import and not re.fullmatch(r"\w+/[^%/\\][^/\\]*", config_path):
             return None
-        files = candidates(self._normalize_file_name(config_path), self.path)
-        return next((file for file in files if file.is_file()), None)
+        return config_file(self._normalize_file_name(config_path), self.path)
 
     def list(self, config_path: str, results_filter: ObjectType | None) -> list[str]:
         groups = [] if config_path else [*GROUPS, "experiment"]

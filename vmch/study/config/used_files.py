@@ -1,5 +1,8 @@
 """The files of a problem are sorted here into those that a study stores, and those that it only hashes."""
 
+import os
+import sys
+from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -29,7 +32,7 @@ def problem_files(file: Path, problem: Problem) -> list[UsedFile]:
     """Return all the files that define a problem, each once, and the problem file first."""
     found: list[UsedFile] = [file]
     if file.suffix.lower() == ".py":
-        found += local_imports([file])
+        found += imported_files([file])
     # A problem's `sources` have every module of a package, whether or not it is imported.
     given = [each for each in problem.sources if each.suffix.lower() != ".py"]
     if isinstance(problem.function, ProgramModel):
@@ -41,6 +44,27 @@ def problem_files(file: Path, problem: Problem) -> list[UsedFile]:
         path = Path(each).absolute()
         distinct.setdefault(path.resolve(), DataFile(path) if isinstance(each, DataFile) else path)
     return list(distinct.values())
+
+
+def imported_files(files: Collection[Path], scripts: bool = False) -> list[UsedFile]:
+    """Return the local modules that these import. One that is only guessed, and not loaded, is not stored."""
+    certain = local_imports(files, scripts=scripts, guess=False)
+
+    def is_used(file: Path, name: str) -> bool:
+        return file in certain or getattr(sys.modules.get(name), "__file__", None) == str(file)
+
+    modules = local_imports(files, scripts=scripts)
+    return [file if is_used(file, name) else DataFile(file) for file, name in modules.items()]
+
+
+def files_named(texts: Iterable[str], code: Path) -> set[Path]:
+    """Return the files that a piece of code names by these texts, beside it or in the working folder."""
+    names = {name for text in texts for name in (text, text.lstrip("/"))}  # as in "$HERE/load.txt"
+    folders = {code.parent, Path.cwd()}
+    # A path may be joined from a folder's name and a file's.
+    folders |= {each / name for each in folders for name in names if os.path.isdir(each / name)}
+    paths = {folder / name for folder in folders for name in names}
+    return {each.resolve() for each in paths if os.path.isfile(each)}
 
 
 def _program_files(function: ProgramModel, given: list[Path]) -> list[UsedFile]:
@@ -56,10 +80,8 @@ def _program_files(function: ProgramModel, given: list[Path]) -> list[UsedFile]:
 
     beside = [each for each in code_beside(function) if each.suffix in SCRIPTS and is_local(each)]
     scripts = list(filter(is_script, [*function.files, *beside]))
-    code = [
-        *scripts,
-        *local_imports((each for each in scripts if not _is_other_language(each)), scripts=True),
-    ]
+    in_python = [each for each in scripts if not _is_other_language(each)]
+    code = [*scripts, *imported_files(in_python, scripts=True)]
     stated = [_table(each) for each in (*given, *function.sources) if each not in function.files]
     # What a script in another language loads is a guess from its words.
     data = [*function.files, *filter(_is_other_language, beside)]

@@ -1,6 +1,5 @@
 """A model may read files that its problem does not list. Stored trials are checked here against those."""
 
-import os
 import re
 import sys
 import time
@@ -15,6 +14,7 @@ from vmch.errors import InputError, about
 from vmch.files import last_written
 from vmch.study.config.job import Job
 from vmch.study.config.problems import ProblemSource
+from vmch.study.config.used_files import files_named
 from vmch.study.provenance import MAX_STORED
 from vmch.study.tracking.runs import finished_trials, read_trial
 from vmch.study.tracking.store import LostArtifact, Store
@@ -58,13 +58,8 @@ def _named_files(source: ProblemSource) -> list[Path]:
         if isinstance(file, Path) and file.is_file() and file.stat().st_size <= MAX_STORED:
             text = decoded(file.read_bytes())
             words = {*re.findall(r"[\w./-]+", text), *re.findall(r"""["']([^"'\n]+)["']""", text)}
-            names = {name for word in words for name in (word, word.lstrip("/"))}  # as in "$HERE/load.txt"
-            folders = {file.parent, Path.cwd()}
-            # A path may be joined from a folder's name and a file's.
-            folders |= {each / name for each in folders for name in names if os.path.isdir(each / name)}
-            found |= {folder / name for folder in folders for name in names}
-    own = {Path(each).resolve() for each in source.files}
-    return sorted({each.resolve() for each in found if os.path.isfile(each)} - own)
+            found |= files_named(words, file)
+    return sorted(found - {Path(each).resolve() for each in source.files})
 
 
 def _holds(trial: Trial, job: Job, source: ProblemSource) -> bool:
