@@ -144,6 +144,9 @@ class _TradeOff:
         given = run[0].answer().get("constants", {})
         run[0].amend(constants=given | {self.data["constant"]: value})
         self.data = with_answer(self.data, value, run[0].answer())
+        # Every check of the checkpoint evaluates these again. Other values' designs are in other logs.
+        if self.data["shared"]:
+            self.data["designs"] = self.data.get("designs", {}) | {repr(value): run[0].x.tolist()}
         if self._file:
             with suppress(OSError):  # the answers are still printed
                 keep_trade_off(self._file, self._stored())
@@ -156,7 +159,7 @@ class _TradeOff:
             try:
                 self._update(self._problems[value])
                 flaw = "" if self._spent() else "was of another model"
-            except Blocked:  # this run's own answer has yet to be printed
+            except InputError:  # this run's own answer has yet to be printed
                 flaw = "cannot be checked"
             if flaw:
                 standing = [answer for each, answer in answers_of(self.data).items() if each != value]
@@ -189,7 +192,7 @@ class _TradeOff:
         return [kept + round(max(total - kept, 0) * share / shares[-1]) for share in shares]
 
     def _that_can_gain(self) -> list[float]:
-        """Return the values for which the log has a better design than their answers."""
+        """Return the values for which the log has a better design, or whose design is unchecked."""
         # With noise, an answer must rest on its own repeats.
         if not (self.data["shared"] and self._file) or self._options.get("noise") or self._has_ended_early:
             return []
@@ -201,7 +204,8 @@ class _TradeOff:
             problem = self._problems[value]
             new = result_under(problem, resolve_options(problem, options), log)
             gain = (new.fun - old["fun"]) * (1 if problem.maximize else -1) if old["success"] else None
-            if new.success and (gain is None or gain > GAIN * abs(old["fun"])):
+            is_better = new.success and (gain is None or gain > GAIN * abs(old["fun"]))
+            if is_better or repr(value) not in self.data["designs"]:  # an earlier release kept none
                 found.append(value)
         return found
 
