@@ -107,3 +107,64 @@ def test_the_release_keeps_to_a_tolerance_that_suits_a_small_equality(algorithm)
 
     result = vmch.solve(vmch.Problem(evaluate, [1, 1], [5, 5]), algorithm, vrs=True, seed=0, max_evals=10_000)
     assert result.success and result.x.prod() == pytest.approx(4, rel=1e-3)
+
+
+def evaluated(algorithm):
+    """The points of a reduced run."""
+    solver = vmch.Solver(problem := vmch.get_problem("rc09"), algorithm, vrs=True, seed=0, max_evals=600)
+    points = []
+    while not solver.done:
+        points += (x := solver.ask()).tolist()
+        solver.tell(*problem.evaluate(x))
+    return points
+
+
+OWN_NAMES = [{"flight": lambda self, n: n}, {"release": 0.5}, {"release": "v1.2"}, {"population": 7}]
+
+
+@pytest.mark.parametrize("base", [RandomLoop, RandomAskAndTell])
+@pytest.mark.parametrize("attributes", OWN_NAMES, ids=lambda each: next(iter(each)))
+def test_an_algorithms_own_attributes_do_not_change_its_reduction(base, attributes):
+    assert evaluated(type("Own", (base,), attributes)()) == evaluated(base())
+
+
+@pytest.mark.parametrize("vrs", [False, True])
+def test_a_method_named_flight_is_not_called_for_in_flight(vrs):
+    class Cuckoo(RandomAskAndTell):
+        def flight(self, rng, n):
+            return rng.standard_cauchy(n)
+
+    with ThreadPoolExecutor(2) as pool:
+        options = {"vrs": vrs, "max_evals": 200, "workers": pool, "in_flight": 2}
+        assert vmch.solve(vmch.get_problem("rc09"), Cuckoo(), seed=0, **options).nfev == 200
+
+
+@pytest.mark.parametrize("release", [0, 0.3])
+def test_a_subclass_of_paper_keeps_its_release(release):
+    class Own(vmch.Paper):
+        def start(self, task):
+            return super().start(task)
+
+    assert evaluated(Own(release=release)) == evaluated(vmch.Paper(release=release))
+
+
+def test_a_subclass_with_a_search_of_its_own_is_reduced():
+    class Own(vmch.Paper):
+        def start(self, task):
+            return RandomAskAndTell(task)
+
+    assert evaluated(Own(population=30)) == evaluated(RandomAskAndTell())
+
+
+def test_a_searchs_own_attributes_are_not_taken_for_its_result():
+    class Annealing(RandomAskAndTell):
+        final = 0.01  # temperature
+
+        def start(self, task):
+            return Annealing(task)
+
+    own, plain = (
+        vmch.solve(vmch.get_problem("rc09"), each, vrs=False, seed=0, max_evals=100)
+        for each in (Annealing(), RandomAskAndTell())
+    )
+    assert own.x.tolist() == plain.x.tolist()

@@ -18,6 +18,7 @@ from vmch.baselines.parts.host import with_starts_and_reduction
 from vmch.baselines.parts.strategies import Breeder, PermutedRand
 from vmch.compiling import plain_kernel
 from vmch.core.points import Points
+from vmch.core.release import Release, SizesRelease, applies_reduction
 from vmch.core.search import Search, Task
 from vmch.errors import SettingError, require_flag, require_number
 from vmch.solver.adaptation import group
@@ -30,7 +31,7 @@ SF, SP, EC, SR = TECHNIQUES = range(4)  # each has a population, in this order
 
 
 @dataclass(frozen=True, kw_only=True)
-class ECHT:
+class ECHT(SizesRelease):
     """SF, SP, EC and SR each evolve a population of their own, and each may take the others' offspring.
 
     Args:
@@ -66,6 +67,10 @@ class ECHT:
         for name in ("crossover_rate", "pf", "final_pf", "relaxation"):
             require_number(name, getattr(self, name), 0, 1)
 
+    def release_size(self) -> Release:
+        return Release(starts=self.population)
+
+    @applies_reduction
     def start(self, task: Task) -> Search:
         return with_starts_and_reduction(task, partial(ECHTSearch, self), len(TECHNIQUES) * self.population)
 

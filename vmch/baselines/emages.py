@@ -16,6 +16,7 @@ from vmch.baselines.parts.epsilon import EpsilonLevel, FromMean, Schedule
 from vmch.baselines.parts.gradient_repair import GradientRepair, Repairs, least_norm
 from vmch.baselines.parts.host import Host, with_competition_violation, with_starts_and_reduction
 from vmch.core.points import Points
+from vmch.core.release import Release, SizesRelease, applies_reduction
 from vmch.core.search import Search, Task
 from vmch.errors import require_number
 from vmch.solver.population import population_trace
@@ -26,7 +27,7 @@ MIN_SIGMA = 1e-100  # so that a repair divided by it stays finite
 
 
 @dataclass(frozen=True, kw_only=True)
-class EMAgES(Host):
+class EMAgES(Host, SizesRelease):
     """Offspring are drawn around a mean, repaired, and ranked at an ε level. The best shape the next.
 
     Args:
@@ -52,6 +53,10 @@ class EMAgES(Host):
         require_number("max_sigma", self.max_sigma, MIN_SIGMA)
         require_number("sigma", self.sigma, MIN_SIGMA, self.max_sigma)
 
+    def release_size(self) -> Release:
+        return Release(starts=self.population) if self.population else Release()
+
+    @applies_reduction
     def start(self, task: Task) -> Search:
         size = self.population or 4 * len(task.reduction.core if task.reduction else task.lower)
         return with_starts_and_reduction(task, partial(EMAgESSearch, self, size), size)

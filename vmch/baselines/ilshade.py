@@ -18,6 +18,7 @@ from vmch.baselines.parts.host import Host, constraints_of, with_starts_and_redu
 from vmch.baselines.parts.strategies import Breeder, CurrentToRandomPbest, WorseDonors
 from vmch.compiling import plain_kernel
 from vmch.core.points import Points
+from vmch.core.release import Release, SizesRelease, applies_reduction
 from vmch.core.search import Search, Task
 from vmch.errors import SettingError, require_number
 from vmch.solver.adaptation import Competition
@@ -36,7 +37,7 @@ def ilshade_strategies() -> dict[str, Strategy]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class ILSHADE(Host):
+class ILSHADE(Host, SizesRelease):
     """Four strategies compete in a shrinking population, and offspring win at an adaptive ε level.
 
     `final_population`, `n0` and `reset` mean what they do in `Paper`.
@@ -64,6 +65,10 @@ class ILSHADE(Host):
                 )
         require_competition(self.n0, self.reset, len(self.strategies))
 
+    def release_size(self) -> Release:
+        return Release(starts=self.population)
+
+    @applies_reduction
     def start(self, task: Task) -> Search:
         return with_starts_and_reduction(task, partial(ILSHADESearch, self), self.population)
 

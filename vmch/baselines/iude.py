@@ -24,6 +24,7 @@ from vmch.baselines.parts.host import (
 from vmch.baselines.parts.strategies import Breeder, RankedCurrentToPbest, RankedCurrentToRand, RankedRand
 from vmch.compiling import plain_kernel
 from vmch.core.points import Points
+from vmch.core.release import Release, SizesRelease, applies_reduction
 from vmch.core.search import Search, Task
 from vmch.errors import require_number
 from vmch.solver.population import population_trace
@@ -40,7 +41,7 @@ def iude_strategies() -> dict[str, Strategy]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class IUDE(Host):
+class IUDE(Host, SizesRelease):
     """The better members try every strategy. The others try one, drawn by its recent wins among the better.
 
     Args:
@@ -67,6 +68,10 @@ class IUDE(Host):
         require_number("learning_period", self.learning_period, 1, 1e6, whole=True)
         require_number("warm_up", self.warm_up, 2, whole=True)
 
+    def release_size(self) -> Release:
+        return Release(starts=self.population)
+
+    @applies_reduction
     def start(self, task: Task) -> Search:
         return with_starts_and_reduction(task, partial(IUDESearch, self), self.population)
 

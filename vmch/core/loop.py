@@ -12,6 +12,7 @@ from vmch.arrays import FloatArray
 from vmch.core.coroutine import Coroutine, in_lockstep, pause
 from vmch.core.points import Points
 from vmch.core.reduced import on_core_variables
+from vmch.core.release import applies_reduction
 from vmch.core.search import Search, Task
 
 Evaluate = Callable[[ArrayLike], Points]
@@ -27,6 +28,7 @@ class LoopAlgorithm:
         """
         raise NotImplementedError
 
+    @applies_reduction
     def start(self, task: Task) -> Search:
         return on_core_variables(task, lambda core: LoopSearch(self.run, core, replayable=False))
 

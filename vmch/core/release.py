@@ -8,7 +8,8 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
 from functools import partial
-from typing import Any
+from types import MethodType
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,12 +17,54 @@ from vmch.arrays import FloatArray
 from vmch.core.combinators import Sequence, Stage
 from vmch.core.points import Points
 from vmch.core.reduced import ReducedSearch
-from vmch.core.search import Algorithm, Proposal, Search, Task, adopted
+from vmch.core.search import (
+    Algorithm,
+    AsyncSearch,
+    Concurrent,
+    MetaAlgorithm,
+    Proposal,
+    Search,
+    Task,
+    adopted,
+)
 
 RELEASE_SHARE = 0.1  # of the budget
-START_POINTS = 30  # of the release, for an algorithm that states no `population`
+START_POINTS = 30
 # How far a variable may move within the tolerance is unknown, so try these decades of its range.
 NEAREST, FARTHEST = -8, -3
+
+Start = TypeVar("Start", bound=Callable[..., Search])
+
+# Methods are marked, and not classes, since a subclass's own `start` may know nothing of reduction.
+_REDUCING: set[Callable[..., Search]] = set()
+_RELEASING: set[Callable[..., Search]] = set()
+
+
+def applies_reduction(start: Start) -> Start:
+    """Mark a `start` method that sees to `task.reduction`. Any other is given the core variables alone."""
+    _REDUCING.add(start)
+    return start
+
+
+def needs_no_release(start: Start) -> Start:
+    """Mark a `start` method that applies `task.reduction`, and also searches within the tolerance."""
+    _RELEASING.add(start)
+    return start
+
+
+@dataclass(frozen=True)
+class Release:
+    """The second search's share of the budget, and the number of its start points."""
+
+    share: float = RELEASE_SHARE
+    starts: int = START_POINTS
+
+
+class SizesRelease:
+    """Base of an algorithm whose settings size the release."""
+
+    def release_size(self) -> Release:
+        raise NotImplementedError
 
 
 def start_search(algorithm: Algorithm, task: Task) -> Search:
@@ -29,54 +72,53 @@ def start_search(algorithm: Algorithm, task: Task) -> Search:
     return (algorithm if task.reduction is None else _with_release(algorithm)).start(task)
 
 
-def _with_release(algorithm: Any) -> Algorithm:
-    if type(algorithm).__module__.startswith("vmch.methods.meta."):  # it runs another, as for noise
+def _with_release(algorithm: Algorithm) -> Algorithm:
+    if isinstance(algorithm, MetaAlgorithm):
         return replace(algorithm, algorithm=_with_release(algorithm.algorithm))
-    share = getattr(algorithm, "release", RELEASE_SHARE) if _reduces(algorithm) else RELEASE_SHARE
-    return _Released(algorithm, share) if share else algorithm
+    if _is_marked(algorithm, _RELEASING):
+        return algorithm
+    return _ReleasedConcurrent(algorithm) if isinstance(algorithm, Concurrent) else _Released(algorithm)
 
 
-def _reduces(algorithm: Any) -> bool:
-    """Return whether an algorithm applies the task's reduction itself, as those of vmch do."""
-    return algorithm.start.__module__.startswith("vmch.") or hasattr(algorithm, "flight")
+def _is_marked(algorithm: Algorithm, marked: set[Callable[..., Search]]) -> bool:
+    return isinstance(algorithm.start, MethodType) and algorithm.start.__func__ in marked
 
 
 @dataclass(frozen=True)
 class _Released:
     algorithm: Any
-    share: float
 
     def start(self, task: Task) -> Search:
-        return self._in_stages(self._start, task)
+        if self._release.share == 0:
+            return self._start(task)
+        return _TwoStages(task, self._start, self._release)
 
     @property
-    def flight(self) -> Callable[[Task, int], Search]:
-        """The asynchronous form. It is missing if the algorithm has none."""
-        return partial(self._flight, self.algorithm.flight)
-
-    def _flight(self, flight: Callable[..., Search], task: Task, width: int) -> Search:
-        return self._in_stages(partial(flight, width=width), task)
+    def _release(self) -> Release:
+        return self.algorithm.release_size() if isinstance(self.algorithm, SizesRelease) else Release()
 
     def _start(self, task: Task) -> Search:
-        if task.reduction is None or _reduces(self.algorithm):
+        if task.reduction is None or _is_marked(self.algorithm, _REDUCING):
             return self.algorithm.start(task)
         return ReducedSearch(task, lambda core: adopted(self.algorithm.start(core)))
 
-    def _in_stages(self, start: Callable[[Task], Search], task: Task) -> Search:
-        population = getattr(self.algorithm, "population", None)
-        return _TwoStages(
-            task, start, self.share, population if isinstance(population, int) else START_POINTS
-        )
+
+class _ReleasedConcurrent(_Released, Concurrent):
+    def start_concurrent(self, task: Task, width: int) -> AsyncSearch:
+        return _TwoStages(task, partial(self.algorithm.start_concurrent, width=width), self._release)
 
 
 class _TwoStages(Sequence):
     """The reduced search, and then the same algorithm on all variables, around the best point."""
 
-    def __init__(self, task: Task, start: Callable[[Task], Search], share: float, starts: int) -> None:
-        self._task, self._start, self._share, self._starts = task, start, share, starts
+    def __init__(self, task: Task, start: Callable[[Task], Search], release: Release) -> None:
+        self._task = task
+        self._start = start
+        self._share = release.share
+        self._starts = release.starts
         self._best: Points | None = None  # by the paper's violation, which the archive's order is not
         self._released = self._reduced_converged = False
-        budget = max(round(task.budget * (1 - share)), 1)
+        budget = max(round(task.budget * (1 - release.share)), 1)
         reduced = start(replace(task, budget=budget))
         super().__init__(Stage(reduced, self._release, budget, until=self._note))
 

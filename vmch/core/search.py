@@ -2,7 +2,6 @@
 
 import copy
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, Protocol
@@ -195,28 +194,19 @@ class AsyncSearch(Search):
 
 
 class _Adopted(Search):
-    """It gives a user's object the defaults of `Search` for what that lacks."""
+    """A user's object as a `Search`. Only its `ask`, `tell` and `trace` are used."""
 
     def __init__(self, own: Any) -> None:
         self.own = own
 
     def ask(self) -> FloatArray | None:
-        asked = self.own.ask()
-        self._take_over()
-        return asked
+        return self.own.ask()
 
     def tell(self, points: Points) -> None:
         self.own.tell(points)
-        self._take_over()
 
     def trace(self) -> dict[str, float]:
         return self.own.trace()
-
-    def _take_over(self) -> None:
-        with suppress(AttributeError):
-            self.final = self.own.final
-        with suppress(AttributeError):
-            self.converged = self.own.converged
 
 
 def adopted(search: Any) -> Search:
@@ -227,3 +217,18 @@ class Algorithm(Protocol):
     """An algorithm holds settings, from which any number of searches start."""
 
     def start(self, task: Task) -> Search: ...
+
+
+class Concurrent:
+    """Base of an algorithm with a search of its own for `in_flight`, which applies the task's reduction."""
+
+    def start_concurrent(self, task: Task, width: int) -> AsyncSearch:
+        """Return a search that keeps `width` evaluations under way."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class MetaAlgorithm:
+    """Base of an algorithm that runs another, as for noise or open bounds."""
+
+    algorithm: Algorithm

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from typing import Any
 
+from vmch.core.release import needs_no_release
 from vmch.core.search import Search, Task
 from vmch.solver.paper import Paper
 from vmch.solver.settings import VotingSettings
@@ -21,6 +22,7 @@ class Evolution(VotingSettings):
     def like(cls, settings: VotingSettings, shrink: bool) -> "Evolution":
         return cls(**_shared(settings), shrink=shrink)
 
+    @needs_no_release
     def start(self, task: Task) -> Search:
         minimum = self.min_population
         population = max(min(round(POPULATION_FACTOR * task.budget**0.5), self.population), minimum)

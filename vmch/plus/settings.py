@@ -7,7 +7,8 @@ from dataclasses import dataclass, field, fields, replace
 from functools import partial
 
 from vmch.core.combinators import Sequence, Stage, proposing
-from vmch.core.search import AsyncSearch, Search, Task
+from vmch.core.release import needs_no_release
+from vmch.core.search import AsyncSearch, Concurrent, Search, Task
 from vmch.errors import SettingError, require_flag, require_number
 from vmch.methods import Evolution, Model
 from vmch.methods.discrete.enumeration import Enumeration, is_enumerable, value_counts
@@ -33,7 +34,7 @@ SCALING_POINTS = 100  # of an earlier search, which show the objective's size
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plus(VotingSettings):
+class Plus(VotingSettings, Concurrent):
     """Run rounds of surrogate searches, voting searches, CMA-ES and local descents.
 
     Each flag switches one part off; docs/settings.md explains them.
@@ -67,18 +68,19 @@ class Plus(VotingSettings):
             if not isinstance(each, Round):
                 raise SettingError(f"rounds.{name}", f"must be a vmch.plus.Round, which {each!r} is not")
 
+    @needs_no_release  # its descents move all variables within the tolerance
     def start(self, task: Task) -> Search:
         task.avoid_repeats()
         if is_enumerable(task):
             return self._enumeration(task)
         return with_scales(task, partial(with_precision, start=partial(averaged_if_random, self._start)))
 
-    def flight(self, task: Task, width: int) -> AsyncSearch:
+    def start_concurrent(self, task: Task, width: int) -> AsyncSearch:
         """Return the asynchronous search. Its evaluations are costly, so surrogates always come first."""
         task.avoid_repeats()
         if is_enumerable(task):
             return OneByOne(Enumeration(task))
-        return proposing(with_scales(task, partial(self._flight, width=width), one_by_one=True))
+        return proposing(with_scales(task, partial(self._concurrent, width=width), one_by_one=True))
 
     def _enumeration(self, task: Task) -> Search:
         """Try every point, the surrogates' choices first. The cache makes those free the second time."""
@@ -89,14 +91,17 @@ class Plus(VotingSettings):
         search = Model(stagnation=MODEL_STAGNATION * (size + 1)).start(replace(task, budget=steps))
         return Sequence(Stage(search, partial(_enumerated, task), steps, keeps_ends=False))
 
-    def _flight(self, task: Task, width: int) -> AsyncSearch:
+    def _concurrent(self, task: Task, width: int) -> AsyncSearch:
         stages: list[Starter] = [partial(repeatedly, replace(self, models=False), SEQUENTIAL_SHARE)]
         size = moving_variables(task)
         suits = size <= (MAX_VARIABLES if is_small(task.budget, size) else MAX_QUICK_VARIABLES)
         if self.models and suits and not has_lattice(task) and Models in map(type, self.rounds.values()):
             allowance = max(SMALL_BUDGET, min(task.budget // 2, ASYNC_MODEL_BUDGET * (size + 1)))
             stages.insert(
-                0, lambda left: Model().flight(replace(left, budget=min(left.budget, allowance)), width)
+                0,
+                lambda left: Model().start_concurrent(
+                    replace(left, budget=min(left.budget, allowance)), width
+                ),
             )
         return in_turn(task, stages)
 

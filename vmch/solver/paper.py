@@ -12,12 +12,13 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.core.points import Points
 from vmch.core.reduced import on_core_variables
-from vmch.core.release import RELEASE_SHARE
+from vmch.core.release import RELEASE_SHARE, Release, SizesRelease, applies_reduction
 from vmch.core.search import Search, Task
 from vmch.errors import require_number
 from vmch.solver.adaptation import Choices, Competition, Memory, gains
 from vmch.solver.experts import Ballot, EpsilonConstraint, epsilon_expert
 from vmch.solver.fused import FusedGeneration
+from vmch.solver.learned import Learned
 from vmch.solver.population import Population, linearly_reduced, population_trace
 from vmch.solver.settings import VotingSettings
 from vmch.solver.stages import after_extra_starts
@@ -28,7 +29,7 @@ from vmch.solver.weights import ConstraintWeights
 
 
 @dataclass(frozen=True, kw_only=True)
-class Paper(VotingSettings):
+class Paper(VotingSettings, SizesRelease):
     """`Paper` is the paper's algorithm with its settings, which docs/settings.md explains."""
 
     final_population: int | None = None
@@ -40,6 +41,10 @@ class Paper(VotingSettings):
             require_number("final_population", final, self.min_population, self.population, whole=True)
         require_number("release", self.release, 0, 0.9)
 
+    def release_size(self) -> Release:
+        return Release(self.release, self.population)
+
+    @applies_reduction
     def start(self, task: Task) -> Search:
         if len(task.x0) > self.population and task.known is None and self.final_population is None:
             return after_extra_starts(task, self.start, self.population)
@@ -55,9 +60,11 @@ class VotingSearch(Search):
         # A copy, so that an expert or strategy with state starts every run afresh.
         self.settings = settings = copy.deepcopy(settings)
         self.task, self.evals = task, 0
-        make_panel = getattr(settings.voting, "panel", None)
         experts, count = settings.experts, len(settings.strategies)
-        self.panel = make_panel(experts, task.tolerance) if make_panel else Panel(experts, settings.voting)
+        if isinstance(settings.voting, Learned):
+            self.panel = settings.voting.panel(experts, task.tolerance)
+        else:
+            self.panel = Panel(experts, settings.voting)
         self.competition = Competition(count, settings.n0, settings.reset)  # line 1: q_l = 1 / K
         self.memory = Memory(count, settings.memory, settings.memory_start)  # S_F and S_C
         self.weights = ConstraintWeights(task.tolerance) if settings.constraint_weights == "largest" else None

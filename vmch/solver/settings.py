@@ -27,7 +27,6 @@ class VotingSettings:
     ranking: str = "feasibility"
     bound_repair: str = "midpoint"
     constraint_weights: str = "equal"
-    release = 0.0  # `plus` needs no such stage, since its descents move all variables within the tolerance
 
     def __post_init__(self) -> None:
         require_parts("experts", self.experts, "prefers_offspring")

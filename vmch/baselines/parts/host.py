@@ -13,6 +13,7 @@ from vmch.core.search import Search, Task
 from vmch.errors import SettingError, require_flag
 from vmch.problem import assess
 from vmch.solver.experts import Expert, paper_experts
+from vmch.solver.learned import Learned
 from vmch.solver.settings import require_parts, require_voting
 from vmch.solver.stages import after_extra_starts
 from vmch.solver.voting import Majority, Panel, Voting
@@ -32,7 +33,7 @@ class Host:
         require_voting(self.voting)
         if not self.vote and (self.experts != paper_experts() or self.voting != Majority()):
             raise SettingError("vote", "must be true for `experts` or `voting` to have an effect")
-        if hasattr(self.voting, "panel"):
+        if isinstance(self.voting, Learned):
             raise SettingError(
                 "vote",
                 f"cannot be learned in {type(self).__name__}: a learned vote follows each member for several "

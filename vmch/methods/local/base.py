@@ -5,6 +5,7 @@ from typing import ClassVar
 
 from vmch.core.loop import Evaluate, LoopAlgorithm, LoopSearch
 from vmch.core.points import Points
+from vmch.core.release import applies_reduction
 from vmch.core.search import Search, Task
 from vmch.methods.local.derivatives import BlackBox
 from vmch.methods.meta.precision import with_precision
@@ -26,6 +27,7 @@ class LocalMethod(LoopAlgorithm):
         base = task.base or evaluate(task.x0 if len(task.x0) else task.sample(1)).improving()
         return self.improve(BlackBox(task, evaluate), base)
 
+    @applies_reduction
     def start(self, task: Task) -> Search:
         return with_precision(task, self._start) if task.precision is None else self._start(task)
 

@@ -4,13 +4,21 @@ from collections import deque
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
 from vmch.core.combinators import Sequence, Stage, Wrapper
 from vmch.core.points import Points
-from vmch.core.search import Algorithm, AsyncSearch, Proposal, Search, Task, adopted
+from vmch.core.search import (
+    Algorithm,
+    AsyncSearch,
+    Concurrent,
+    MetaAlgorithm,
+    Proposal,
+    Search,
+    Task,
+    adopted,
+)
 from vmch.problem import best_first
 
 OWN_SHARE = 0.95  # of the budget, for an algorithm of large batches
@@ -20,15 +28,14 @@ Starter = Callable[[Task], AsyncSearch]
 
 
 @dataclass(frozen=True)
-class Asynchronous:
-    """An algorithm with a method `flight` has an asynchronous form of its own, and any other is given one."""
+class Asynchronous(MetaAlgorithm):
+    """A `Concurrent` algorithm has an asynchronous form of its own, and any other is given one."""
 
-    algorithm: Any
     width: int
 
     def start(self, task: Task) -> AsyncSearch:
-        if hasattr(self.algorithm, "flight"):
-            return self.algorithm.flight(task, self.width)
+        if isinstance(self.algorithm, Concurrent):
+            return self.algorithm.start_concurrent(task, self.width)
         return repeatedly(self.algorithm, OWN_SHARE, task)
 
 

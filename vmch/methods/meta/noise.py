@@ -11,7 +11,7 @@ from vmch.core.archive import Archive, FinalPhase
 from vmch.core.combinators import Sequence, Stage
 from vmch.core.loop import Evaluate, LoopSearch
 from vmch.core.points import Points
-from vmch.core.search import Algorithm, Precision, Search, Task
+from vmch.core.search import MetaAlgorithm, Precision, Search, Task
 from vmch.methods.meta.asynchronous import Asynchronous, OneByOne
 from vmch.methods.surrogate.training import FAR, TrainingSet, outputs_of
 from vmch.methods.surrogate.unit_box import MAX_VARIABLES, UnitBox
@@ -27,10 +27,8 @@ CANDIDATES = 3  # after the first, which mostly serves to measure the noise
 
 
 @dataclass(frozen=True)
-class Averaged:
+class Averaged(MetaAlgorithm):
     """It runs any algorithm, and then repeats evaluations at its best points."""
-
-    algorithm: Algorithm
 
     def start(self, task: Task) -> Search:
         assert task.archive is not None

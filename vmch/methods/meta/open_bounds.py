@@ -9,7 +9,7 @@ from vmch.arrays import BoolArray
 from vmch.core.archive import thinned
 from vmch.core.combinators import Sequence, Stage
 from vmch.core.points import Points
-from vmch.core.search import Algorithm, Search, Task
+from vmch.core.search import MetaAlgorithm, Search, Task
 from vmch.core.space import Space
 
 NEAR = 0.01  # of the window
@@ -18,8 +18,7 @@ PATIENCE = 5  # evaluations for each variable that the best must stay there: a f
 
 
 @dataclass(frozen=True)
-class OpenBounds:
-    algorithm: Algorithm
+class OpenBounds(MetaAlgorithm):
     window: Space  # the first
 
     def start(self, task: Task) -> Search:

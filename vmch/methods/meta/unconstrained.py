@@ -6,14 +6,12 @@ import numpy as np
 
 from vmch.core.combinators import Transformed
 from vmch.core.points import Points
-from vmch.core.search import Algorithm, Search, Task, adopted
+from vmch.core.search import MetaAlgorithm, Search, Task, adopted
 
 
 @dataclass(frozen=True)
-class Unconstrained:
+class Unconstrained(MetaAlgorithm):
     """It ends at the least f, feasible or not, since a feasible set of many parts would trap it."""
-
-    algorithm: Algorithm
 
     def start(self, task: Task) -> Search:
         inner = replace(task, reduction=None, bar=np.inf, archive=None)

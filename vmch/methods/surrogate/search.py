@@ -4,14 +4,15 @@ from dataclasses import dataclass
 from functools import partial
 
 from vmch.core.reduced import ReducedSearch
-from vmch.core.search import AsyncSearch, Search, Task
+from vmch.core.release import applies_reduction
+from vmch.core.search import AsyncSearch, Concurrent, Search, Task
 from vmch.errors import InputError, require_number
 from vmch.methods.meta.precision import with_precision
 from vmch.methods.surrogate.unit_box import MAX_VARIABLES
 
 
 @dataclass(frozen=True)
-class Model:
+class Model(Concurrent):
     """Search on surrogates within a trust region, as docs/model.md explains.
 
     It suits small budgets, and rounded or noisy outputs.
@@ -31,12 +32,13 @@ class Model:
             if (value := vars(self)[name]) is not None:
                 require_number(name, value, 1, whole=True)
 
+    @applies_reduction
     def start(self, task: Task) -> Search:
         _require_few_variables(task)
         task.avoid_repeats()
         return with_precision(task, self._start)
 
-    def flight(self, task: Task, width: int) -> AsyncSearch:
+    def start_concurrent(self, task: Task, width: int) -> AsyncSearch:
         """Return the asynchronous form of this search, for `width` evaluations at once."""
         from vmch.methods.surrogate.asynchronous import AsyncModelSearch
 
