@@ -1,5 +1,6 @@
 """Each kind of source that `known=` takes is read here: a checkpoint, a table or arrays."""
 
+import math
 import os
 import re
 from collections.abc import Iterator, Sequence
@@ -19,15 +20,17 @@ from vmch.core.settings import RunSettings
 from vmch.engine.imported import START_SHARE
 from vmch.errors import InputError, SettingError, about
 from vmch.problem import Problem, as_values
-from vmch.problem_files.known_rows import (
+from vmch.problem_files.known_tables import (
+    STATUS,
+    LeftOut,
+    ResultTable,
     Unusable,
-    has_failed,
-    numbers_in,
-    point_in,
-    require_same_constants,
+    Wanted,
+    as_table,
+    read_results,
 )
-from vmch.problem_files.known_tables import STATUS, LeftOut, ResultTable, as_table, frame_rows, read_results
 from vmch.problem_files.model import FormulaFunction, FormulaModel
+from vmch.problem_files.tables.files import frame_page
 from vmch.result.remarks import Remarks
 from vmch.text import counted, have_changed, listed
 
@@ -38,7 +41,7 @@ _BOOKKEEPING = ("evaluation", "experiment", "f", "violation", "feasible", "secon
 
 
 class SourceReader:
-    """This reads each kind of source into rows of today's problem.
+    """Reads each kind of source into rows of today's problem.
 
     Attributes:
         starts: the best points of any checkpoint of another model, whose values are of no use.
@@ -48,8 +51,11 @@ class SourceReader:
     def __init__(
         self, problem: Problem, today: dict[str, Any], settings: RunSettings, remarks: Remarks
     ) -> None:
-        self._problem, self._today, self._settings = problem, today, settings
-        self._remarks, self.starts = remarks, list[list[float]]()
+        self._problem = problem
+        self._today = today
+        self._settings = settings
+        self._remarks = remarks
+        self.starts: list[list[float]] = []
         self.gave_starts: set[str] = set()
         function = problem.function
         self._function = function if isinstance(function, FormulaFunction) else None
@@ -64,16 +70,11 @@ class SourceReader:
             if file.is_file() and is_log(file):
                 yield from self._log(file.name, read_evaluations(file))
                 return
-            tables, notes = self._tables(lambda *columns: read_results(file, *columns))
-            self._remarks.notes += notes
-            yield from map(self._table, tables)
+            yield from map(self._table, read_results(file, self._wanted()))
         elif isinstance(source, Evaluations):
             yield from self._log("the known evaluations", source)
         elif hasattr(source, "columns") and hasattr(source, "notna"):
-            rows = frame_rows(source)
-            table = self._tables(lambda *columns: as_table("the DataFrame", rows, *columns))
-            self._remarks.notes += table.notes
-            yield self._table(table)
+            yield self._table(as_table("the DataFrame", frame_page(source), self._wanted()))
         elif isinstance(source, tuple | list) and 2 <= len(source) <= 4:
             with about("known"):
                 yield "the known arrays", self._arrays(*source), LeftOut()
@@ -105,11 +106,10 @@ class SourceReader:
             self._remarks.note_loss(f"Since {name}, {cause}. So its best points are only starts.", warn=True)
             return
         order = list(range(len(then))) if by_place else [then.index(each) for each in labels.variables]
-        x, numbers = (
-            in_todays_variables(log, labels, order, by_label=not by_place),
-            np.arange(1, len(log) + 1),
-        )
-        left_out.add("has a choice that is not listed", numbers[unlisted := np.isnan(x).any(axis=1)].tolist())
+        x = in_todays_variables(log, labels, order, by_label=not by_place)
+        numbers = np.arange(1, len(log) + 1)
+        unlisted = np.isnan(x).any(axis=1)
+        left_out.add("has a choice that is not listed", numbers[unlisted].tolist())
         rows = replace(log, x=x, number=numbers, settings=self._today)[~unlisted]
         rows = self._derived(rows, left_out) if self._function else rows
         if rows.failed.all():  # no row has the outputs that today's formulas need
@@ -132,8 +132,7 @@ class SourceReader:
         left_out.add(f"lacks {listed(lacking) or 'its outputs'}", rows.number[~usable].tolist())
         return rows.with_values(values)[usable]
 
-    def _tables(self, read: Any) -> Any:
-        """Call `read` with the required and the optional columns, and their units."""
+    def _wanted(self) -> Wanted:
         problem, formulas = self._problem, self._formulas
         if formulas:
             needed, optional = formulas.needed_outputs(), [*formulas.outputs, *self._given]
@@ -146,20 +145,21 @@ class SourceReader:
             ]
         required = [*problem.variables, *needed]
         others = [name for name in (*optional, *STATUS) if name not in required]
-        return read(required, others, formulas.units if formulas else {})
+        return Wanted(required, others, formulas.units if formulas else {})
 
     def _table(self, table: ResultTable) -> tuple[str, Evaluations, LeftOut]:
         problem, formulas, left_out = self._problem, self._formulas, LeftOut()
+        self._remarks.notes += table.notes
         table = table if formulas else self._with_scipys_constraints(table)
         needed, groups = (formulas.needed_outputs(), None) if formulas else self._value_columns(table)
         more = [name for name in formulas.outputs if name not in needed] if formulas else []
         numbers, points, outputs = [], [], list[dict[str, float] | None]()
         for number, cells in table.rows:
             try:
-                point = point_in(table, (number, cells), problem)
-                require_same_constants(table, cells, self._given)
-                failed = has_failed(table, cells, needed)
-                outputs.append(None if failed else numbers_in(table, cells, needed, more))
+                point = table.point((number, cells), problem)
+                self._require_same_constants(table, cells)
+                failed = table.has_failed(cells, needed)
+                outputs.append(None if failed else table.outputs(cells, needed, more))
             except Unusable as complaint:
                 left_out.add(str(complaint), [number])
             else:
@@ -168,23 +168,22 @@ class SourceReader:
         self._name_unused_columns(table)
         x: FloatArray = np.reshape(points, (len(points), problem.dimension)).astype(float)
         if groups:
-            f, g, h = (
-                np.reshape(
-                    [[(each or {}).get(name, np.nan) for name in names] for each in outputs],
-                    (len(x), len(names)),
-                )
-                for names in groups
-            )
-            return (
-                table.source,
-                replace(rows_of(x, f, g, h, self._today), number=np.array(numbers, int)),
-                left_out,
-            )
+            f, g, h = (_values_of(outputs, names) for names in groups)
+            rows = rows_of(x, f, g, h, self._today)
+            return table.source, replace(rows, number=np.array(numbers, int)), left_out
         rows = Evaluations.blank(x, (0, 0), self._today)
-        rows.number[:], rows.failed[:] = numbers, [each is None for each in outputs]
+        rows.number[:] = numbers
+        rows.failed[:] = [each is None for each in outputs]
         rows.reason[rows.failed] = "failed"
         rows.outputs[:] = None if isinstance(self._function, FormulaModel) else outputs
         return table.source, self._derived(rows, left_out), left_out
+
+    def _require_same_constants(self, table: ResultTable, cells: list[Any]) -> None:
+        """Refuse a row that was made with another value of a constant that the model gets."""
+        for name, value in self._given.items():
+            own = table.value(cells, name)
+            if own is not None and not math.isclose(own, value, rel_tol=1e-9):
+                raise Unusable(f"has another {name} than the problem's {value:g}")
 
     def _with_scipys_constraints(self, table: ResultTable) -> ResultTable:
         """Take the columns that vmch has written for SciPy's constraints as g[0], h[0] and so on."""
@@ -194,7 +193,8 @@ class SourceReader:
             if name in limits and (not row or row.isdigit()):
                 low, high = (each[min(int(row or 0), len(each) - 1)] for each in limits[name])
                 letter = "h" if low == high else "g"
-                columns[f"{letter}[{counts[letter]}]"], counts[letter] = k, counts[letter] + 1
+                columns[f"{letter}[{counts[letter]}]"] = k
+                counts[letter] += 1
         return replace(table, columns=columns)
 
     def _value_columns(self, table: ResultTable) -> tuple[list[str], list[Sequence[str]]]:
@@ -222,6 +222,12 @@ class SourceReader:
         ]
         if unused:
             self._remarks.notes.append(f"Of {table.source}, these columns are not read: {listed(unused)}.")
+
+
+def _values_of(outputs: list[dict[str, float] | None], names: Sequence[str]) -> FloatArray:
+    """Return a column for each name, with NaN in the rows that failed."""
+    rows = [[(each or {}).get(name, np.nan) for name in names] for each in outputs]
+    return np.reshape(rows, (len(outputs), len(names)))
 
 
 def rows_of(x: FloatArray, f: Any, g: Any, h: Any, settings: dict[str, Any]) -> Evaluations:

@@ -12,8 +12,6 @@ from vmch.checkpoint.store import is_log, read_evaluations
 from vmch.core.known import inside
 from vmch.laboratory.history import Label
 from vmch.laboratory.notebook import Measurement, Notebook, ranges_of, same_settings
-from vmch.problem_files.choices import for_a_sheet
-from vmch.problem_files.known_rows import Unusable, has_failed, numbers_in, point_in, says
 from vmch.problem_files.known_tables import (
     FAILED,
     NUMBER,
@@ -21,13 +19,15 @@ from vmch.problem_files.known_tables import (
     STATUS,
     LeftOut,
     ResultTable,
+    Unusable,
+    Wanted,
     as_table,
-    frame_rows,
     read_results,
 )
 from vmch.problem_files.spelling import key_of, shown
-from vmch.problem_files.totals import is_word
-from vmch.problem_files.workbooks import Row
+from vmch.problem_files.tables.choices import for_a_sheet
+from vmch.problem_files.tables.files import Page, frame_page
+from vmch.problem_files.tables.totals import is_word
 from vmch.tables import Cell, Table
 from vmch.text import shortened
 
@@ -101,20 +101,22 @@ def entries_in(notebook: Notebook, file: Path) -> Entries:
     optional = [
         name for name in (*formulas.outputs, _number_title(notebook), *STATUS) if name not in required
     ]
+    wanted = Wanted(required, optional, formulas.units)
     if file.is_file() and is_log(file):  # such as one that was set aside
-        tables = [as_table(file.name, _logged_rows(file), required, optional, formulas.units)]
+        tables = [as_table(file.name, _logged_page(file), wanted)]
     else:
-        tables, entries.notes = read_results(file, required, optional, formulas.units)
+        tables = read_results(file, wanted)
     for table in tables:
+        entries.notes += table.notes
         _TableReader(notebook, table, entries).read()
     return entries
 
 
-def _logged_rows(file: Path) -> list[Row]:
+def _logged_page(file: Path) -> Page:
     """Return a checkpoint as a table whose titles have its units, so that other units are noticed."""
     log = read_evaluations(file)
     units = formulas.units if (formulas := log.formulas()) else {}
-    return frame_rows(log.frame().rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()}))
+    return frame_page(log.frame().rename(columns={name: f"{name} [{unit}]" for name, unit in units.items()}))
 
 
 class _TableReader:
@@ -131,7 +133,7 @@ class _TableReader:
         self._unread = entries.unread.setdefault(table.source, LeftOut())
         # A setting such as 3.125 is not ambiguous if it is one that was asked for.
         points = [*notebook.pending.values(), *(each.x for each in notebook.measured.values())]
-        table.marks.expected = {
+        table.expected = {
             table.columns[name]: {x[j] for x in points} for j, name in enumerate(self._variables)
         }
         self._numbers = Counter(filter(None, (self._number(cells) for _, cells in table.rows)))
@@ -156,8 +158,8 @@ class _TableReader:
 
     def _read_row(self, row: int, cells: list[Any]) -> None:
         table, number = self._table, self._number(cells)
-        skipped = says(table, cells, self._outputs, SKIPPED)
-        failed = has_failed(table, cells, self._outputs) or says(table, cells, self._needed, NOT_A_NUMBER)
+        skipped = table.says(cells, self._outputs, SKIPPED)
+        failed = table.has_failed(cells, self._outputs) or table.says(cells, self._needed, NOT_A_NUMBER)
         written = [name for name in self._outputs if table.cell(cells, name) != ""]
         label = number or shown(table.cell(cells, self._number_title)) or None
         if not (skipped or failed or written):
@@ -166,12 +168,12 @@ class _TableReader:
             if not self._read_settings(row, cells):
                 self._entries.unused.add("has settings that were not asked for, and no result", [row])
             return
-        x = point_in(table, (row, cells), self._notebook.problem)
+        x = table.point((row, cells), self._notebook.problem)
         if isinstance(label, str) and is_word(label) and self._numbers:  # such as "Mean", in any language
             raise Unusable(f"has {shortened(label, 30)!r} as its number; if it is an experiment, clear that")
         self._require_todays_units(number, [*self._variables, *written])
         more = [name for name in self._outputs if name not in self._needed]
-        outputs = None if skipped or failed else numbers_in(table, cells, self._needed, more)
+        outputs = None if skipped or failed else table.outputs(cells, self._needed, more)
         for name in written:
             is_a_verdict = key_of(str(table.cell(cells, name))) in (*FAILED, *SKIPPED, *NOT_A_NUMBER)
             if name not in (outputs or ()) and not is_a_verdict:
@@ -180,7 +182,7 @@ class _TableReader:
         entries.append(Entry(row, label, x, outputs))
 
     def _number(self, cells: list[Any]) -> int | None:
-        written = self._table.number(cells, self._number_title)
+        written = self._table.value(cells, self._number_title)
         return int(written) if written and 0 < written < 1e15 and written.is_integer() else None
 
     def _read_settings(self, row: int, cells: list[Any]) -> bool:
@@ -188,7 +190,7 @@ class _TableReader:
         notebook, number = self._notebook, self._number(cells) or 0
         asked = notebook.measured[number].x if number in notebook.measured else notebook.pending.get(number)
         try:
-            x = point_in(self._table, (row, cells), notebook.problem)
+            x = self._table.point((row, cells), notebook.problem)
             self._require_todays_units(number, self._variables)
         except Unusable:
             return False

@@ -6,10 +6,9 @@ from typing import Any
 
 import numpy as np
 
-from vmch.errors import InputError, suggest
+from vmch.errors import InputError
 from vmch.problem_files.operations import Operation
-from vmch.problem_files.sheets import Sheet, key_of
-from vmch.problem_files.spelling import normal
+from vmch.problem_files.sheets import Sheet
 
 
 @dataclass(frozen=True)
@@ -74,12 +73,3 @@ def rows_of(kinds: Sequence[Kind]) -> Sheet | None:
             f"it mixes the rows of {tables[0].source} and {tables[1].source}; sum over one first"
         )
     return tables[0] if tables else None
-
-
-def position_of(label: str, labels: Sequence[str]) -> int:
-    """Return a label's index, matching it as written, or else ignoring letter case and punctuation."""
-    for spelling in (normal, key_of):
-        if len(found := [k for k, each in enumerate(labels) if spelling(each) == spelling(label)]) == 1:
-            return found[0]
-    some = ", ".join(labels[:12]) + ", …" * (len(labels) > 12)
-    raise InputError(f"{label!r} is not one of {some}{suggest(label, labels[:999])}")

@@ -1,11 +1,12 @@
-"""A user's table is read here, from a CSV or Excel file or from the problem file itself."""
+"""A problem's table, from a file or from the problem file itself. It must be complete where it is used."""
 
+import math
 import re
-import unicodedata
 from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,13 +14,21 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about, suggest
-from vmch.numerals import decimal_mark, read_number
-from vmch.problem_files.decimal_marks import AmbiguousNumber, DecimalMarks, digits_of
-from vmch.problem_files.delimited import read_csv
+from vmch.numerals import decimal_mark
 from vmch.problem_files.document import as_mapping, as_text, short
-from vmch.problem_files.spelling import key_of
-from vmch.problem_files.totals import TOTALS, summing_rows
-from vmch.problem_files.workbooks import MAX_CELLS, MAX_ROWS, Percentage, Row, Uncomputed, read_workbook
+from vmch.problem_files.spelling import key_of, shown
+from vmch.problem_files.tables.files import Page, page_of, read_pages
+from vmch.problem_files.tables.table import (
+    AmbiguousNumber,
+    Table,
+    digits_of,
+    find_columns,
+    is_comment,
+    is_percentage,
+    is_text,
+)
+from vmch.problem_files.tables.totals import TOTALS, summing_rows
+from vmch.problem_files.tables.workbooks import MAX_CELLS, MAX_ROWS, Row, Uncomputed
 
 _ERROR = re.compile(r"#(?:N/A|DIV/0!|NAME\?|(?:NULL|NUM|REF|VALUE|SPILL|CALC)!|#{3,})|Err:\d{3}")
 
@@ -39,7 +48,7 @@ class Sheet:
     @cached_property
     def names(self) -> list[str]:
         """Return the rows' names: the first column, or their numbers if that does not tell them apart."""
-        names = [_shown(cells[0]) for _, cells in self.rows]
+        names = [shown(cells[0]) for _, cells in self.rows]
         are_distinct = "" not in names and len(set(names)) == len(names)
         return names if are_distinct else [f"row {number}" for number, _ in self.rows]
 
@@ -47,7 +56,7 @@ class Sheet:
         """Return the table for a use that needs its rows' names, and refuse it if one has none of its own."""
         seen: dict[str, int] = {}
         for number, cells in self.rows:
-            name = _shown(cells[0])
+            name = shown(cells[0])
             if not name or seen.setdefault(name, number) != number:
                 complaint = f"{name!r} names row {seen[name]} too" if name else "has no name"
                 raise InputError(f"{self.source}, row {number}: {complaint}")
@@ -62,51 +71,59 @@ class Sheet:
     def column(self, name: str) -> FloatArray | list[str]:
         """Return a column's numbers, or its texts if none is a number. Only used columns must be complete."""
         k = self._column_index(name)
-        for number, cells in self.rows:
-            _require_values(f"{self.source}, row {number} ({_shown(cells[0])})", [cells[k]])
+        cells = self.table.cells(k)
+        for row, cell in enumerate(cells):
+            if complaint := _lack_of_value([cell]):
+                raise self._fault(row, complaint)
         values = self._numbers(k)
         has_amounts = any(value not in (0, 1, None) for value in values)
-        is_text = not any(re.match(r"\W*\d", _shown(cells[k])) for _, cells in self.rows)
-        for (number, cells), value in zip(self.rows, values, strict=True):
-            is_number = value is not None and np.isfinite(value)
-            if cells[k] == "" or not (is_text or is_number) or (has_amounts and isinstance(cells[k], bool)):
-                shown = short(_shown(cells[k]))
-                what = "is empty" if cells[k] == "" else f"holds {shown!r}, which is not a number"
-                raise InputError(f"{self.source}, row {number} ({_shown(cells[0])}): {self.header[k]} {what}")
-        return [_shown(cells[k]) for _, cells in self.rows] if is_text else np.array(values, float)
+        are_words = not any(re.match(r"\W*\d", shown(cell)) for cell in cells)
+        for row, (cell, value) in enumerate(zip(cells, values, strict=True)):
+            if cell == "":
+                raise self._fault(row, f"{self.header[k]} is empty")
+            is_number = value is not None and math.isfinite(value)
+            if not (are_words or is_number) or (has_amounts and isinstance(cell, bool)):
+                raise self._fault(
+                    row, f"{self.header[k]} holds {short(shown(cell))!r}, which is not a number"
+                )
+        return list(map(shown, cells)) if are_words else np.array(values, float)
+
+    def _fault(self, row: int, complaint: str) -> InputError:
+        number, cells = self.rows[row]
+        return InputError(f"{self.source}, row {number} ({shown(cells[0])}): {complaint}")
 
     def _column_index(self, name: str) -> int:
-        """Find a column by its title, if need be ignoring letter case, punctuation and a unit in brackets."""
-        for spelling in (str, key_of, lambda title: key_of(re.sub(r"[(\[].*", "", title))):
-            places = [k for k, title in enumerate(self.header) if spelling(title) == spelling(name)]
-            if len(places) > 1:
-                raise InputError(f"{self.source}: {len(places)} columns are called {name}")
-            if places:
-                return places[0]
-        _require_values(f"{self.source}, header", self.unreadable_titles)
+        bare = [re.sub(r"[(\[].*", "", title) for title in self.header]
+        places = find_columns([name], self.header, bare).get(name, [])
+        if len(places) > 1:
+            raise InputError(f"{self.source}: {len(places)} columns are called {name}")
+        if places:
+            return places[0]
+        if complaint := _lack_of_value(self.unreadable_titles):
+            raise InputError(f"{self.source}, header: {complaint}")
         known = [key_of(title) for title in self.header if title]
         raise InputError(
             f"{self.source} has no column {name!r}{suggest(name, known)}; it has {short(', '.join(known))}"
         )
 
     @cached_property
-    def marks(self) -> DecimalMarks:
+    def table(self) -> Table:
         advice = "give the table as {file: NAME, decimal: point} or with decimal: comma"
         separator = (";" if self.usual else ",") if self.separator is None else self.separator
-        return DecimalMarks(self.source, self.header, self.rows, separator, advice, self.decimal)
+        return Table(self.source, self.header, self.rows, separator, advice, self.decimal)
 
     def _numbers(self, k: int) -> list[float | None]:
         """Return a column's numbers. 12% is 0.12, as a workbook holds it."""
-        column = [cells[k] for _, cells in self.rows]
+        column = self.table.cells(k)
         try:
-            values = [self.marks.number(cell, k) for cell in column]
+            values = [self.table.number(cell, k) for cell in column]
         except AmbiguousNumber:
             if self.separator is not None:
                 raise
             # A stored table was accepted when it was read, by what all its columns showed.
             texts = (digits_of(c) for _, cells in self.rows for c in cells[1:] if isinstance(c, str))
-            marks = replace(self.marks, given=decimal_mark(texts, None, self.usual))
-            values = [marks.number(cell, k) for cell in column]
+            table = replace(self.table, given=decimal_mark(texts, None, self.usual))
+            values = [table.number(cell, k) for cell in column]
         if self.separator is not None:
             self._require_one_scale(k, values)
         return [
@@ -116,10 +133,10 @@ class Sheet:
 
     def _require_one_scale(self, k: int, values: list[float | None]) -> None:
         """Refuse a 9 below a 12%, since its sign may have been forgotten."""
-        signed = [isinstance(cells[k], Percentage) or str(cells[k]).endswith("%") for _, cells in self.rows]
-        for (number, _), has_sign, value in (
-            zip(self.rows, signed, values, strict=True) if any(signed) else ()
-        ):
+        signed = list(map(is_percentage, self.table.cells(k)))
+        if not any(signed):
+            return
+        for (number, _), has_sign, value in zip(self.rows, signed, values, strict=True):
             if value and not has_sign and ("%" in self.header[k] or 1 < abs(value) <= 100):
                 raise InputError(
                     f"{self.source}, row {number}: {value:g} as {self.header[k]} is ambiguous, since other "
@@ -136,15 +153,9 @@ def read_sheet(name: str, given: Any, folder: Path) -> tuple[Sheet, Path | None]
         if (decimal := options.get("decimal")) not in (None, "point", "comma"):
             raise InputError(f"decimal must be point or comma, not {decimal!r}")
         file = folder / Path(options["file"]).expanduser()
-        if file.suffix.lower() in (".xls", ".ods", ".numbers"):
-            raise InputError(f"{file}: save it as .xlsx or .csv")
-        if file.suffix.lower() in (".xlsx", ".xlsm"):
-            return _as_sheet(str(file), read_workbook(file, options.get("sheet")), decimal, ""), file
-        if "sheet" in options:
-            raise InputError(f"sheet is for a workbook, which {file} is not")
-        rows, separator = read_csv(file)
-        return _as_sheet(str(file), rows, decimal, separator), file
-    return _as_sheet(f"table {name}", _inline(given), None, ",", titled=False), None
+        page = next(read_pages(file, options.get("sheet")), Page([]))
+        return _as_sheet(str(file), page, decimal), file
+    return _as_sheet(f"table {name}", page_of(_inline(given)), None, titled=False), None
 
 
 def _inline(given: Any) -> list[Row]:
@@ -163,48 +174,44 @@ def _inline(given: Any) -> list[Row]:
     return [(number, list(map(as_text, row))) for number, row in enumerate(given)]
 
 
-def _as_sheet(
-    source: str, given: Iterable[Row], decimal: str | None, separator: str, titled: bool = True
-) -> Sheet:
-    """Check the rows and make a table, without a title, empty rows, comments and empty outer columns."""
-    rows = [(n, [" ".join(c.split()) if isinstance(c, str) else c for c in cells]) for n, cells in given]
-    rows = [
-        (n, cells)
-        for n, cells in rows
-        if _filled(cells) and not (str(cells[0])[:1] == "#" and len(_filled(cells)) == 1)
-    ]
+def _as_sheet(source: str, page: Page, decimal: str | None, titled: bool = True) -> Sheet:
+    """Check the rows and make a table, without a title, comments and empty outer columns."""
+    rows = [(number, cells) for number, cells in page.rows if not is_comment(cells)]
     if len(rows) > MAX_ROWS + 1:
         raise InputError(f"{source}: has more than the limit of {MAX_ROWS:,} rows")
-    usual_width = Counter(len(_filled(cells)) for _, cells in rows[::-1]).most_common(1)[0][0] if rows else 0
-    while titled and len(rows) > 2 and _is_title(rows[0][1], rows[1][1], usual_width):
-        rows.pop(0)
+    if titled:
+        rows = _without_titles(rows)
     if len(rows) < 2:
         raise InputError(f"{source}: needs a header, and at least one row below it")
-    first, last = min(_filled(cells)[0] for _, cells in rows[1:]), _filled(rows[0][1])[-1] + 1
-    if len(rows) > 2 and _holds_units(rows[1][1][first:], rows[2][1][first:]):
-        rows.pop(1)
+    (header_row, header), *body = rows
+    first = min(_filled(cells)[0] for _, cells in body)
+    last = _filled(header)[-1] + 1
+    if len(body) > 1 and _holds_units(body[0][1][first:], body[1][1][first:]):
+        del body[0]
     with about(source):
-        _require_size(len(rows) - 1, last - first)
-    for number, cells in rows[1:]:
-        where, name = f"{source}, row {number}", _shown(cells[first])
-        _require_values(where, [cells[first]] if name else cells)
-        if _filled(cells)[-1] >= last:
-            hint = "; is there a comma inside a number or a name?" * (separator == ",")
-            raise InputError(f"{where}: has more cells than the header in row {rows[0][0]}{hint}")
-    header, *body = ([*cells, *[""] * (last - len(cells))][first:last] for _, cells in rows)
-    numbered = [(number, row) for (number, _), row in zip(rows[1:], body, strict=True)]
+        _require_size(len(body), last - first)
+    for number, cells in body:
+        if complaint := _lack_of_value([cells[first]] if cells[first] != "" else cells):
+            raise InputError(f"{source}, row {number}: {complaint}")
+        if len(cells) > last and _filled(cells)[-1] >= last:
+            hint = "; is there a comma inside a number or a name?" if page.separator == "," else ""
+            raise InputError(
+                f"{source}, row {number}: has more cells than the header in row {header_row}{hint}"
+            )
+    body = [(number, (cells + [""] * (last - len(cells)))[first:last]) for number, cells in body]
+    header = header[first:last]
     uncomputed = tuple(title for title in header if isinstance(title, Uncomputed))
-    usual = "comma" if separator == ";" else None
-    sheet = Sheet(source, list(map(_shown, header)), numbered, decimal, usual, uncomputed, separator)
+    usual = "comma" if page.separator == ";" else None
+    sheet = Sheet(source, list(map(shown, header)), body, decimal, usual, uncomputed, page.separator)
     if titled:
         _require_no_totals(sheet)
     return sheet
 
 
 def _require_no_totals(sheet: Sheet) -> None:
-    totals = summing_rows(sheet.marks, range(len(sheet.header)), labels=[0])
+    totals = summing_rows(sheet.table, range(len(sheet.header)), labels=[0])
     for number, cells in sheet.rows:
-        name = _shown(cells[0])
+        name = shown(cells[0])
         if number in totals or (number == sheet.rows[-1][0] and key_of(name) in TOTALS):
             raise InputError(
                 f"{sheet.source}, row {number}: {repr(name) if name else 'it'} would count as a row of its "
@@ -228,31 +235,32 @@ def _require_size(rows: int, columns: int) -> None:
         )
 
 
-def _require_values(where: str, cells: Iterable[Any]) -> None:
-    """Refuse a formula that was never computed, or that ended in an error."""
+def _lack_of_value(cells: Iterable[Any]) -> str:
+    """Complain of the first formula that was never computed or that ended in an error, or return ""."""
     for cell in cells:
         if isinstance(cell, Uncomputed):
-            raise InputError(
-                f"{where}: {cell} has no computed value; open the workbook in a spreadsheet program, "
-                "recalculate it and save it"
-            )
+            advice = "open the workbook in a spreadsheet program, recalculate it and save it"
+            return f"{cell} has no computed value; {advice}"
         if isinstance(cell, str) and _ERROR.fullmatch(cell):
-            raise InputError(f"{where}: a cell holds the spreadsheet's error {cell}, and no value")
+            return f"a cell holds the spreadsheet's error {cell}, and no value"
+    return ""
 
 
-def _is_title(cells: list[Any], below: list[Any], width: int) -> bool:
-    """Return whether a row is a title: narrower than the table, and above a row without numbers."""
-    filled = len(_filled(cells))  # a header may lack only its first cell
-    return filled < width and _has_no_numbers(below) and (filled == 1 or filled < width - 1 or cells[0] != "")
+def _without_titles(rows: list[Row]) -> list[Row]:
+    """Drop the first rows while each is narrower than the table, and lies above a row without numbers."""
+    widths = Counter(len(cells) - cells.count("") for _, cells in reversed(rows))
+    width = max(widths, key=widths.__getitem__, default=0)
+    for k, ((_, cells), (_, below)) in enumerate(pairwise(rows[:-1])):
+        filled = len(_filled(cells))
+        is_header = filled >= width or (1 < filled == width - 1 and cells[0] == "")  # less its first cell
+        if is_header or not _has_no_numbers(below):
+            return rows[k:]
+    return rows[-2:]
 
 
 def _has_no_numbers(cells: list[Any]) -> bool:
-    return all(isinstance(cell, str) and read_number(cell, None) is None for cell in cells[1:])
+    return all(map(is_text, cells[1:]))
 
 
 def _filled(cells: list[Any]) -> list[int]:
     return [k for k, cell in enumerate(cells) if cell != ""]
-
-
-def _shown(cell: Any) -> str:
-    return f"{cell:.15g}" if isinstance(cell, float) else unicodedata.normalize("NFC", str(cell))

@@ -2,6 +2,10 @@
 
 import re
 import unicodedata
+from collections.abc import Sequence
+
+from vmch.errors import InputError, suggest
+from vmch.text import listed
 
 _SIGNS = {"!=": "≠", "<=": "≤⩽≦", ">=": "≥⩾≧", "-": "−–", "/": "÷", "*": "×·⋅∗", "": "\u200b"}
 _SPELLINGS = str.maketrans({variant: sign for sign, variants in _SIGNS.items() for variant in variants})
@@ -31,3 +35,12 @@ def shown(cell: object) -> str:
 def key_of(name: str) -> str:
     """Return the name of a column or a sheet without letter case and punctuation."""
     return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFKC", name)).strip("_").casefold()
+
+
+def position_of(label: str, labels: Sequence[str]) -> int:
+    """Return a label's index, matching it as written, or else ignoring letter case and punctuation."""
+    for spelling in (normal, key_of):
+        if len(found := [k for k, each in enumerate(labels) if spelling(each) == spelling(label)]) == 1:
+            return found[0]
+    some = listed(list(labels), limit=12)
+    raise InputError(f"{label!r} is not one of {some}{suggest(label, labels[:999])}")

@@ -9,12 +9,12 @@ from vmch.arrays import FloatArray
 from vmch.errors import InputError, about, suggest
 from vmch.problem import MAX_VARIABLES
 from vmch.problem_files.document import as_mapping, as_text
-from vmch.problem_files.expression import Kind, Scope, position_of
+from vmch.problem_files.expression import Kind, Scope
 from vmch.problem_files.formulas import BUILT_IN, parse
 from vmch.problem_files.grids import Grid
 from vmch.problem_files.model import row_names
 from vmch.problem_files.sheets import Sheet
-from vmch.problem_files.spelling import normal
+from vmch.problem_files.spelling import normal, position_of
 
 _KEYS = ("min", "max", "step", "type", "values", "row", "for", "start", "scale", "unit", "description")
 _MEANT_AS_A_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*|[-+\d.].*[*^].*")  # such as 1,5 or a misspelt formula

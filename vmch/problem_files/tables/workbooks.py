@@ -1,4 +1,4 @@
-"""This module reads the cells of the sheets of an Excel workbook."""
+"""The cells of an Excel workbook's sheets are read here."""
 
 import re
 import zipfile
@@ -20,7 +20,7 @@ Row = tuple[int, list[Any]]  # its number in the file, and its cells: text, or a
 
 @dataclass(frozen=True)
 class Uncomputed:
-    """This stands for a formula that a script wrote, and whose value no spreadsheet has stored."""
+    """A formula that a script wrote, and whose value no spreadsheet has stored."""
 
     cell: str  # such as C2
 
@@ -29,12 +29,7 @@ class Uncomputed:
 
 
 class Percentage(float):
-    """This is a number that its cell shows in per cent, so that 0.9 stands for 90%."""
-
-
-def read_workbook(file: Path, name: str | None) -> list[Row]:
-    """Return the filled rows of the sheet `name`, or else of the first visible sheet that has any."""
-    return next((rows for _, rows in read_worksheets(file, name)), [])
+    """A number that its cell shows in per cent, so that 0.9 stands for 90%."""
 
 
 def read_worksheets(file: Path, name: str | None = None) -> Iterator[tuple[str, list[Row]]]:
@@ -49,7 +44,8 @@ def read_worksheets(file: Path, name: str | None = None) -> Iterator[tuple[str, 
             parts = (archive.read(each) for each in archive.namelist() if each.endswith("workbook.xml"))
             has_placeholders = any(map(_TO_BE_COMPUTED.search, parts))
         with file.open("rb") as stream:
-            book, empty = load_workbook(stream, read_only=True, data_only=True), True
+            book = load_workbook(stream, read_only=True, data_only=True)
+            empty = True
             for sheet in _chosen(book, name, file):
                 with about(str(file)):
                     rows, doubtful = _stored_values(sheet, has_placeholders)
@@ -87,14 +83,17 @@ def _stored_values(sheet: Any, has_placeholders: bool) -> tuple[dict[int, list[A
     Scripts store nothing for a formula, or 0 and a request to compute the workbook when it is opened.
     """
     sheet.reset_dimensions()  # which formatting may have stretched over the whole grid
-    rows, doubtful, count, filled = dict[int, list[Any]](), dict[int, list[int]](), 0, 0
+    rows: dict[int, list[Any]] = {}
+    doubtful: dict[int, list[int]] = {}
+    count = filled = 0
     for number, cells in enumerate(sheet.rows, 1):
         if number > _LAST_ROW:
             raise InputError(f"has a row past {_LAST_ROW:,}, the last that a workbook can have")
         if not cells:
             continue
         filled += any(cell.value is not None for cell in cells)
-        if (count := count + len(cells)) > 2 * MAX_CELLS or filled > MAX_ROWS + 100:
+        count += len(cells)
+        if count > 2 * MAX_CELLS or filled > MAX_ROWS + 100:
             raise InputError(f"has more than the limit of {MAX_ROWS:,} rows or {MAX_CELLS:,} cells")
         rows[number] = list(map(_value, cells))
         if columns := [

@@ -1,21 +1,65 @@
-"""A CSV file is split into rows here, at the separator that makes a table of it."""
+"""A CSV file, a workbook or a DataFrame becomes rows of cells here."""
 
 import csv
 import io
 import re
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from itertools import islice
 from pathlib import Path
+from typing import Any
 
 from vmch.errors import InputError
 from vmch.numerals import read_number
-from vmch.problem_files.workbooks import MAX_BYTES, MAX_CELLS, MAX_ROWS, Row
+from vmch.problem_files.tables.workbooks import MAX_BYTES, MAX_CELLS, MAX_ROWS, Row, read_worksheets
 from vmch.text import read_text
 
 _SEPARATORS = "\t;|,"  # of two that fit equally, the first is taken
 _SAMPLE = 99  # rows, and cells of a row, that show the separator
 
 
-def read_csv(file: Path) -> tuple[list[Row], str]:
+@dataclass(frozen=True)
+class Page:
+    """The rows of a table that are not empty, with all that lies above its header."""
+
+    rows: list[Row]
+    separator: str = ","  # of a CSV file's cells; "" for a workbook
+    title: str = ""  # of a worksheet
+
+
+def read_pages(file: Path, sheet: str | None = None) -> Iterator[Page]:
+    """Yield a CSV file's page, or one for a workbook's named `sheet`, or else one for each visible sheet."""
+    if file.suffix.lower() in (".xls", ".ods", ".numbers"):
+        raise InputError(f"{file}: save it as .xlsx or .csv")
+    if file.suffix.lower() in (".xlsx", ".xlsm"):
+        for title, rows in read_worksheets(file, sheet):
+            yield page_of(rows, "", title)
+    elif sheet is not None:
+        raise InputError(f"sheet is for a workbook, which {file} is not")
+    else:
+        yield page_of(*_read_csv(file))
+
+
+def frame_page(frame: Any) -> Page:
+    """Return a DataFrame's header, and its rows numbered from 1. A named index is a column too."""
+    named = [name for name in frame.index.names if name is not None and name not in frame.columns]
+    frame = frame.reset_index(named) if named else frame
+    cells = frame.astype(object).where(frame.notna(), "").to_numpy().tolist()
+    plain = ([cell.item() if hasattr(cell, "item") else cell for cell in row] for row in cells)
+    return page_of([(0, [*map(str, frame.columns)]), *enumerate(plain, 1)])
+
+
+def page_of(given: Iterable[Row], separator: str = ",", title: str = "") -> Page:
+    """Tidy the white space in each cell, and drop the rows that are empty."""
+    rows = []
+    for number, cells in given:
+        tidy = [" ".join(cell.split()) if isinstance(cell, str) else cell for cell in cells]
+        if tidy.count("") < len(tidy):
+            rows.append((number, tidy))
+    return Page(rows, separator, title)
+
+
+def _read_csv(file: Path) -> tuple[list[Row], str]:
     """Return a file's rows and its separator."""
     text = read_text(file, MAX_BYTES)
     if said := re.match(r'"?sep=(.)"?\n', text):

@@ -1,15 +1,23 @@
-"""The decimal mark of each column of a table is found here. 1.250 is refused where nothing settles it."""
+"""A table's columns are found by name here, and their numbers read. An ambiguous 1.250 is refused."""
 
 import re
-from collections.abc import Collection, Mapping
+from collections import Counter
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
 from vmch.errors import InputError
 from vmch.numerals import AMBIGUOUS, read_number
-from vmch.problem_files.workbooks import Row
+from vmch.problem_files.spelling import key_of, normal
+from vmch.problem_files.tables.workbooks import Percentage, Row
 
+_SPELLINGS: tuple[Callable[[str], str], ...] = (
+    normal,
+    lambda name: normal(name).replace(" ", "_"),
+    key_of,
+    lambda name: key_of(name).replace("_", ""),
+)
 _GROUPED = re.compile(r"[-+]?\d{1,3}([ '’]\d{3})+([.,]\d*)?")  # 1 200,5
 _LOOK_ALIKES = str.maketrans("\u2212\uff0d\uff0e\uff0c", "--.,")  # the minus sign, and full-width signs
 
@@ -19,8 +27,8 @@ class AmbiguousNumber(InputError):
 
 
 @dataclass
-class DecimalMarks:
-    """`DecimalMarks` reads the numbers of a table, each with the decimal mark of its own column.
+class Table:
+    """A header and the rows below it. Each column has its own decimal mark.
 
     Attributes:
         separator: of the file's cells; "" for a workbook.
@@ -38,11 +46,17 @@ class DecimalMarks:
     expected: Mapping[int, Collection[float]] = field(default_factory=dict)
     _marks: dict[int, str | None] = field(default_factory=dict)
 
+    def cells(self, k: int) -> list[Any]:
+        """Return the cells of column k, with "" where a row is too short."""
+        return [cells[k] if k < len(cells) else "" for _, cells in self.rows]
+
     def number(self, cell: Any, k: int) -> float | None:
         """Return the number in a cell of column k, without any per cent sign, or None if it has none."""
         if not isinstance(cell, str):
             return float(cell) if isinstance(cell, int | float) else None
-        return None if "_" in cell else read_number(digits_of(cell), self._mark(k))
+        if "_" in cell:  # which Python would take for a sign that groups digits
+            return None
+        return read_number(digits_of(cell), self._mark(k))
 
     def _mark(self, k: int) -> str | None:
         """Return a column's mark, or None if each of its cells leaves no doubt."""
@@ -57,8 +71,8 @@ class DecimalMarks:
         if not ambiguous:
             return None
         shown = self._shown_in(k)
-        mark = next(iter(shown)) if len(shown) == 1 else None if shown else self._mark_of_the_file
-        if mark is None:
+        mark = next(iter(shown)) if shown else self._mark_of_the_file
+        if mark is None or len(shown) > 1:
             raise self._refusal(ambiguous[0], k)
         # People mix the two marks. So a sign groups digits only where the column's sizes agree.
         grouped = [text for text in ambiguous if _mark_in(text) != mark]
@@ -105,8 +119,7 @@ class DecimalMarks:
         return max((abs(value) for value in values if value), default=0.0)
 
     def _texts(self, k: int) -> list[str]:
-        cells = dict.fromkeys(cells[k] for _, cells in self.rows if k < len(cells))
-        return [digits_of(cell) for cell in cells if isinstance(cell, str)]
+        return [digits_of(cell) for cell in dict.fromkeys(self.cells(k)) if isinstance(cell, str)]
 
     def _refusal(self, text: str, k: int) -> AmbiguousNumber:
         row = next(n for n, cells in self.rows if k < len(cells) and digits_of(str(cells[k])) == text)
@@ -115,6 +128,44 @@ class DecimalMarks:
             f"{self.source}, row {row}: {text!r} as {self.titles[k]} is ambiguous: it may be {whole} or "
             f"{fraction}; write {whole} or {text}0, or {self.advice}"
         )
+
+
+def find_columns(names: Sequence[str], titles: list[str], bare: list[str]) -> dict[str, list[int]]:
+    """Return the places of the columns that each name may mean.
+
+    Titles are matched as written, then whatever their case and punctuation, and then `bare` of their units.
+    """
+    found: dict[str, list[int]] = {}
+    taken: set[int] = set()
+    for forms in (titles, bare):
+        for spelling in _SPELLINGS:
+            keys = {name: spelling(name) for name in names if name not in found}
+            counts = Counter(keys.values())
+            places: dict[str, list[int]] = {}
+            for k, form in enumerate(forms):
+                if k not in taken:
+                    places.setdefault(spelling(form), []).append(k)
+            for name, key in keys.items():
+                # Of two names that differ only in case, neither may guess.
+                if key and key in places and counts[key] == 1:
+                    found[name] = places[key]
+                    taken.update(places[key])
+            if found.keys() >= set(names):
+                return found
+    return found
+
+
+def is_comment(cells: list[Any]) -> bool:
+    return isinstance(cells[0], str) and cells[0].startswith("#") and cells.count("") == len(cells) - 1
+
+
+def is_text(cell: Any) -> bool:
+    """Return whether a cell is empty or holds words, and so no number with either decimal mark."""
+    return isinstance(cell, str) and read_number(cell, None) is None
+
+
+def is_percentage(cell: Any) -> bool:
+    return isinstance(cell, Percentage) or (isinstance(cell, str) and cell.endswith("%"))
 
 
 def digits_of(cell: str) -> str:

@@ -10,8 +10,8 @@ import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.numerals import read_number
-from vmch.problem_files.decimal_marks import AmbiguousNumber, DecimalMarks, digits_of
 from vmch.problem_files.spelling import key_of
+from vmch.problem_files.tables.table import AmbiguousNumber, Table, digits_of
 
 # These labels serve where a row's numbers are too few or too round to show what it is.
 _WORDS = """
@@ -25,28 +25,35 @@ STATISTICS = TOTALS | {"avg", "median", "min", "max", "minimum", "maximum", "std
 
 # Evidence is counted in digits: 3 stands for a coincidence of one in a thousand.
 CERTAIN = 3.0
-_FOR_A_LABEL, _FOR_A_GAP, _FOR_A_LONG_SUM, _FOR_A_MISMATCH = 3.0, 2.5, 1.5, -2.0
-_LAST_ROWS, _MAX_LABELLED, _MAX_MISMATCHES = 4, 100, 2
+_FOR_A_LABEL = 3.0
+_FOR_A_GAP = 2.5
+_FOR_A_LONG_SUM = 1.5
+_FOR_A_MISMATCH = -2.0
+_LAST_ROWS = 4  # that are examined without a label
+_MAX_LABELLED = 100
+_MAX_MISMATCHES = 2
 
 
-def summing_rows(table: DecimalMarks, columns: Iterable[int], labels: Collection[int]) -> set[int]:
+def summing_rows(table: Table, columns: Iterable[int], labels: Collection[int]) -> set[int]:
     """Return the numbers of the rows that hold the sums, means or standard deviations of other rows.
 
     `columns` may hold numbers, and `labels` may hold a row's label. Chance makes such numbers too, as in
     1, 2, 3, and so does design, as in a centre point. So a row counts only with enough evidence.
     """
-    count, numbers = len(table.rows), _Numbers(table, list(columns))
+    count = len(table.rows)
+    numbers = _Numbers(table, list(columns))
     prior = _odd_labels(table, labels)
-    is_data, found = np.ones(count, bool), set()
+    is_data = np.ones(count, bool)
     candidates = {*sorted(prior)[-_MAX_LABELLED:], *range(max(count - _LAST_ROWS, 0), count), 0}
-    place, block = np.arange(count), 0
+    place = np.arange(count)
+    block = 0  # where the rows since the last total begin
     for row in sorted(candidates) if count > 2 else ():
         # A total lies below its rows or at the top, and a subtotal below its block.
         groups = [is_data & (place < row), is_data & (place < row) & (place >= block)] if row else [place > 0]
         if any(prior.get(row, 0.0) + numbers.evidence(row, group) >= CERTAIN for group in groups):
-            is_data[row], block = False, row
-            found.add(table.rows[row][0])
-    return found
+            is_data[row] = False
+            block = row
+    return {table.rows[row][0] for row in np.flatnonzero(~is_data)}
 
 
 def is_word(cell: Any) -> bool:
@@ -54,11 +61,11 @@ def is_word(cell: Any) -> bool:
     return isinstance(cell, str) and cell != "" and not any(map(str.isdigit, cell))
 
 
-def _odd_labels(table: DecimalMarks, labels: Collection[int]) -> dict[int, float]:
+def _odd_labels(table: Table, labels: Collection[int]) -> dict[int, float]:
     """Return the evidence of rows that stand out: by a word among numbers, a word for totals, or a gap."""
     found: dict[int, float] = {}
     for k in labels:
-        cells = [cells[k] if k < len(cells) else "" for _, cells in table.rows]
+        cells = table.cells(k)
         counts = Counter(cells)
         words = {cell for cell in counts if is_word(cell)}
         is_numbered = 2 * (sum(counts[word] for word in words) + counts[""]) < len(cells)
@@ -74,8 +81,10 @@ def _odd_labels(table: DecimalMarks, labels: Collection[int]) -> dict[int, float
 class _Numbers:
     """A table's columns as numbers. Each is read only when needed, since the first few mostly decide."""
 
-    def __init__(self, table: DecimalMarks, columns: list[int]) -> None:
-        self._table, self._columns, self._read = table, columns, dict[int, FloatArray]()
+    def __init__(self, table: Table, columns: list[int]) -> None:
+        self._table = table
+        self._columns = columns
+        self._read: dict[int, FloatArray] = {}
 
     def evidence(self, row: int, others: BoolArray) -> float:
         """Return the evidence that a row's numbers sum up these others."""
@@ -95,7 +104,7 @@ class _Numbers:
 
     def _column(self, k: int) -> FloatArray:
         if k not in self._read:
-            cells = [cells[k] if k < len(cells) else "" for _, cells in self._table.rows]
+            cells = self._table.cells(k)
             try:
                 self._read[k] = np.array([self._table.number(cell, k) for cell in cells], float)
             except AmbiguousNumber:  # which is refused if the column is used

@@ -7,8 +7,7 @@ from typing import Any
 
 from vmch.errors import InputError
 from vmch.numerals import read_number
-from vmch.problem_files.expression import position_of
-from vmch.problem_files.spelling import normal
+from vmch.problem_files.spelling import normal, position_of
 
 _AMOUNT = re.compile(r"[$€£¥]?\s*(?P<digits>[-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(?P<sign>[%$€£¥]?)")
 _TIME = re.compile(r"(\d+):(\d+)(?::(\d+))?(?: ([AP])M)?")
