@@ -9,7 +9,7 @@ from helpers import Recorded
 from scipy.optimize import LinearConstraint, linprog
 
 import vmch
-from vmch.engine import cache
+from vmch.core import table
 from vmch.methods import IntegerMoves, Polish
 
 
@@ -54,11 +54,11 @@ def test_repeats_leave_the_budget_to_new_points_unless_there_is_noise():
 
 
 def test_the_cache_forgets_old_points_when_it_is_full(monkeypatch):
-    monkeypatch.setattr(cache, "MAX_BYTES", 100 * cache.ENTRY_BYTES)
+    monkeypatch.setattr(table, "MAX_BYTES", 100 * table.ROW_BYTES)
     solver = vmch.Solver(on_integers(bowl), seed=1, max_evals=3000)
     while not solver.done:
         solver.tell(*bowl(solver.ask()))
-        assert len(solver._driver._cache._values) < 350
+        assert len(solver._driver.archive.table.own(1000)) < 350
     assert solver.result().x.tolist() == [3, 3]
 
 

@@ -18,7 +18,7 @@ from vmch.checkpoint.description import describe, settings_from
 from vmch.checkpoint.legacy import Finder
 from vmch.checkpoint.store import is_log, read_contents
 from vmch.core.archive import Best
-from vmch.core.warm_start import WarmStart
+from vmch.core.rows import Rows
 from vmch.engine.batch import Batch
 from vmch.engine.driver import Driver
 from vmch.errors import InputError, SettingError, require_count
@@ -141,9 +141,9 @@ class Solver:
         """Return the best point ever evaluated, at any time during the run."""
         return self._driver.result(stop)
 
-    def past(self) -> WarmStart:
-        """Return the warm start with which another search can go on from here."""
-        return self._driver.warm_start()
+    def past(self) -> Rows:
+        """Return the evaluations from which another search would go on."""
+        return self._driver.warm_start().rows
 
     def save(self, file: str | os.PathLike[str]) -> None:
         """Write the run to a file, atomically. Of an existing file, only a saved solver is replaced."""

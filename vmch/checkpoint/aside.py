@@ -61,7 +61,7 @@ def old_starts(log: Evaluations, problem: Problem, settings: RunSettings) -> lis
     shared = [name in stored["variables"] for name in names]
     by_place = len(names) == len(stored["variables"]) and "x[0]" in (names[0], stored["variables"][0])
     order = [k if by_place else stored["variables"].index(n) if shared[k] else 0 for k, n in enumerate(names)]
-    old = Evaluations.blank(warm_start.x, (0, 0), stored)
+    old = Evaluations.blank(warm_start.rows.x, (0, 0), stored)
     x = in_todays_variables(old, settings.labels, order, by_label=not by_place)
     middle = (
         np.mean(problem.window, axis=0) if problem.window else space.decode(np.mean(space.box(), 0)[None])[0]
@@ -70,5 +70,5 @@ def old_starts(log: Evaluations, problem: Problem, settings: RunSettings) -> lis
     usual = np.array([stored.get("constants", {}).get(name, usual[j]) for j, name in enumerate(names)])
     x = np.where((np.array(shared) | by_place) & ~np.isnan(x), x, usual)
     return space.decode(
-        best_starts(space, then.transform.points(space.encode(x), warm_start.values))
+        best_starts(space, then.transform.points(space.encode(x), warm_start.rows.values))
     ).tolist()

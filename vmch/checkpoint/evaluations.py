@@ -1,6 +1,6 @@
 """This module holds a checkpoint's evaluations as a table, in arrays and by name."""
 
-from dataclasses import dataclass, field, fields, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,7 +8,8 @@ import numpy as np
 from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.checkpoint.description import labels_from, space_from, tolerances_in
 from vmch.core.known import inside
-from vmch.problem import Values, constraint_violations
+from vmch.core.rows import Rows
+from vmch.problem import constraint_violations
 from vmch.problem_files.model import FormulaModel
 from vmch.problem_files.reader import formulas_from
 
@@ -17,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True, repr=False)
-class Evaluations:
+class Evaluations(Rows):
     """This table has a row for each evaluation, in the order in which the search asked for them.
 
     Attributes:
@@ -32,10 +33,6 @@ class Evaluations:
         outputs: a dict of the model's named outputs, or None if it has none.
     """
 
-    x: FloatArray
-    f: FloatArray
-    g: FloatArray
-    h: FloatArray
     seconds: FloatArray
     failed: BoolArray
     reason: np.ndarray
@@ -43,11 +40,6 @@ class Evaluations:
     search: IntArray
     number: IntArray
     settings: dict[str, Any]
-    outputs: np.ndarray = field(default=None)  # type: ignore[arg-type]
-
-    def __post_init__(self) -> None:
-        if self.outputs is None:
-            object.__setattr__(self, "outputs", np.empty(len(self.f), object))
 
     @classmethod
     def blank(cls, x: FloatArray, widths: tuple[int, int], settings: dict[str, Any]) -> "Evaluations":
@@ -57,27 +49,8 @@ class Evaluations:
         texts, counts = (np.full(n, "", object) for _ in "rp"), (np.zeros(n, np.intp), np.arange(n))
         return cls(x, *values, np.zeros(n), np.zeros(n, bool), *texts, *counts, settings)  # type: ignore[call-arg, arg-type]
 
-    @classmethod
-    def join(cls, parts: "list[Evaluations]") -> "Evaluations":
-        """Return the rows of several tables of one problem, with the settings of the first."""
-        columns = {name: np.concatenate([vars(part)[name] for part in parts]) for name in _COLUMNS}
-        return cls(**columns, settings=parts[0].settings)
-
-    def __len__(self) -> int:
-        return len(self.f)
-
-    def __getitem__(self, rows: Any) -> "Evaluations":
-        return Evaluations(**{name: vars(self)[name][rows] for name in _COLUMNS}, settings=self.settings)
-
     def __repr__(self) -> str:
         return f"<{len(self)} evaluations, {self.failed.sum()} failed>"
-
-    @property
-    def values(self) -> Values:
-        return self.f, self.g, self.h
-
-    def with_values(self, values: Values) -> "Evaluations":
-        return replace(self, f=values[0], g=values[1], h=values[2])
 
     def inside(self) -> BoolArray:
         """Return which points the variables can take. After an edit to the bounds, that may not be all."""
@@ -142,6 +115,3 @@ class Evaluations:
         rows = [each or {} for each in self.outputs]
         names = dict.fromkeys(name for each in rows for name in each)
         return {name: np.array([each.get(name, np.nan) for each in rows], float) for name in names}
-
-
-_COLUMNS = [each.name for each in fields(Evaluations) if each.name != "settings"]

@@ -9,7 +9,8 @@ import numpy as np
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.known_sources import SourceReader, rows_of
 from vmch.checkpoint.store import Contents
-from vmch.core.known import KnownPoints, inside, takes
+from vmch.core.known import inside, takes
+from vmch.core.rows import Rows
 from vmch.core.settings import RunSettings
 from vmch.errors import InputError, SettingError
 from vmch.problem import Problem
@@ -64,7 +65,7 @@ def with_logged_imports(settings: RunSettings, contents: Contents) -> RunSetting
     return replace(settings, known=known_points(contents.imported, settings), starts=starts)
 
 
-def added_points(x: Any, values: tuple[Any, Any, Any], settings: RunSettings, first: int) -> KnownPoints:
+def added_points(x: Any, values: tuple[Any, Any, Any], settings: RunSettings, first: int) -> Rows:
     """Return the points of `Solver.add`, numbered from `first`. Refuse any that the variables cannot take."""
     try:
         points, names = np.array(x, float, ndmin=2), settings.labels.variables
@@ -86,13 +87,13 @@ def added_points(x: Any, values: tuple[Any, Any, Any], settings: RunSettings, fi
     return found
 
 
-def known_points(rows: Evaluations | None, settings: RunSettings) -> KnownPoints | None:
+def known_points(rows: Evaluations | None, settings: RunSettings) -> Rows | None:
     """Return those of the imported rows that lie within the run's bounds."""
     if not rows or not (rows := rows[inside(settings.space, rows.x)]):
         return None
     origins = [f"row {k} of {name}" for k, name in zip(rows.number.tolist(), rows.phase, strict=True)]
     x = settings.space.decode(settings.space.encode(rows.x))  # as a program would get them
-    return KnownPoints(x, rows.values, np.array(origins, object), rows.outputs)
+    return Rows(x, *rows.values, outputs=rows.outputs, origin=np.array(origins, object))
 
 
 def _usable(

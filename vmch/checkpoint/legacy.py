@@ -18,9 +18,10 @@ import numpy as np
 from vmch.checkpoint.description import describe
 from vmch.core.history import History
 from vmch.core.points import Points
+from vmch.core.rows import Rows, no_rows
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
-from vmch.core.warm_start import WarmStart, no_values
+from vmch.core.warm_start import WarmStart
 from vmch.reduction import Reduction
 
 Finder = Callable[[str, str], Any]  # of the object that a module has under a name
@@ -163,7 +164,7 @@ def _completed(algorithm: Any) -> Any:
 
 def _past(state: dict[str, Any], settings: RunSettings) -> WarmStart:
     """Return the count, the best point and the population of a solver of format 1."""
-    gate, transform = state["_gate"].state, settings.transform
+    gate = state["_gate"].state
     best = gate["best"] and gate["best"].state
     tally = {
         "evals": gate["evals"],
@@ -171,13 +172,12 @@ def _past(state: dict[str, Any], settings: RunSettings) -> WarmStart:
         "phases": {"search": [gate["evals"], 0]} if gate["evals"] else {},
         **{name: dataclasses.asdict(gate.get(name, History())) for name in ("history", "log_history")},
     }
-    past = WarmStart(tally, state["failures"], state["_batches"], settings.x0[:0], no_values(0))
+    parts = [no_rows(len(settings.space.smallest))]
     if best:
-        values = transform.sign * np.array([best["f"]]), best["g"][None], best["h"][None]
-        past = past.plus(best["x"][None], values)
-    for points in filter(None, (*_held(state["_search"], settings), *state["_told"])):
-        past = past.plus(settings.space.decode(points.x), transform.values(points))
-    return past
+        f = settings.transform.sign * np.array([best["f"]])
+        parts.append(Rows(best["x"][None], f, best["g"][None], best["h"][None]))
+    parts += map(settings.rows, filter(None, (*_held(state["_search"], settings), *state["_told"])))
+    return WarmStart(tally, state["failures"], state["_batches"], Rows.join(parts))
 
 
 def _held(search: StandIn | None, settings: RunSettings) -> list[Points]:

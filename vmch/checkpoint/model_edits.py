@@ -11,6 +11,7 @@ import numpy as np
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.fingerprints import DIGEST
 from vmch.checkpoint.verify import ROUNDING, Confirmed, ModelChanged, require_same_model
+from vmch.core.rows import Rows
 from vmch.core.settings import RunSettings
 from vmch.core.warm_start import WarmStart
 from vmch.evaluation.evaluator import Call, Evaluator
@@ -96,7 +97,7 @@ def verified(
     failed = log.x[log.failed & log.inside()] if edits or edited.others else log.x[:0]
     if len(failed) and not evaluator.evaluate(failed[-1:], retried=True).failed:  # the failures would mislead
         log = log[~log.failed]
-    own = {key: today[key] for key in ("model", "fingerprint") if key in today}
+    own: dict[str, Any] = {key: today[key] for key in ("model", "fingerprint") if key in today}
     if mixed:
         own["mixed"] = []
     if edits or edited.others:  # it may still matter at a point that was not checked
@@ -109,11 +110,10 @@ def _evaluated_again(
 ) -> Evaluations:
     """Check the model at two points within today's bounds, of which one is the best."""
     rows, cause = np.flatnonzero(log.inside()), f"{have_changed(edits)}, and " if edits else ""
-    points = WarmStart({}, 0, 0, log.x, log.values)[rows]
+    points = log.plain()[rows]
     if inherited := log.settings.get("inherited"):
-        best = WarmStart.from_data(inherited, log.x.shape[1]).only_best()
-        points = points.plus(best.x, best.values)
-    elif edits and np.isfinite(log.f).any() and not np.isfinite(points.values[0]).any():
+        points = Rows.join([points, WarmStart.from_data(inherited, log.x.shape[1]).best()])
+    elif edits and np.isfinite(log.f).any() and not np.isfinite(points.f).any():
         raise ModelChanged(f"{cause}no logged point lies within the bounds, to check it with")
     current = np.flatnonzero(confirmed.among(log.x[rows], log.search[rows]))
     settings = settings.tightened(log.settings.get("tightened"))

@@ -167,7 +167,7 @@ def _convert(update: Update, evaluator: Evaluator) -> None:
     """Convert a checkpoint of format 1, which was a saved solver, and keep a copy of it."""
     state, settings = read_state(file := update.file, stand_in), update.today.settings
     warm_start = WarmStart.from_data(state["past"], len(state["settings"]["lower"]))
-    best, budget = warm_start.only_best(), state["budget"]
+    best, budget = warm_start.best(), state["budget"]
     changed = differences(state["settings"], update.today.description)
     changed += [f"max_evals ({budget}; it may only grow)"] * (settings.budget < budget)
     try:

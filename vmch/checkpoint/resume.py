@@ -9,9 +9,10 @@ import vmch
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.store import SearchStart
 from vmch.core.known import inside
+from vmch.core.rows import Rows, no_values
 from vmch.core.search import Precision
 from vmch.core.settings import RunSettings
-from vmch.core.warm_start import WarmStart, no_values
+from vmch.core.warm_start import WarmStart
 from vmch.engine.driver import Driver
 from vmch.errors import InputError
 from vmch.problem import as_values
@@ -64,7 +65,7 @@ def warm_start_of(settings: RunSettings, log: Evaluations) -> WarmStart | None:
     stored = log.settings.get("inherited")
     inherited = WarmStart.from_data(stored, log.x.shape[1]) if stored else None
     if not len(log):
-        return inherited or None
+        return inherited
     stop, within = 0, inside(settings.space, log.x)
     archive = (
         settings.tightened(log.settings.get("tightened")).settled(log.x[within], log.h[within]).new_archive()
@@ -72,14 +73,16 @@ def warm_start_of(settings: RunSettings, log: Evaluations) -> WarmStart | None:
     f = np.where(within, log.f, np.nan)
     if inherited:
         archive.fill(inherited)
-    for phase, rows in groupby(log.phase):
-        part = slice(stop, stop := stop + len(list(rows)))
+    for phase, alike in groupby(log.phase):
+        part = slice(stop, stop := stop + len(list(alike)))
         archive.record(log.x[part], log.x[part], (f[part], log.g[part], log.h[part]), phase)
     archive.undefined -= int((~within & np.isfinite(log.f)).sum())
     own = log if within.all() else log[within]
-    points = inherited.plus(own.x, own.values) if inherited else WarmStart({}, 0, 0, own.x, own.values)
-    failures = points.failures + int(log.failed.sum())
-    return WarmStart(archive.tally(), failures, points.batches, points.x, points.values)
+    failures = int(log.failed.sum())
+    if not inherited:
+        return WarmStart(archive.tally(), failures, 0, own.plain())
+    rows = Rows.join([inherited.rows, own])
+    return WarmStart(archive.tally(), inherited.failures + failures, inherited.batches, rows)
 
 
 def _replayed(settings: RunSettings, start: SearchStart, log: Evaluations) -> Driver | None:

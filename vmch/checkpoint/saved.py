@@ -25,7 +25,7 @@ from vmch.checkpoint.description import settings_from
 from vmch.checkpoint.legacy import Finder, StandIn, stand_in, unpickled, upgraded, with_formulas
 from vmch.checkpoint.resume import generator, resumed
 from vmch.checkpoint.store import Contents
-from vmch.core.known import KnownPoints
+from vmch.core.rows import Rows
 from vmch.core.settings import RunSettings
 from vmch.core.warm_start import WarmStart
 from vmch.engine.driver import Driver
@@ -61,8 +61,7 @@ class Beginning:
             return driver
         driver = Driver(self.settings, generator(self.random), self.past, self.pending)
         if self.past and self.imported:
-            best, origins = self.past.only_best(), np.array([self.imported], object)
-            driver.imported.note(KnownPoints(best.x, best.values, origins, np.empty(1, object)))
+            driver.imported.note(replace(self.past.best(), origin=np.array([self.imported], object)))
         return driver
 
 
@@ -86,14 +85,15 @@ class Recording:
 
 def saved_state(driver: Driver, settings: dict[str, Any], recording: Recording) -> dict[str, Any]:
     """Return the state of a solver with this driver, whose `settings` are plain data."""
-    past, earlier, best = driver.warm_start(), driver.archive.earlier, driver.archive.best
+    past, best = driver.warm_start(), driver.archive.best
+    past = replace(past, rows=Rows.join([past.rows, driver.archive.table.earlier]))
     imported = best and driver.imported.unverified(best.x)
     return {
         "format": FORMAT,
         "settings": settings,
         "budget": driver.settings.budget,
-        "past": (past.plus(earlier.x, earlier.values) if earlier else past).as_data(),
-        "origin of the best": imported and imported.origins[0],
+        "past": past.as_data(),
+        "origin of the best": imported and imported.origin[0],
         "pending": _pending(driver),
         "random": driver.rng.bit_generator.state,
         "algorithm": _dumps(driver.settings.algorithm),

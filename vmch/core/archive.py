@@ -3,7 +3,7 @@
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from vmch.arrays import FloatArray
 from vmch.compiling import plain_kernel
 from vmch.core.history import Histories
 from vmch.core.points import Points
+from vmch.core.rows import Rows, no_rows
+from vmch.core.table import Table
 from vmch.core.transform import Transform
 from vmch.core.warm_start import WarmStart
 from vmch.problem import Values, assess, best_first
@@ -34,15 +36,6 @@ class Best:
     h: FloatArray
 
 
-class Recorded(NamedTuple):
-    """Points as the archive got them. Without a `phase`, they were not counted."""
-
-    x: FloatArray
-    values: Values
-    phase: str | None = None
-    outputs: Sequence[Any] = ()
-
-
 class Archive:
     """The driver records every evaluated point here, in the order in which the search asked for them.
 
@@ -52,24 +45,22 @@ class Archive:
         phases: for each phase, its evaluations, how many of them improved on the best, and by how much they
             lowered the best feasible f.
         outputs: the model's raw outputs at the points that may become the answer, by the bytes of `x`.
-        earlier: the points of earlier searches and imported ones, which are never evaluated again.
+        table: the evaluations that are retained.
         avoids_repeats: whether the algorithm wants the known values of a point that it proposes again.
         repeats: how many points such an algorithm has had for nothing. It may spend that many more.
-        first: the points so far, while the run's tolerances are open. Otherwise None.
         sample: all the points, or of a long run the best, the latest and some of the rest. Methods read it
             and do not change it. It costs time, so it is kept only once a method has called `keep_sample`.
     """
 
-    def __init__(self, budget: int, transform: Transform, records: int = 0) -> None:
+    def __init__(self, budget: int, transform: Transform, records: int = 0, dimension: int = 0) -> None:
         self.budget, self.transform, self.histories = budget, transform, Histories(budget, records)
         self.evals = self.failures = self.undefined = 0
         self.best: Best | None = None
         self.phases: dict[str, list[Any]] = {}
         self.outputs: dict[bytes, list[Any]] = {}
-        self.earlier: WarmStart | None = None
+        self.table = Table(dimension)
         self.avoids_repeats, self.repeats = False, 0
         self.sample: Points | None = None
-        self.first: list[Recorded] | None = None
         self._sampling = False
         self._candidates: dict[bytes, bool] = {}  # of final phases, and whether each is feasible
 
@@ -81,8 +72,6 @@ class Archive:
         self, coordinates: FloatArray, x: FloatArray, values: Values, phase: str, outputs: Sequence[Any] = ()
     ) -> Points:
         """Count the points `x`, and return them as the search sees them, at its `coordinates`."""
-        if self.first is not None:
-            self.first.append(Recorded(x.copy(), copy.deepcopy(values), phase, outputs))
         points, violation = self.transform.assess(coordinates, values)
         f, (_, g, h), histories = points.f, values, self.histories
         tally = self.phases.get(phase) or self.phases.setdefault(phase, [0, 0, 0.0])
@@ -104,31 +93,24 @@ class Archive:
             self._keep_outputs(x, violation, phase, outputs)
         return points
 
-    def keep(self, x: FloatArray, values: Values, repeats: bool = False) -> None:
-        """Add points to `earlier` without counting them; those that it has already only if `repeats`."""
-        new = WarmStart({}, 0, 0, x, values)
-        if not repeats:
-            # Of a point that failed and then worked, the values stay.
-            rows = np.argsort(np.isnan(values[0]), kind="stable")
-            rows = np.sort(rows[np.unique(x[rows], axis=0, return_index=True)[1]])
-            new = new[np.delete(rows, self.earlier.find(x[rows])[0]) if self.earlier else rows]
-        if len(new.x):
-            self.earlier = self.earlier.plus(new.x, new.values) if self.earlier else new
+    def best_row(self) -> Rows:
+        """Return the best point as the problem gave it, or no row if there is none."""
+        if not (best := self.best):
+            return no_rows(self.table.earlier.x.shape[1])
+        return Rows(best.x[None], np.array([self.transform.sign * best.f]), best.g[None], best.h[None])
 
-    def consider(self, x: FloatArray, values: Values) -> None:
+    def consider(self, rows: Rows) -> None:
         """Take the best of these points as the best, if it is better. They are not counted."""
-        if self.first is not None:
-            self.first.append(Recorded(x, values))
-        points, violation = self.transform.assess(x, values)
+        points, violation = self.transform.assess(rows.x, rows.values)
         i, best = best_first(points.f, violation)[0], self.best
         if (violation[i], points.f[i]) < ((best.violation, best.f) if best else (np.inf, np.inf)):
-            self.best = Best(x[i].copy(), points.f.item(i), violation.item(i), values[1][i], values[2][i])
+            self.best = Best(rows.x[i].copy(), points.f.item(i), violation.item(i), rows.g[i], rows.h[i])
 
     def judge_again(self, transform: Transform) -> None:
         """Judge the best point by smaller tolerances. If it misses them, no earlier one was feasible."""
-        best, self.best, self.transform = self.best, None, transform
-        assert best is not None
-        self.consider(best.x[None], (np.array([transform.sign * best.f]), best.g[None], best.h[None]))
+        best = self.best_row()
+        self.best, self.transform = None, transform
+        self.consider(best)
         assert self.best is not None
         for history in self.histories.values():
             history.violation = [max(each, self.best.violation) for each in history.violation]
@@ -192,7 +174,8 @@ class Archive:
             x, g, h = (np.array(best[name], float) for name in "xgh")
             self.best = Best(x, best["f"], best["violation"], g, h)
         self.histories.restore(tally, self.evals)
-        self.earlier = warm_start if warm_start.widths and len(warm_start.x) else None
+        if warm_start.rows.widths:
+            self.table.hand_on(warm_start.rows, repeats=True)
 
     def _keep_outputs(self, x: FloatArray, violation: FloatArray, phase: str, outputs: Sequence[Any]) -> None:
         assert self.best is not None

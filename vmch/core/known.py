@@ -1,46 +1,17 @@
-"""Points whose values come from outside a run, and start points that are made from old ones."""
+"""Which old points a run's variables can take, and the start points that are made from them."""
 
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.core.points import Points
 from vmch.core.space import Space
-from vmch.problem import Values, best_first
+from vmch.problem import best_first
 
 MAX_OLD_STARTS = 3  # old points that a run evaluates again, to start from
 MIN_START_DISTANCE = 0.1  # between two of them, as a share of some variable's range
 _RANKED = 2000  # of the best old points, among which the starts are chosen
-
-
-@dataclass(frozen=True)
-class KnownPoints:
-    """These points were evaluated elsewhere. A search learns from them, and the budget does not count them.
-
-    Attributes:
-        x: of shape (n, D), inside the bounds and all different.
-        values: with the problem's own sign, and NaN for a point that failed.
-        origins: for each point a text, such as "row 7 of runs.csv".
-        outputs: for each point its named outputs, or None.
-    """
-
-    x: FloatArray
-    values: Values
-    origins: np.ndarray
-    outputs: np.ndarray
-
-    def __len__(self) -> int:
-        return len(self.x)
-
-    def __getitem__(self, rows: Any) -> "KnownPoints":
-        f, g, h = self.values
-        return KnownPoints(self.x[rows], (f[rows], g[rows], h[rows]), self.origins[rows], self.outputs[rows])
-
-    def row_of(self, x: FloatArray) -> int | None:
-        """Return the index of one point, or None if it is not among these."""
-        return next(iter(np.flatnonzero((self.x == x).all(axis=1)).tolist()), None)
 
 
 def takes(space: Space, x: FloatArray) -> BoolArray:

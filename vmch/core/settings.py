@@ -9,9 +9,10 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.core.archive import Archive
 from vmch.core.clock import Clock
-from vmch.core.known import KnownPoints
 from vmch.core.labels import Labels
 from vmch.core.linear import LinearConstraints
+from vmch.core.points import Points
+from vmch.core.rows import Rows
 from vmch.core.search import Algorithm, Precision, Task
 from vmch.core.space import Space
 from vmch.core.tolerances import OpenTolerances
@@ -46,7 +47,7 @@ class RunSettings:
     runs_program: bool = False
     clock: Clock | None = None
     budget_given: bool = True  # false if the budget is only the default
-    known: KnownPoints | None = None
+    known: Rows | None = None  # evaluated elsewhere: inside the bounds, and not counted in the budget
     verify: bool = False  # whether a known point must be evaluated before it can be the answer
     starts: FloatArray | None = None  # coordinates to evaluate before a search, unless the run has done so
     precision: Precision | None = None  # of the outputs, if an earlier search has found it
@@ -54,6 +55,14 @@ class RunSettings:
     @cached_property
     def transform(self) -> Transform:
         return Transform(self.maximize, self.tolerance, self.tolerances)
+
+    def points(self, rows: Rows) -> Points:
+        """Return evaluations as a search sees them."""
+        return self.transform.points(self.space.encode(rows.x), rows.values)
+
+    def rows(self, points: Points) -> Rows:
+        """Return a search's points as the problem gave them."""
+        return Rows(self.space.decode(points.x), *self.transform.values(points))
 
     def settled(self, x: FloatArray, h: FloatArray, last: bool = False) -> "RunSettings":
         """Return the settings with the tolerances that the run's first points call for, if they suffice."""
@@ -70,7 +79,7 @@ class RunSettings:
         return replace(self, tolerances=np.array(tolerances), open_tolerances=None)
 
     def new_archive(self) -> Archive:
-        return Archive(self.budget, self.transform, self.records)
+        return Archive(self.budget, self.transform, self.records, len(self.space.smallest))
 
     def task(self, budget: int, rng: np.random.Generator, archive: Archive) -> Task:
         """Return what a search is to learn of the run."""

@@ -49,15 +49,13 @@ class Batch:
         """The positions of the points that wait."""
         return np.arange(len(self.x)) if self._parts is None else np.flatnonzero(~self._parts.told)
 
-    def fill(
-        self, positions: IntArray, values: Values, outputs: Sequence[Any] = (), counted: bool = False
-    ) -> None:
-        """Take the values of some points. Those that are `counted` are in the archive already."""
+    def fill(self, positions: IntArray, values: Values, outputs: Sequence[Any] = ()) -> None:
+        """Take the values of some points."""
         parts = self._parts = self._parts or _Parts(len(self.x))
         f, g, h = values
         if (g.shape[1] or h.shape[1]) and not (parts.g.shape[1] or parts.h.shape[1]):
             parts.g, parts.h = (np.full((len(self.x), each.shape[1]), np.nan) for each in (g, h))
-        parts.f[positions], parts.told[positions], parts.counted[positions] = f, True, counted
+        parts.f[positions], parts.told[positions] = f, True
         if g.shape[1] or h.shape[1]:  # failed points may come without constraints
             parts.g[positions], parts.h[positions] = g, h
         parts.outputs.update(zip(positions.tolist(), outputs, strict=False))

@@ -8,17 +8,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
-from vmch.core.archive import Archive, Recorded
+from vmch.core.archive import Archive
 from vmch.core.combinators import proposing
-from vmch.core.known import KnownPoints
 from vmch.core.points import Points
 from vmch.core.release import start_search
+from vmch.core.rows import Rows
 from vmch.core.search import MAX_STARTS, AsyncSearch, Precision, Proposal, Search, Task
 from vmch.core.settings import RunSettings
-from vmch.core.warm_start import WarmStart, no_values, stacked
+from vmch.core.table import keys_of
+from vmch.core.warm_start import WarmStart
 from vmch.engine.batch import Batch, Submitted
-from vmch.engine.cache import Cache, NewPoints
 from vmch.engine.imported import Imported
+from vmch.engine.repeats import NewPoints, Repeats
 from vmch.engine.tolerances import Probe, ToleranceCheck
 from vmch.errors import InputError
 from vmch.problem import Values
@@ -56,23 +57,26 @@ class Driver:
         pending: FloatArray | None = None,
     ) -> None:
         if warm_start:
-            settings = settings.settled(warm_start.x, warm_start.values[2], last=pending is not None)
-        self.settings, self.rng, self._warm_start = settings, rng, warm_start
+            settings = settings.settled(warm_start.rows.x, warm_start.rows.h, last=pending is not None)
+        self.settings, self.rng = settings, rng
         self.archive = settings.new_archive()
-        self.archive.first = [] if settings.open_tolerances else None
         self.batches: list[Batch] = []
         self.nit = warm_start.batches if warm_start else 0  # whole batches told
         self._search: AsyncSearch | None = None
-        self._widths = warm_start.widths if warm_start else None  # of g and h, once a point has had a value
+        self._widths = (
+            warm_start.rows.widths if warm_start else None
+        )  # of g and h, once a point has had a value
         self._unanswered: list[tuple[Proposal, Points]] = []  # they wait while no point has had a value
         self._asked = 0  # points in batches, with retries and earlier ones; the budget counts the archive's
-        self._cache = Cache()
+        self._repeats = Repeats(self.archive.table)
         self._cached = 0  # points that the present search has had for nothing
         self._exhausted = False  # whether the run has ended since it found hardly any new points
         self._in_vain_at = 3 * settings.budget + 1000  # points asked for, with the cached ones
         self._search_is_due = pending is None or len(pending) > 0  # once no batch is open
         self._starts_are_due = True
-        self._tolerance_check = None if settings.given_tolerances is None else ToleranceCheck(settings)
+        self._tolerance_check = (
+            None if settings.given_tolerances is None else ToleranceCheck(settings, warm_start)
+        )
         self.tightened: FloatArray | None = None  # the tolerances, if a probe has made any smaller
         if warm_start:
             self.archive.fill(warm_start)
@@ -127,9 +131,12 @@ class Driver:
             self._learn_widths(values)
         if positions is None and batch.untouched:
             points = self.archive.record(batch.coordinates, batch.x, values, batch.phase, outputs)
+            self._retain(batch, batch.x, values, outputs)
         else:
             batch.fill(batch.positions if positions is None else positions, values, outputs)
-            _count(self.archive, batch, batch.take_countable())
+            if len(counted := batch.take_countable()):
+                _count(self.archive, batch, counted)
+                self._retain(batch, batch.x[counted], batch.values(counted), batch.outputs(counted))
             if len(batch.waiting):
                 return
             points = self.settings.transform.points(batch.coordinates, batch.values(slice(None)))
@@ -152,24 +159,35 @@ class Driver:
         for batch in self.batches:
             batch.proposal = Submitted(batch.coordinates, batch.phase)
         self._search, self._search_is_due, self._exhausted = None, True, False
-        self._cache, self._cached, self._unanswered, self.archive.repeats = Cache(), 0, [], 0
+        self._cached = self.archive.repeats = 0
+        self._forget_proposals()
+
+    def _forget_proposals(self) -> None:
+        self._unanswered = []
+        self._repeats = Repeats(self.archive.table)
+        self.archive.table.forget_own()
+
+    def _retain(self, batch: Batch, x: FloatArray, values: Values, outputs: Sequence[Any]) -> None:
+        """Keep points that the archive has counted, if anything will look for them."""
+        if isinstance(batch.proposal, NewPoints):
+            self.archive.table.append(keys_of(x), values, outputs)
+        if self.settings.open_tolerances and self._tolerance_check:
+            self._tolerance_check.note(x, values, batch.phase, outputs)
 
     def _keep_held(self) -> None:
         """Add the points that the search holds to those on which any later one builds."""
         if self._search:
-            self.archive.keep((latest := self.warm_start()).x, latest.values)
+            self.archive.table.hand_on(self.warm_start().rows)
 
     def task_for_batch(self) -> Task:
         """Return a task that holds all points so far, for choosing further ones beside the search."""
         self._keep_held()
-        settings, earlier = self.settings, self.archive.earlier
+        settings, earlier = self.settings, self.archive.table.earlier
         task = replace(settings.task(self.room(), self.rng, self.archive), noise=settings.noise)
-        known = (
-            settings.transform.points(settings.space.encode(earlier.x), earlier.values) if earlier else None
-        )
+        known = settings.points(earlier) if earlier else None
         return replace(task, known=known, precision=self.precision or Precision(noisy=settings.noise))
 
-    def add(self, known: KnownPoints) -> None:
+    def add(self, known: Rows) -> None:
         """Take points that were evaluated elsewhere, and go on with a search that has learnt from them."""
         self._learn_widths(known.values)
         self.suspend()
@@ -192,9 +210,7 @@ class Driver:
             converged = self.archive.remaining and (search.converged or self._exhausted)
             stop = Stop.RUNNING if self.batches else Stop.CONVERGED if converged else Stop.BUDGET
         archive = self._whole_archive()
-        result = build_result(
-            self.settings, archive, search, self.precision, stop, self.nit, analysed, self._cache.spread
-        )
+        result = build_result(self.settings, archive, search, self.precision, stop, self.nit, analysed)
         warnings, notes = self.imported.remarks(archive)
         for sentence in warnings[::-1]:
             result.warn(sentence, first=True)
@@ -204,19 +220,16 @@ class Driver:
 
     def warm_start(self) -> WarmStart:
         """Return what another search needs to go on from here."""
-        archive, transform = self._whole_archive(), self.settings.transform
-        found = WarmStart(archive.tally(), archive.failures, self.nit, self.settings.x0[:0], no_values(0))
-        if best := archive.best:
-            found = found.plus(
-                best.x[None], (transform.sign * np.array([best.f]), best.g[None], best.h[None])
-            )
+        archive = self._whole_archive()
+        parts = [archive.best_row()]
         if held := self._search and self._search.held():
-            found = found.plus(self.settings.space.decode(held.x), transform.values(held))
-        elif archive.earlier and self._search is None:  # no new search has taken them over yet
-            found = found.plus((last := archive.earlier[-MAX_STARTS:]).x, last.values)
+            parts.append(self.settings.rows(held))
+        elif self._search is None:  # no new search has taken them over yet
+            parts.append(archive.table.earlier[-MAX_STARTS:])
         for batch in self.batches:
-            found = found.plus(batch.x[told], batch.values(told)) if len(told := batch.told()) else found
-        return found
+            if len(told := batch.told()):
+                parts.append(Rows(batch.x[told], *batch.values(told)))
+        return WarmStart(archive.tally(), archive.failures, self.nit, Rows.join(parts))
 
     def _prepare_search(self) -> None:
         """Open a batch of the points that come before a search or, if none is left, start it."""
@@ -235,13 +248,11 @@ class Driver:
         """Start a search on the rest of the budget, from the best points of earlier searches."""
         settings, archive = self.settings, self.archive
         task = settings.task(archive.remaining + extra, self.rng, archive)
-        if archive.earlier and not archive.earlier.widths:  # nothing but failures
-            archive.earlier = None
-        if earlier := archive.earlier:
+        if not archive.table.earlier.widths:  # nothing but failures
+            archive.table.earlier = archive.table.earlier[:0]
+        if earlier := archive.table.earlier:
             self._widths = self._widths or earlier.widths
-            task = task.building_on(
-                settings.transform.points(settings.space.encode(earlier.x), earlier.values)
-            )
+            task = task.building_on(settings.points(earlier))
         elif archive.evals:
             task = replace(task, x0=task.x0[:0])
         archive.drop_sample()
@@ -256,7 +267,7 @@ class Driver:
         if self._unanswered:  # nothing but failures, from which it could learn nothing
             if self._search and str(self.rng.bit_generator.state) == str(self._random_at_start):
                 self.rng.random()  # or the next would ask for the same points
-            self._unanswered, self._cache = [], Cache()
+            self._forget_proposals()
             self._start()
             return True
         if self._search and self._search.estimate:  # its repeats have given the answer
@@ -270,8 +281,10 @@ class Driver:
             if self._exhausted:
                 return False
             self._prefer_final()
-        latest = self.warm_start()
-        self.archive.earlier = (self.archive.earlier or latest).plus(latest.x, latest.values)
+        table, latest = self.archive.table, self.warm_start().rows
+        if not table.earlier:  # so the best points count twice among a first restart's starts
+            table.hand_on(latest, repeats=True)
+        table.hand_on(latest, repeats=True)
         self._start(extra)
         return True
 
@@ -319,26 +332,14 @@ class Driver:
             raise InputError(f"an algorithm must ask for shape {shape}, not {np.shape(asked)}")
         proposal.coordinates = np.ascontiguousarray(asked, dtype=float)
         x = space.decode(proposal.coordinates)
-        if self._uses_cache():
-            proposal, x = self._cache.admit(proposal, x)
+        own = self._uses_cache()
+        earlier = bool(self.archive.table.earlier) and not self._noisy()  # with noise a repeat is news
+        if own or earlier:
+            proposal, x = self._repeats.admit(proposal, x, own, earlier)
             self._note_cached(len(asked) - len(x))
-            if not len(x):
-                self._answer()
-                return None
-        earlier = self.archive.earlier
-        if earlier and self._noisy():  # then a repeat is news
-            earlier = None
-        if earlier and len(x) > room:
-            unknown = np.ones(len(x), int)
-            unknown[earlier.find(x)[0]] = 0
-            room = int(np.searchsorted(unknown.cumsum(), room, "right"))
-        batch = self._open(proposal, x[:room])
-        if earlier and len((known := earlier.find(batch.x))[0]):
-            batch.fill(*known, counted=True)
-            self._note_cached(len(known[0]))
-        if len(batch.waiting):
-            return batch
-        self._close(batch, self.settings.transform.points(batch.coordinates, batch.values(slice(None))))
+        if len(x):
+            return self._open(proposal, x[:room])
+        self._answer()
         return None
 
     def _uses_cache(self) -> bool:
@@ -374,51 +375,29 @@ class Driver:
         if isinstance(batch.proposal, Probe):
             self._read_probe(batch.proposal, points)
         elif isinstance(batch.proposal, Submitted):
-            x, values = self.settings.space.decode(points.x), self.settings.transform.values(points)
-            self.archive.keep(x, (np.where(points.f < np.inf, values[0], np.nan), *values[1:]))
+            rows = self.settings.rows(points)
+            self.archive.table.hand_on(replace(rows, f=np.where(points.f < np.inf, rows.f, np.nan)))
         elif self.archive.remaining:  # else the batch may have been cut short, and nothing follows it
             self._unanswered.append((batch.proposal, points))
             self._answer()
-        if self.archive.first:
-            self._settle_tolerances()
-        if self._tolerance_check and self._widths and self._widths[1] and self.archive.first is None:
-            self._probe_tolerances(self._tolerance_check)
+        if self._tolerance_check and self._widths:
+            self._check_tolerances(self._tolerance_check)
         history = self.archive.histories["history"]
         if missing := len(history.evals) - len(history.traces):
             history.traces += [self._search.trace() if self._search else {}] * missing
 
-    def _settle_tolerances(self) -> None:
-        """Size the equalities' tolerances by the first points. If any shrinks, a new search takes over."""
-        old, earlier = self.archive, [self._warm_start] if self._warm_start else []
-        assert old.first is not None
-        evaluated: list[WarmStart | Recorded] = [
-            *earlier,
-            *(each for each in old.first if each.phase is not None),
-        ]
-        x, values = np.vstack([each.x for each in evaluated]), stacked([each.values for each in evaluated])
-        settled = self.settings.settled(x, values[2], last=not old.remaining)
-        if settled.open_tolerances:
-            return
-        first, old.first = old.first, None
-        if settled.tolerances is None:
-            self.settings = replace(self.settings, open_tolerances=None)
-            return
-        self._change_tolerances(settled.tolerances)
-        archive = self.archive = self.settings.new_archive()
-        for each in earlier:
-            archive.fill(each)
-            archive.best = None
-            archive.consider(each.x, each.values)
-        for points, own, phase, outputs in first:
-            if phase is None:
-                archive.consider(points, own)
+    def _check_tolerances(self, check: ToleranceCheck) -> None:
+        """Size the default tolerances by the first points, and later probe them at the best one."""
+        if self.settings.open_tolerances:
+            settled = check.settled(self.settings, last=not self.archive.remaining)
+            if settled.open_tolerances or settled.tolerances is None:
+                self.settings = settled
             else:
-                archive.record(points, points, own, phase, outputs)
-        archive.failures, archive.earlier = old.failures, old.earlier
-        archive.keep(x, values)
-
-    def _probe_tolerances(self, check: ToleranceCheck) -> None:
-        if self.room() and (probe := check.probe(self.settings, self.archive.best)):
+                self._change_tolerances(settled.tolerances)
+                self.archive = check.recounted(self.settings, self.archive, self.imported.trusted)
+        if self.settings.open_tolerances or not self.room():
+            return
+        if probe := check.probe(self.settings, self.archive.best):
             self._open(probe, self.settings.space.decode(probe.coordinates))
 
     def _read_probe(self, probe: Probe, points: Points) -> None:
@@ -462,15 +441,12 @@ class Driver:
         if self._widths is None:
             return
         unanswered, self._unanswered = self._unanswered, []
+        new = [proposal for proposal, _ in unanswered if isinstance(proposal, NewPoints)]
         for proposal, points in unanswered:
-            points = self._widened(points)
-            if isinstance(proposal, NewPoints):
-                self._cache.store(proposal, points)
-                if not proposal.whole:
-                    continue
-            self._tell(proposal, points)
-        for proposal, points in self._cache.take_completed():
-            self._tell(proposal, points)
+            if not isinstance(proposal, NewPoints) or proposal.whole:
+                self._tell(proposal, self._widened(points))
+        for proposal, values in self._repeats.completed_by(new):
+            self._tell(proposal, self._widened(self.settings.transform.points(proposal.coordinates, values)))
 
     def _tell(self, proposal: Proposal, points: Points) -> None:
         self.archive.learn(points)
@@ -482,11 +458,9 @@ class Driver:
     def _whole_archive(self) -> Archive:
         """Return the archive with the points too that have their values ahead of their turn."""
         ahead = [(batch, positions) for batch in self.batches if len(positions := batch.uncounted())]
-        archive = (
-            copy.deepcopy(self.archive, {id(self.archive.earlier): self.archive.earlier})
-            if ahead
-            else self.archive
-        )
+        if not ahead:
+            return self.archive
+        archive = copy.deepcopy(self.archive, {id(self.archive.table): self.archive.table})
         for batch, positions in ahead:
             _count(archive, batch, positions)
         return archive
@@ -502,6 +476,8 @@ class Driver:
         if (tolerances := self.settings.tolerances) is not None and len(tolerances) != widths[1]:
             raise InputError(f"tolerance has {len(tolerances)} values for {widths[1]} equalities")
         self._widths = widths
+        if not widths[1]:  # there are no equalities
+            self._tolerance_check = None
 
     def _widened(self, points: Points) -> Points:
         """Give failed points NaN for the constraints that they came without."""
@@ -512,6 +488,5 @@ class Driver:
 
 
 def _count(archive: Archive, batch: Batch, positions: IntArray) -> None:
-    if len(positions):
-        values, outputs = batch.values(positions), batch.outputs(positions)
-        archive.record(batch.coordinates[positions], batch.x[positions], values, batch.phase, outputs)
+    values, outputs = batch.values(positions), batch.outputs(positions)
+    archive.record(batch.coordinates[positions], batch.x[positions], values, batch.phase, outputs)

@@ -4,7 +4,8 @@ import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.core.archive import Archive
-from vmch.core.known import KnownPoints, best_starts
+from vmch.core.known import best_starts
+from vmch.core.rows import Rows
 from vmch.core.settings import RunSettings
 from vmch.problem import best_first
 
@@ -28,12 +29,12 @@ class Imported:
         self._wrong: list[str] = []  # a sentence for each row that the model does not reproduce
         self._agreeing = 0  # the rows that it does
         self._errors: FloatArray | float = 0.0  # the largest difference seen in f and in each g and h
-        self._trusted: list[KnownPoints] = []  # those that may be the answer as they are
+        self.trusted: list[Rows] = []  # those that may be the answer as they are
 
     @property
     def count(self) -> int:
         """Return the number of points that were taken without being verified."""
-        return sum(map(len, self._trusted))
+        return sum(map(len, self.trusted))
 
     def fill(self, archive: Archive) -> None:
         """Take the run's imported points at once, unless they are to be verified."""
@@ -41,16 +42,16 @@ class Imported:
             self.trust(archive, self._known)
             self._known = None
 
-    def trust(self, archive: Archive, known: KnownPoints) -> None:
+    def trust(self, archive: Archive, known: Rows) -> None:
         """Give the archive points that may become its best without an evaluation."""
-        if new := known[self._unevaluated(archive, known) | self.settings.noise]:
-            archive.keep(new.x, new.values, repeats=self.settings.noise)
-            archive.consider(new.x, new.values)
+        if new := known[archive.table.lacks(known.x) | self.settings.noise]:
+            archive.table.hand_on(new, repeats=self.settings.noise)
+            archive.consider(new)
             self.note(new)
 
-    def note(self, known: KnownPoints) -> None:
+    def note(self, known: Rows) -> None:
         """Remember that the values of these points, which the archive has, are not verified."""
-        self._trusted.append(known)
+        self.trusted.append(known)
 
     def to_verify(self, archive: Archive) -> FloatArray | None:
         """Return the coordinates of the next point to evaluate again, or None if none is due."""
@@ -62,7 +63,7 @@ class Imported:
         # With noise one point is enough, since the repeats at the end find the answer's values.
         row = None if self.settings.noise and self._agreeing else self._best_claim(archive)
         if row is None and self._wrong and not self._agreeing:  # a second row shows whether one is mistyped
-            order, new = self._claims(archive, 0.0)[0], self._unevaluated(archive, self._known)
+            order, new = self._claims(archive, 0.0)[0], archive.table.lacks(self._known.x)
             row = next(iter(order[(new & np.isfinite(self._known.values[0]))[order]].tolist()), None)
         if row is None:
             return None
@@ -79,10 +80,8 @@ class Imported:
             return settings.x0[:0]
         old = settings.x0[:0] if settings.starts is None else settings.starts
         if known and self._discredited:
-            old = np.vstack(
-                [old, best_starts(space, settings.transform.points(space.encode(known.x), known.values))]
-            )
-        given, old = (_without(archive, space.decode(each)) for each in (settings.x0, old))
+            old = np.vstack([old, best_starts(space, settings.points(known))])
+        given, old = (x[archive.table.lacks(x)] for x in map(space.decode, (settings.x0, old)))
         x = np.vstack([given, old[: max(archive.remaining // START_SHARE, 1)]])
         return space.encode(x[np.sort(np.unique(x, axis=0, return_index=True)[1])])
 
@@ -91,16 +90,15 @@ class Imported:
         if (known := self._known) and not (self._discredited or self._released):
             self._released = True
             usable = slice(None) if self.settings.noise else ~self._claims(archive, 0.0)[1]
-            archive.keep(known.x[usable], known[usable].values, repeats=self.settings.noise)
+            archive.table.hand_on(known[usable], repeats=self.settings.noise)
 
     def lacks_evaluation(self, x: FloatArray) -> bool:
         """Return whether a point may have only imported values, which must not make it the answer."""
         return bool(self._known) and self._origin(self._known, x) is not None
 
-    def unverified(self, x: FloatArray) -> KnownPoints | None:
+    def unverified(self, x: FloatArray) -> Rows | None:
         """Return a point as it was imported, if it was taken without being verified."""
-        rows = ((each, each.row_of(x)) for each in self._trusted)
-        return next((each[[row]] for each, row in rows if row is not None), None)
+        return next((found[:1] for each in self.trusted if (found := each.at(x))), None)
 
     def outputs_at(self, x: FloatArray) -> list[dict[str, float]]:
         """Return the named outputs that were imported for a point."""
@@ -110,13 +108,13 @@ class Imported:
         """Return the warnings and the notes that say what the archive's best point owes to imported ones."""
         warnings, notes, best = list[str](), list[str](), archive.best
         if point := best and self.unverified(best.x):
-            warnings.append(f"The design is {point.origins[0]}. Its values are imported, and not verified.")
+            warnings.append(f"The design is {point.origin[0]}. Its values are imported, and not verified.")
         if not self._known:
             return warnings, notes
         if not archive.remaining:  # no search has followed the last evaluation
             self._compare(archive)
             if not (self._wrong or self._verified) and (row := self._best_claim(archive)) is not None:
-                origin = self._known.origins[row]
+                origin = self._known.origin[row]
                 warnings.append(f"No evaluation was left to verify {origin}, which may be a better design.")
         if self._discredited:
             warnings.append(
@@ -132,18 +130,19 @@ class Imported:
         """Compare the imported values with the run's own, at the points that both have."""
         known, labels = self._known, self.settings.labels
         assert known is not None
-        if self._released or not (archive.earlier and archive.earlier.widths):
+        earlier = archive.table.earlier
+        if self._released or not (earlier and earlier.widths):
             return
         widths = known.values[1].shape[1], known.values[2].shape[1]
-        if widths != archive.earlier.widths and np.isfinite(known.values[0]).any():
+        if widths != earlier.widths and np.isfinite(known.values[0]).any():
             counts = "{} inequalities and {} equalities, and the model has {} and {}"
-            self._wrong = [f"The imported points have {counts.format(*widths, *archive.earlier.widths)}."] * 2
+            self._wrong = [f"The imported points have {counts.format(*widths, *earlier.widths)}."] * 2
             return
-        rows, own = archive.earlier.find(known.x)
+        rows, own = earlier.find(known.x)
         table = np.column_stack(known.values)
         if not len(rows) or not len(defined := table[np.isfinite(table).all(axis=1)]):
             return
-        then, now = table[rows], np.column_stack(own)
+        then, now = table[rows], np.column_stack(earlier[own].values)
         comparable = np.isfinite(then - now).all(axis=1)  # a failure contradicts no value
         rows, then, now = rows[comparable], then[comparable], now[comparable]
         # A constraint's value is a difference, whose size shows only at other points.
@@ -154,7 +153,7 @@ class Imported:
             k = int(differs[row].argmax())
             name = f"the value of {labels.constraint(k - 1, widths[0])}" if k else "the objective"
             found = f"{name} is {then[row, k]:.6g} there, and {now[row, k]:.6g} now"
-            self._wrong.append(f"The model does not reproduce {known.origins[rows[row]]}: {found}.")
+            self._wrong.append(f"The model does not reproduce {known.origin[rows[row]]}: {found}.")
         self._agreeing = len(rows) - len(self._wrong)
         self._errors = np.abs(then - now)[~differs.any(axis=1)].max(axis=0, initial=0.0)
 
@@ -178,19 +177,8 @@ class Imported:
         points, violation = self.settings.transform.assess(known.x, shifted)
         least, lowest = (best.violation, best.f) if best else (np.inf, np.inf)
         better = (violation < least) | ((violation == least) & (points.f < lowest))
-        return best_first(points.f, violation), better & self._unevaluated(archive, known)
+        return best_first(points.f, violation), better & archive.table.lacks(known.x)
 
     @staticmethod
-    def _unevaluated(archive: Archive, known: KnownPoints) -> BoolArray:
-        new = np.ones(len(known), bool)
-        new[archive.earlier.find(known.x)[0] if archive.earlier else []] = False
-        return new
-
-    @staticmethod
-    def _origin(known: KnownPoints | None, x: FloatArray) -> str | None:
-        return None if not known or (row := known.row_of(x)) is None else known.origins[row]
-
-
-def _without(archive: Archive, x: FloatArray) -> FloatArray:
-    """Return the points that the run has not evaluated."""
-    return np.delete(x, archive.earlier.find(x)[0], axis=0) if archive.earlier else x
+    def _origin(known: Rows | None, x: FloatArray) -> str | None:
+        return next(iter(known.at(x).origin), None) if known else None

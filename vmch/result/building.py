@@ -1,7 +1,5 @@
 """A result is built from the run's archive, and from what its search reports."""
 
-from collections.abc import Callable
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 from vmch.core.archive import Archive
@@ -16,7 +14,7 @@ if TYPE_CHECKING:
     from vmch.result.answer import Result
 
 MAX_EARLIER = 100_000  # of the latest points of earlier searches, among which the best one's neighbours lie
-MAX_CACHED = 1000  # points from all over a run that found nothing feasible
+MAX_OWN = 1000  # points from all over a run that found nothing feasible
 
 
 def build_result(
@@ -27,19 +25,17 @@ def build_result(
     stop: Stop,
     nit: int,
     analysed: bool,
-    cached: Callable[[int], Points | None] = lambda _: None,
 ) -> "Result":
     """Return the archive's best point or, with noise, the search's estimate, with warnings.
 
-    Only an `analysed` result has the points around the best one, which its sensitivities need. `cached`
-    returns up to so many of all the run's points.
+    Only an `analysed` result has the points around the best one, which its sensitivities need.
     """
     if estimate := search.estimate:
         archive = archive.with_estimate(settings.space.decode(estimate[0].x)[0], estimate[0])
     nearby, ends = (_nearby(settings, archive, search), search.ends()) if analysed else (None, [])
     # A long search ends with all its points in one corner, which shows no gradient and so no conflict.
-    if analysed and archive.best and archive.best.violation > 0 and (spread := cached(MAX_CACHED)):
-        spread = replace(spread, x=settings.space.encode(spread.x))
+    if analysed and archive.best and archive.best.violation > 0 and (own := archive.table.own(MAX_OWN)):
+        spread = settings.points(own)
         nearby = Points.join([nearby, spread]) if nearby else spread
     neighbourhood = Neighbourhood.of(settings, archive, nearby, ends)
     diagnosis = diagnose(stop, neighbourhood, archive, search.phase, precision, settings.x0)
@@ -63,8 +59,7 @@ def _warn_of_noise(result: "Result", settings: RunSettings, precision: Precision
 
 def _nearby(settings: RunSettings, archive: Archive, search: Search) -> Points | None:
     own = search.nearby()
-    if not (archive.earlier and archive.earlier.widths):
+    if not (last := archive.table.earlier[-MAX_EARLIER:]) or not last.widths:
         return own
-    last = archive.earlier[-MAX_EARLIER:]
-    earlier = settings.transform.points(settings.space.encode(last.x), last.values)
+    earlier = settings.points(last)
     return Points.join([earlier, own]) if own else earlier
