@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 from helpers import ROOT
 
 LAYERS = [
-    "arrays compiling errors files numerals problem reduction systems tables text usage",
+    "arrays compiling errors files numerals problem reduction systems tables text",
     "core",
     "evaluation result",
     "engine",

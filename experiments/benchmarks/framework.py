@@ -34,8 +34,7 @@ def solving_seconds():
 
 def provenance_seconds():
     """For a job of one problem with one file of the user's, in this checkout's git repository."""
-    from vmch.study import provenance
-    from vmch.study.tracking import runs
+    from vmch.study.tracking import provenance, runs
     from vmch.study.tracking.store import Store
 
     with tempfile.TemporaryDirectory() as folder:

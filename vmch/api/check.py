@@ -16,7 +16,6 @@ from vmch.arrays import FloatArray
 from vmch.core.settings import RunSettings
 from vmch.core.tolerances import tolerance_for
 from vmch.errors import InputError, require_number
-from vmch.evaluation.cases import folder_names
 from vmch.evaluation.function import (
     EvaluationContext,
     Failure,
@@ -26,10 +25,11 @@ from vmch.evaluation.function import (
     attempt,
     staged,
 )
-from vmch.evaluation.printed import Reading
 from vmch.evaluation.processes import how_it_ended
-from vmch.evaluation.program import Program, Transcript
-from vmch.evaluation.template import fill, formats_in
+from vmch.evaluation.programs.cases import folder_names
+from vmch.evaluation.programs.printed import Reading
+from vmch.evaluation.programs.program import Program, Transcript
+from vmch.evaluation.programs.template import fill, formats_in
 from vmch.evaluation.timeout import TimeLimited
 from vmch.options import SolverOptions
 from vmch.problem import Problem, Values, as_values

@@ -15,10 +15,10 @@ from typing import Any
 import numpy as np
 
 from vmch.evaluation.function import staged
-from vmch.evaluation.outputs import InFile
-from vmch.evaluation.printed_tables import TableColumn
-from vmch.evaluation.program import SCRIPTS
-from vmch.evaluation.template import formats_in
+from vmch.evaluation.programs.outputs import InFile
+from vmch.evaluation.programs.printed_tables import TableColumn
+from vmch.evaluation.programs.program import SCRIPTS
+from vmch.evaluation.programs.template import formats_in
 from vmch.problem import Problem
 from vmch.problem_files.model import FormulaModel, ProgramModel, content_of
 from vmch.problem_files.operations import Operation

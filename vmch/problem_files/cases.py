@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vmch.errors import InputError, about, suggest
-from vmch.evaluation.template import Value
+from vmch.evaluation.programs.template import Value
 from vmch.problem_files.document import as_mapping, as_text
 from vmch.problem_files.expression import Column, Scope
 from vmch.problem_files.formulas import BUILT_IN

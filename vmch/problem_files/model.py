@@ -18,11 +18,11 @@ from vmch.arrays import FloatArray
 from vmch.core.space import Space
 from vmch.core.tolerances import sample_of
 from vmch.errors import InputError, NoValue, suggest
-from vmch.evaluation.cases import run_cases
 from vmch.evaluation.function import EvaluationContext, NamedOutputs, StagedFunction, Unwritable
 from vmch.evaluation.processes import ChildProcesses
-from vmch.evaluation.program import Program, Transcript
-from vmch.evaluation.template import Value, formats_in
+from vmch.evaluation.programs.cases import run_cases
+from vmch.evaluation.programs.program import Program, Transcript
+from vmch.evaluation.programs.template import Value, formats_in
 from vmch.problem import Values, real_array, sampled_size
 from vmch.problem_files.expression import NUMBER, Formula, Kind
 from vmch.problem_files.formula_function import FormulaFunction, Outputs

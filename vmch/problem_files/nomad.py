@@ -9,8 +9,8 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.core.space import multiples, opened
 from vmch.errors import InputError, about, require_count
-from vmch.evaluation.program import Program
-from vmch.evaluation.template import Template
+from vmch.evaluation.programs.program import Program
+from vmch.evaluation.programs.template import Template
 from vmch.problem import MAX_VARIABLES, Problem, costly_budget
 from vmch.problem_files.expression import Formula
 from vmch.problem_files.model import FormulaModel, ProgramModel

@@ -11,10 +11,10 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError, about, require_choice
-from vmch.evaluation.outputs import InFile, Location
-from vmch.evaluation.printed_tables import TAKES, TableColumn
-from vmch.evaluation.program import Program
-from vmch.evaluation.template import Template, require_known_places
+from vmch.evaluation.programs.outputs import InFile, Location
+from vmch.evaluation.programs.printed_tables import TAKES, TableColumn
+from vmch.evaluation.programs.program import Program
+from vmch.evaluation.programs.template import Template, require_known_places
 from vmch.problem_files.document import as_list, as_mapping, as_text
 from vmch.problem_files.spelling import normal
 from vmch.systems import WINDOWS, split_command

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vmch.errors import InputError, about, require_count, require_number, suggest
-from vmch.evaluation.template import formats_in
+from vmch.evaluation.programs.template import formats_in
 from vmch.numerals import require_no_thousands
 from vmch.problem import Problem, costly_budget
 from vmch.problem_files import programs

@@ -7,8 +7,8 @@ from typing import Any
 
 from vmch.report import statistics
 from vmch.study.config.identity import SOLVER
-from vmch.study.provenance import Provenance
 from vmch.study.summary import STATISTICS
+from vmch.study.tracking.provenance import Provenance
 from vmch.study.tracking.stored_run import StoredRun, same_result
 from vmch.tables import Table
 from vmch.text import decoded

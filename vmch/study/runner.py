@@ -7,11 +7,11 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from vmch.engine.progress import Progress
 from vmch.errors import InputError
 from vmch.evaluation.pool import kill_pool, submit
-from vmch.study import provenance
 from vmch.study.config.identity import digest
 from vmch.study.config.job import Job
 from vmch.study.interrupts import deferred, left_to_solver
-from vmch.study.progress import JobOutcome
+from vmch.study.outcomes import JobOutcome
+from vmch.study.tracking import provenance
 from vmch.study.tracking.ledger import Ledger, mark_orphans, with_retries
 from vmch.study.tracking.store import Store
 

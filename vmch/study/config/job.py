@@ -23,8 +23,8 @@ from vmch.study.config.parts import FLAG_WORDS, SHORTHANDS, build_algorithm, req
 from vmch.study.config.problems import ProblemSource, sources_of
 from vmch.study.config.replay import STORED
 from vmch.study.config.secrets import Reference, masked, without_password
-from vmch.study.config.used_files import UsedFile
 from vmch.study.tracking.store import database_file, resolve_uri
+from vmch.study.user_files.used_files import UsedFile
 
 _SECTIONS = ("algorithm", *PART_GROUPS, *SINGLE_PARTS, "vrs", "problem", "tracking")
 _KEYS = (

@@ -15,7 +15,7 @@ from vmch.problem_files.loading import load_problem
 from vmch.study.config.folders import BUNDLED
 from vmch.study.config.identity import Fingerprint, OwnCode, digest
 from vmch.study.config.parts import build, require_known
-from vmch.study.config.used_files import UsedFile, problem_files
+from vmch.study.user_files.used_files import UsedFile, problem_files
 from vmch.suite import Suite, get_problem, located, members
 
 _KEYS = ("name", "file", "dimension")

@@ -16,14 +16,13 @@ from vmch.errors import InputError
 from vmch.evaluation.environment import without_environment
 from vmch.files import file_name
 from vmch.reduction import Reduction, derive
-from vmch.study import provenance
 from vmch.study.config.identity import digest
 from vmch.study.config.job import Job
 from vmch.study.config.problems import ProblemSource
 from vmch.study.config.secrets import without_password
 from vmch.study.interrupts import deferred
 from vmch.study.summary import Facts, Sample
-from vmch.study.tracking import runs
+from vmch.study.tracking import provenance, runs
 from vmch.study.tracking.model_data import is_outdated
 from vmch.study.tracking.store import LostArtifact, Store, StoreError
 from vmch.study.trial import Trial, TrialPlan

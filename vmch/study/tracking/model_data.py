@@ -14,11 +14,11 @@ from vmch.errors import InputError, about
 from vmch.files import last_written
 from vmch.study.config.job import Job
 from vmch.study.config.problems import ProblemSource
-from vmch.study.config.used_files import files_named
-from vmch.study.provenance import MAX_STORED
+from vmch.study.tracking.provenance import MAX_STORED
 from vmch.study.tracking.runs import finished_trials, read_trial
 from vmch.study.tracking.store import LostArtifact, Store
 from vmch.study.trial import Trial
+from vmch.study.user_files.used_files import files_named
 from vmch.text import decoded, have_changed
 
 if TYPE_CHECKING:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from vmch.errors import InputError
-from vmch.study import provenance
 from vmch.study.config.naming import Settings
 from vmch.study.config.secrets import without_password
-from vmch.study.provenance import Provenance
 from vmch.study.summary import Facts, Sample, SingleRun
+from vmch.study.tracking import provenance
+from vmch.study.tracking.provenance import Provenance
 from vmch.study.tracking.runs import finished_trials, read_trial
 from vmch.study.tracking.store import LostArtifact, Store, resolve_uri
 from vmch.study.trial import Trial, require_readable

@@ -1,0 +1,1 @@
+"""External programs: filling their templates, running them, and reading numbers from what they print."""

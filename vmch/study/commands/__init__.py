@@ -1,0 +1,1 @@
+"""`vmch run` and `vmch rerun`: composing jobs with Hydra, launching them, and tuning."""

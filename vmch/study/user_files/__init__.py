@@ -1,0 +1,1 @@
+"""Which of the user's files a run depends on, found without running any of them."""
