@@ -308,7 +308,8 @@ class _ProgramRun:
 
 def _masked(text: str, env: list[tuple[str, str]]) -> str:
     """Return a text without the environment's values, even where it quotes one with escapes, or cut off."""
-    spellings, shown = list(env), text[-2 * SHOWN_CHARACTERS :]
+    spellings = []
+    shown = text[-2 * SHOWN_CHARACTERS :]
     for name, value in [*os.environ.items(), *env]:
         escaped = repr(value)[1:-1]
         if escaped != value:
@@ -316,7 +317,7 @@ def _masked(text: str, env: list[tuple[str, str]]) -> str:
         for size in range(MIN_CUT_VALUE, min(len(escaped), SHOWN_CHARACTERS)):
             if f"{escaped[:size]}'" in shown or f'{escaped[:size]}"' in shown:
                 spellings.append((name, escaped[:size]))
-    return without_environment(text, spellings)
+    return without_environment(text, env, spellings)
 
 
 def _require_room(folder: Path) -> None:
