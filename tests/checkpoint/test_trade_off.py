@@ -229,3 +229,25 @@ def test_the_answers_so_far_are_printed_if_a_later_value_cannot_be_checked(solve
     monkeypatch.setenv("DOWN", "1")
     assert main(["solve", "p.yaml", "constants.price=1,2", "max_evals=3", "preset=paper"]) == 3
     assert "for price = 1" in capsys.readouterr().out
+
+
+MATERIALS = """\
+constants: {cap: 3}
+tables: {mats: {steel: {price: 3}, alu: {price: 2}, wood: {price: 1}}}
+variables: {a: {values: [20, 30, 40, 50, 60]}, m: {row: mats}}
+program: {command: [sh, sim.sh, "{a}", "{m}"], outputs: [mass, stress]}
+minimize: mass
+constraints: {strength: stress <= 160, cost: m.price <= cap}
+"""
+
+
+@pytest.mark.parametrize("material", ["alu", "wood"])
+def test_a_solve_at_one_value_checks_the_designs_of_the_others(solve, material):
+    Path("p.yaml").write_text(MATERIALS)
+    Path("sim.sh").write_text('awk "BEGIN { print $1, $(cat "$(dirname "$0")/$2") / $1 }"')
+    for name, load in {"steel": "4000", "alu": "6000", "wood": "8000"}.items():
+        Path(name).write_text(load)
+    solve("constants.cap=1,2,3", "max_evals=40")
+    Path(material).write_text("16000")
+    assert "another model" in solve("max_evals=60")
+    assert "Trade-off" not in text_of("p.vmch") and not Path("p.trade-off.csv").exists()

@@ -16,6 +16,7 @@ from vmch.checkpoint.watching import EditWatch
 from vmch.core.clock import Clock
 from vmch.core.settings import RunSettings
 from vmch.engine.driver import Driver
+from vmch.engine.progress import shown_meanwhile
 from vmch.engine.run import RunLoop, StopRules
 from vmch.errors import SettingError
 from vmch.evaluation.evaluator import Evaluator
@@ -47,7 +48,9 @@ def solve(problem: Problem | Any, *args: Any, **keywords: Any) -> "OptimizeResul
     with ExitStack() as stack:
         evaluator = stack.enter_context(closing(_evaluator(problem, options, settings, file)))
         driver, recorder, remarks = _begin(problem, options, settings, rng, evaluator, watch, stack)
-        remarks.announce(options.progress and not driver.done)
+        remarks.warn_of_losses()
+        if options.progress and not driver.done:
+            stack.enter_context(shown_meanwhile(remarks.warnings + remarks.notes))
         rules = StopRules(deadline, options.target, options.callback)
         loop = RunLoop(driver, evaluator, rules, recorder, options.progress, watch)
         result = loop.run()

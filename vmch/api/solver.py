@@ -48,7 +48,7 @@ class Solver:
         options = SolverOptions.from_call("Solver", args, keywords)
         problem = as_problem(problem)
         settings, remarks = with_known(problem, options, resolve_options(problem, options))
-        remarks.announce(printed=False)
+        remarks.warn_of_losses()
         rng = generator_for(options.seed)
         beginning = saved.Beginning(settings, dict(rng.bit_generator.state))
         self._begin(beginning, Driver(settings, rng), whole_seed(options.seed))

@@ -113,7 +113,7 @@ class _TradeOff:
         # Only the evaluations of today's model count.
         remarks = self._update(first if data["shared"] else self._problems[data["values"][0]])
         remarks.notes = [each for each in remarks.notes if each in remarks.losses or not repeated]
-        remarks.announce(printed=False)
+        remarks.warn_of_losses()
         if remarks.losses or not self._spent():
             self._confirm_from_here()
         # The same command again keeps to its first plan, so a value that had its share gets no second.

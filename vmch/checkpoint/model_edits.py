@@ -116,9 +116,11 @@ def _evaluated_again(
     elif edits and np.isfinite(log.f).any() and not np.isfinite(points.f).any():
         raise ModelChanged(f"{cause}no logged point lies within the bounds, to check it with")
     current = np.flatnonzero(confirmed.among(log.x[rows], log.search[rows]))
+    designs = list((log.settings.get("trade_off") or {}).get("designs", {}).values())
+    shown = [k for k, x in enumerate(log.x[rows].tolist()) if x in designs] if designs else []
     settings = settings.tightened(log.settings.get("tightened"))
     try:
-        calls = require_same_model(evaluator, settings, points.x, points.values, bool(edits), current)
+        calls = require_same_model(evaluator, settings, points.x, points.values, bool(edits), current, shown)
         confirmed.points += [call.x[0] for call in calls.values()]
         return _with_todays_outputs(log, {rows[k]: call for k, call in calls.items() if k < len(rows)})
     except Unavailable as error:

@@ -1,7 +1,7 @@
 """A model is verified against a log by evaluating some of the logged points again."""
 
 import warnings
-from collections.abc import Container
+from collections.abc import Container, Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -62,10 +62,12 @@ def require_same_model(
     values: Values,
     edited: bool,
     current: Container[int] = (),
+    shown: Iterable[int] = (),
 ) -> dict[int, Call]:
     """Raise `ModelChanged` unless the model gives the logged values, and return the new calls by row.
 
     None are returned if the values scatter. The `current` rows are known to be of this model.
+    The `shown` rows are answers too, as in a trade-off.
 
     The best point is evaluated since it may be the answer, and an ordinary one since different models
     often agree at an optimum. Noise excuses a difference only if the model is not known to be `edited`.
@@ -78,7 +80,8 @@ def require_same_model(
     ordinary = early[np.argsort(points.f[early], kind="stable")[3 * len(early) // 4]]
     allowed, noisy, calls = rounding(settings, values), None, {}
     rows = [ordinary, *(_one_for_each_choice(settings, x, defined, [ordinary, best]) if edited else ())]
-    for row, deviations in (dict.fromkeys(rows, DEVIATIONS) | {best: DEVIATIONS_OF_BEST}).items():
+    leeway = dict.fromkeys(rows, DEVIATIONS) | dict.fromkeys([*shown, best], DEVIATIONS_OF_BEST)
+    for row, deviations in leeway.items():
         if row in current:
             continue
         then: Values = values[0][row : row + 1], values[1][row : row + 1], values[2][row : row + 1]

@@ -1,6 +1,5 @@
 """What is found out about a run's data before it begins is said at once, and again in its result."""
 
-import sys
 import warnings
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
@@ -31,10 +30,7 @@ class Remarks:
         self.warnings += other.warnings
         self.losses += other.losses
 
-    def announce(self, printed: bool) -> None:
-        """Raise the warnings, and if `printed` show all on the error stream, as a run may take all night."""
-        for sentence in (*self.warnings, *self.notes) if printed else ():
-            print(sentence, file=sys.stderr)
+    def warn_of_losses(self) -> None:
         for sentence in self.losses:
             warnings.warn(sentence, DataWarning, stacklevel=3)
 
