@@ -15,8 +15,8 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from vmch.report import statistics
-from vmch.report.result_files import load_entrants
-from vmch.report.score import problem_scores, rank
+from vmch.report.competition.result_files import load_entrants
+from vmch.report.competition.score import problem_scores, rank
 from vmch.suite import CASES
 from vmch.tables import Table
 

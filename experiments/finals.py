@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from vmch.problem import best_first
-from vmch.report.score import Entrant
+from vmch.report.competition.score import Entrant
 from vmch.report.study import load_study
 from vmch.study.config.naming import describe
 

@@ -16,7 +16,7 @@ from figures import OUTCOMES, feasible
 import vmch
 from vmch.problem import best_first, median_row
 from vmch.report import statistics
-from vmch.report.score import rank
+from vmch.report.competition.score import rank
 from vmch.suite import CASES
 from vmch.tables import Table
 

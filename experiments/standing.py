@@ -11,7 +11,7 @@ import numpy as np
 
 import vmch
 from vmch.problem import constraint_violations, median_row
-from vmch.report.result_files import load_entrants
+from vmch.report.competition.result_files import load_entrants
 from vmch.report.study import load_study
 from vmch.study.tracking.runs import read_trial
 from vmch.study.tracking.store import Store, resolve_uri

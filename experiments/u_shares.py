@@ -12,9 +12,9 @@ from pathlib import Path
 import numpy as np
 from finals import DATA
 
-from vmch.report import u_score
-from vmch.report.ranking import DIGITS
-from vmch.report.record_files import load_records
+from vmch.report.competition import u_score
+from vmch.report.competition.ranking import DIGITS
+from vmch.report.competition.record_files import load_records
 from vmch.report.study import load_study
 from vmch.tables import Table
 

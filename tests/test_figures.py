@@ -5,7 +5,7 @@ import importlib
 import pytest
 from helpers import CEC2017, ROOT, SHARED, needs_shared
 
-from vmch.report.result_files import load_entrants
+from vmch.report.competition.result_files import load_entrants
 from vmch.suite import CASES
 
 RESULTS = (ROOT / "docs/results.md").read_text("utf-8")

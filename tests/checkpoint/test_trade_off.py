@@ -28,7 +28,7 @@ def solve(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     Path("p.yaml").write_text(PROBLEM)
     Path("sim.sh").write_text(PROGRAM)
-    monkeypatch.setattr("vmch.report.run_page.for_screen", lambda draw: b"")  # plots take a page's time
+    monkeypatch.setattr("vmch.report.run.page.for_screen", lambda draw: b"")  # plots take a page's time
 
     def solve(*words, status=0):
         capsys.readouterr()

@@ -39,7 +39,7 @@ def _open_study(name: str) -> Callable[..., str]:
 
 
 def _plot_trade_off(trade_off: dict, file: Path) -> None:
-    from vmch.report.trade_off import write_plot
+    from vmch.report.run.trade_off import write_plot
 
     write_plot(trade_off, file)
 

@@ -63,7 +63,7 @@ def _add_list(parser: ArgumentParser, flag: str, metavar: str, text: str) -> Non
 
 
 def _evaluations(options: Namespace) -> None:
-    from vmch.report.evaluations import show
+    from vmch.report.run.evaluations import show
 
     show(options.file, options.csv)
 
@@ -71,7 +71,7 @@ def _evaluations(options: Namespace) -> None:
 def _report(options: Namespace) -> None:
     if files := [each for each in map(Path, options.study) if _is_checkpoint(each)]:
         return _report_on_checkpoint(files[0], options)
-    from vmch.report.commands import report
+    from vmch.report.commands.report import report
 
     studies = options.study or [os.environ.get("MLFLOW_EXPERIMENT_NAME") or "vmch"]
     formats, selection = (options.decimal, options.violation), (options.only, options.rename)
@@ -95,13 +95,13 @@ def _report_on_checkpoint(file: Path, options: Namespace) -> None:
         raise InputError(f"{given[0]} is for studies, and {file} is no study")
     if len(options.study) > 1:
         raise InputError(f"{file} gets a page of its own; name nothing else")
-    from vmch.report.run_page import write_page
+    from vmch.report.run.page import write_page
 
     print(f"Wrote {write_page(file, options.out)}")
 
 
 def _export(options: Namespace) -> None:
-    from vmch.report.commands import export
+    from vmch.report.commands.export import export
 
     export(
         options.study, options.uri, options.dir, options.name, options.format, options.only, options.rename
@@ -109,14 +109,14 @@ def _export(options: Namespace) -> None:
 
 
 def _diff(options: Namespace) -> None:
-    from vmch.report.diff import diff
+    from vmch.report.commands.diff import diff
 
     diff(options.runs[0], options.runs[1], options.uri)
 
 
 def _score(options: Namespace) -> None:
-    from vmch.report.commands import score
-    from vmch.report.result_files import may_hold_results
+    from vmch.report.commands.score import score
+    from vmch.report.competition.result_files import may_hold_results
 
     study, paths = options.study, options.against
     # In `--against PATH... STUDY`, argparse takes the study for one more path.

@@ -43,7 +43,7 @@ def run(arguments: list[str], commands: Sequence[str]) -> int:
 
 
 def _print_judgement(uri: str, default: Sequence[str], tuned: Sequence[str]) -> None:
-    from vmch.report.judgement import print_judgement
+    from vmch.report.commands.judgement import print_judgement
 
     print_judgement(uri, default, tuned)
 

@@ -1,5 +1,5 @@
-"""This package turns finished trials into statistics, tables and plots, and a checkpoint into a page.
+"""Stored results as statistics, tables, plots and pages. Nothing here runs a solver.
 
-Code that reads stored results and presents them goes here. It runs no solver. It may import every other
-package, and only `cli` imports it.
+`commands` builds on `study`, and that on `competition`. `run` shows one checkpoint. The modules beside them
+serve all. The package may import every other, and only `cli` imports it.
 """
