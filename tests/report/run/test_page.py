@@ -153,11 +153,11 @@ def test_nothing_but_failures():
 
 
 def test_many_variables_and_evaluations_make_a_small_page():
-    problem = vmch.Problem(lambda x: (x[:, 150], None, None), [0] * 200, [1] * 200, formulas=False)
+    problem = vmch.Problem(lambda x: (2 * x[:, 150], None, None), [0] * 200, [1] * 200, formulas=False)
     vmch.solve(problem, "paper", max_evals=1, checkpoint="run.vmch")
     x = np.random.default_rng(0).random((n := 10_000, 200))
     with closing(Log(Path("run.vmch"))) as log:
-        values = x[:, 150], x[:, :0], x[:, :0]
+        values = 2 * x[:, 150], x[:, :0], x[:, :0]
         log.append(0, [Block("search", None, np.arange(1, n + 1), x, values, np.zeros(n))], {})
     text = text_of("run.vmch")
     assert "of the 10,001 points" in text and "show 8 of the 200 variables" in text and "x[199]" in text
@@ -216,6 +216,13 @@ def test_a_laboratorys_experiments_are_listed_and_drawn_at_their_numbers(undrawn
     text = text_of("lab.vmch")
     assert "yield = 76.5 ± 0.35" in text and "mean of experiments 4, 5" in text and "pending" not in text
     assert progress_of("lab.vmch")[1] == [[1, 70], [4, 75], [5, 76.5], [6, 76.5]]
+
+
+def test_an_experiment_is_listed_by_the_name_that_its_sheet_gave_it(undrawn):
+    Path("lab.yaml").write_text(LAB, "utf-8")
+    Path("a.csv").write_text("experiment,heat,yield,purity\nR1,50,70,98\nR2,60,75,98\n")
+    assert main(["tell", "lab.yaml", "a.csv"]) == 0
+    assert [row[0] for row in rows_of(html_of("lab.vmch"), "measurements")] == ["R1", "R2"]
 
 
 def solve_line(function=lambda x: (x[:, 0], None, None), dimension=1, lowest=0, **options):

@@ -2,8 +2,8 @@
 
 import json
 import re
+import shutil
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -27,7 +27,8 @@ from vmch.report.study.loading import Study
 from vmch.report.study.notes import off_protocol
 from vmch.study.summary import Sample
 
-_EXPORTED = ".vmch-exported"  # in an export's folder: for each file, its format and its studies
+# In the folder of each part: its files by their paths within the export, each with its format and studies.
+_EXPORTED = ".vmch-exported"
 
 
 @dataclass(frozen=True)
@@ -35,6 +36,7 @@ class _Part:
     """Some files of an export, with the line that announces them."""
 
     line: str
+    folder: Path  # the export's own, or one directly below it
     files: dict[Path, bytes]
     configurations: Sequence[Configuration]  # whose results they hold
 
@@ -71,41 +73,43 @@ def _write(study: Study, folder: Path, form: str, author: str | None) -> list[st
     require_replaceable(file for file in files if file.is_file() and file.read_bytes() != files[file])
 
     # Other studies, and other formats, may share the folder.
-    exported = _read_exported(folder)
-    own = {f"{form} {each}" for each in study.identities}
-    stale = [file for file, sources in exported.items() if own.issuperset(sources) and file not in files]
-    remarks = remove_stale(filter(Path.is_file, stale), "export")
+    own = {f"{form} {identity}" for identity in study.identities}
+    stale = [file for file, sources in _exported(folder) if own.issuperset(sources) and file not in files]
+    remarks = remove_stale(stale, "export")
     _remove_emptied_folders(folder, stale)
 
-    exported = {file: sources for file, sources in exported.items() if file.is_file()}
     for part in parts:
         origins = (origin for each in part.configurations for origin in each.origins.values())
-        exported |= dict.fromkeys(part.files, sorted({f"{form} {origin.identity}" for origin in origins}))
-    record = {file.relative_to(folder).as_posix(): sources for file, sources in exported.items()}
-    write_atomically(folder / _EXPORTED, json.dumps(record).encode())
-    for file, content in files.items():
-        write_output(file, content)
+        sources = sorted({f"{form} {origin.identity}" for origin in origins})
+        record = _record_in(part.folder)
+        record |= {file.relative_to(folder).as_posix(): sources for file in part.files}
+        write_atomically(part.folder / _EXPORTED, json.dumps(record).encode())
+        for file, content in part.files.items():
+            write_output(file, content)
     return [part.line for part in parts] + remarks
 
 
-def _read_exported(folder: Path) -> dict[Path, list[str]]:
-    """Return the sources of each file that was exported into a folder. A damaged record names none."""
-    with suppress(OSError, ValueError, AttributeError):
-        record = json.loads((folder / _EXPORTED).read_bytes())
-        return {
-            folder / name: sources
-            for name, sources in record.items()
-            if (folder / name).resolve().is_relative_to(folder.resolve())
-        }
-    return {}
+def _exported(folder: Path) -> Iterator[tuple[Path, list[str]]]:
+    """Yield each file that an export into this folder wrote, with its sources."""
+    for place in (folder, *folder.glob("*/")):
+        for name, sources in _record_in(place).items():
+            file = folder / name
+            if file.is_file() and file.resolve().is_relative_to(place.resolve()):
+                yield file, sources
+
+
+def _record_in(folder: Path) -> dict[str, list[str]]:
+    try:
+        return dict(json.loads((folder / _EXPORTED).read_bytes()))
+    except (OSError, ValueError, TypeError):  # a missing or damaged record names no file
+        return {}
 
 
 def _remove_emptied_folders(folder: Path, files: Sequence[Path]) -> None:
     parents = {parent for file in files for parent in file.parents if folder in parent.parents}
     for parent in sorted(parents, reverse=True):  # the deepest first
-        if parent.is_dir() and all(each.name == RECEIPTS for each in parent.iterdir()):
-            (parent / RECEIPTS).unlink(missing_ok=True)
-            parent.rmdir()
+        if not parent.is_symlink() and all(each.name in (RECEIPTS, _EXPORTED) for each in parent.iterdir()):
+            shutil.rmtree(parent)
 
 
 def _name_the_algorithms(study: Study) -> None:
@@ -120,7 +124,7 @@ def _as_csv(study: Study, folder: Path) -> Iterator[_Part]:
     for name, tabulate in (("trials.csv", tidy.trials), ("curves.csv", tidy.curves)):
         table = tabulate(study.configurations)
         line = f"Wrote {len(table.rows):,} rows to {folder / name}"
-        yield _Part(line, {folder / name: table.csv_file()}, study.configurations)
+        yield _Part(line, folder, {folder / name: table.csv_file()}, study.configurations)
 
 
 def _for_ioh(study: Study, folder: Path) -> Iterator[_Part]:
@@ -147,7 +151,8 @@ def _for_competition(study: Study, folder: Path, author: str | None) -> Iterator
 
 def _in_folder(folder: Path, texts: dict[str, str], configuration: Configuration) -> _Part:
     files = {folder / name: text.encode() for name, text in texts.items()}
-    return _Part(f"Wrote {len(files)} files for {configuration.label} to {folder}", files, [configuration])
+    line = f"Wrote {len(files)} files for {configuration.label} to {folder}"
+    return _Part(line, folder, files, [configuration])
 
 
 def _result_files(problem: str, sample: Sample) -> Iterator[tuple[str, str]]:

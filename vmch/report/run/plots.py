@@ -99,7 +99,9 @@ def point_plots(run: LoggedRun) -> list[Picture]:
         plots.append(Picture("", partial(_map, run, i, j)))
     if not run.undefined.all() or len(shown) == 1:
         objective = _objective_scale(run)
-        plots += [Picture("", partial(_panel, run, j, objective)) for j in shown if not _is_objective(run, j)]
+        # A lone variable keeps its panel, since no map shows where its points lie.
+        panels = [j for j in shown if not _is_objective(run, j)] or shown
+        plots += [Picture("", partial(_panel, run, j, objective)) for j in panels]
     return plots
 
 

@@ -94,7 +94,13 @@ def measurements(run: LoggedRun) -> Table:
     names = [*labels.variables, *formulas.outputs]
     titles = [f"{name} ({formulas.units[name]})" if formulas.units.get(name) else name for name in names]
     header = ["Experiment", *titles, "State"]
-    return Table(header, [[str(number), *rows[number]] for number in sorted(rows)], left={"State"})
+    return Table(header, [[_name_of(run, number), *rows[number]] for number in sorted(rows)], left={"State"})
+
+
+def _name_of(run: LoggedRun, experiment: int) -> str:
+    """Return the name that an experiment's row had in its sheet, such as "4a", or else its number."""
+    name = run.log.settings.get("history", {}).get("labels", {}).get(str(experiment))
+    return name if isinstance(name, str) else str(experiment)
 
 
 def _outcome(run: LoggedRun, row: int) -> str:
