@@ -234,7 +234,7 @@ def test_a_changed_table_is_new_work_and_names_are_stored(workspace, run, capsys
     assert isinstance(json.loads(capsys.readouterr().out)["variables"]["alloy"], str)
 
 
-SHEET = sheets.read_sheet("t", {"rye": {"p": "1", "k": "u"}, "hay": {"p": "2", "k": "v"}}, ROOT)[0]
+SHEET = sheets.written_sheet("t", {"rye": {"p": "1", "k": "u"}, "hay": {"p": "2", "k": "v"}})
 SCOPE = {**BUILT_IN, "x": None, "t": SHEET, "a": Kind(SHEET), "r": Kind(None, SHEET.names, SHEET)}
 WORDS = "x t a r t.p t.k r.p r.k rye u 'hay' . [ ] ( ( ) ) , , + - * / ^ < == != and or not( if( sum( "
 WORDS += "max( interp( 0 2 1e308"

@@ -3,7 +3,8 @@
 No type is guessed, so `no` stays a name and `1e-3` a number.
 """
 
-from collections.abc import Collection
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -16,11 +17,20 @@ from vmch.text import MAX_YAML_BYTES, read_yaml_text, yaml_complaint
 
 MAX_ITEMS = 100_000  # with aliases expanded
 MAX_DEPTH = 20
+_LOADER = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
+
+
+class Misplaced(InputError):
+    """A fault at a known place. `path` has the keys and the list positions that lead there."""
+
+    def __init__(self, message: str, path: Sequence[str | int] = ()) -> None:
+        super().__init__(message)
+        self.path = path
 
 
 @dataclass(frozen=True)
 class _Sized:
-    """This is a parsed value, with its size once its aliases are expanded."""
+    """A parsed value, with its size once its aliases are expanded."""
 
     value: Any
     items: int
@@ -29,7 +39,7 @@ class _Sized:
 
 @dataclass
 class _Anchors:
-    """These are a text's anchors, the top-level key under which each lies, and those that aliases use."""
+    """A text's anchors, the top-level key under which each lies, and those that aliases use."""
 
     values: dict[str, _Sized] = field(default_factory=dict)
     sections: dict[str, str] = field(default_factory=dict)
@@ -49,7 +59,7 @@ def read_document(file: Path, keys: Collection[str] = ()) -> Any:
 def read_documents(file: Path, text: str, *, tags: bool = False, keys: Collection[str] = ()) -> list[Any]:
     """Return every document of a text. One past the limits is refused without expanding its aliases."""
     try:
-        events = yaml.parse(text, getattr(yaml, "CBaseLoader", yaml.BaseLoader))
+        events = yaml.parse(text, _LOADER)
         anchors = _Anchors()
         nodes = (event for event in events if isinstance(event, yaml.NodeEvent))
         documents = [_build(event, events, anchors, 0, tags).value for event in nodes]
@@ -63,7 +73,7 @@ def read_documents(file: Path, text: str, *, tags: bool = False, keys: Collectio
     except yaml.YAMLError as error:
         mark = getattr(error, "problem_mark", None)
         line = [*text.split("\n"), ""][mark.line] if mark else ""
-        tab = "; indent with spaces, not tabs" * ("\t" in line)
+        tab = "; indent with spaces, not tabs" if "\t" in line else ""
         raise InputError(f"{file}: {yaml_complaint(error)}{tab}") from None
     except InputError as error:
         raise InputError(f"{file}: {error}") from None
@@ -83,8 +93,11 @@ def _build(event: Any, events: Any, anchors: _Anchors, depth: int, tags: bool) -
     if isinstance(event, yaml.ScalarEvent):
         built = _Sized(event.value.strip(), 1, len(event.value))
     else:
-        children, lines, items, characters = list[Any](), [], 1, 0
-        touching, end = list[bool](), None  # whether only a comma parts each child from the one before
+        children: list[Any] = []
+        lines = []
+        touching = []  # whether only a comma parts each child from the one before
+        end = None
+        items, characters = 1, 0
         while not isinstance(child := next(events), yaml.CollectionEndEvent):
             part = _build(child, events, anchors, depth + 1, tags)
             if depth == 0 and len(children) % 2 == 0 and isinstance(part.value, str):
@@ -132,26 +145,54 @@ def _mapping(children: list[Any], lines: list[int]) -> dict[str, Any]:
     return mapping
 
 
-def as_mapping(value: Any, known: Collection[str] | None = None) -> dict[str, Any]:
-    """Return the value if it is a mapping, with no keys but the `known` ones if those are given."""
-    if not isinstance(value, dict):
-        raise InputError("expected lines of the form `name: value`")
-    for key in value:
-        if known is not None and key not in known:
-            raise InputError(f"unknown key {short(key)!r}{suggest(key, known)}; there are {', '.join(known)}")
-    return value
+@contextmanager
+def under(*path: str | int, subject: str = "") -> Iterator[None]:
+    """Give any bad input this place, and put the subject, or else the last key, before its message."""
+    try:
+        yield
+    except InputError as error:
+        raise Misplaced(f"{subject or path[-1]}: {error}", (*path, *getattr(error, "path", ()))) from None
+
+
+@contextmanager
+def in_file(file: Path) -> Iterator[None]:
+    """Put the file's name before the message of any bad input, and the line if its place is known."""
+    try:
+        yield
+    except InputError as error:
+        line = _line_of(file, getattr(error, "path", ()))
+        raise InputError(f"{file}: line {line}: {error}" if line else f"{file}: {error}") from None
+
+
+def _line_of(file: Path, path: Sequence[str | int]) -> int | None:
+    """Return the line of the last key or item of a path that is written there, and not merged in."""
+    try:
+        node = next(each for each in yaml.compose_all(read_yaml_text(file), _LOADER) if each.value)
+    except yaml.YAMLError:  # as for an anchor that is defined twice
+        return None
+    line = None
+    for key in path:
+        if isinstance(node, yaml.SequenceNode) and isinstance(key, int):
+            node = node.value[key]
+            line = node.start_mark.line + 1
+        elif isinstance(node, yaml.MappingNode):
+            for name, value in node.value:
+                if name.value.strip() == key:
+                    line = name.start_mark.line + 1
+                    node = value
+    return line
+
+
+def require_keys(mapping: Collection[str], known: Collection[str]) -> None:
+    for key in mapping:
+        if key not in known:
+            hint = f"{suggest(key, known)}; there are {', '.join(known)}"
+            raise Misplaced(f"unknown key {short(key)!r}{hint}", [key])
 
 
 def as_list(value: Any) -> list[Any]:
     """Return a list as it is, and any other value as a list of one."""
     return value if isinstance(value, list) else [value]
-
-
-def as_text(value: Any) -> str:
-    """Return the value if it is a scalar, and refuse a list or a mapping."""
-    if not isinstance(value, str):
-        raise InputError("expected text or a number here, not a list or a mapping")
-    return value
 
 
 def short(text: str) -> str:

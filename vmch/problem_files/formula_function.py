@@ -1,13 +1,12 @@
-"""This is the interface of a problem whose values come from formulas. It is quick to import."""
+"""The interface of a problem whose values come from formulas. It is quick to import."""
 
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from vmch.arrays import FloatArray
 from vmch.problem import Problem, Values
 
 if TYPE_CHECKING:
-    from vmch.problem_files.model import FormulaModel
     from vmch.result.answer import Statement
 
 Outputs = Sequence[Mapping[str, float]]  # by name, for each of some evaluations; empty if formulas need none
@@ -17,8 +16,8 @@ class FormulaFunction:
     """A `FormulaFunction` derives f, g and h from formulas, which may use named outputs."""
 
     @property
-    def formulas(self) -> "FormulaModel | None":
-        """Return the parsed formulas, if they come from a document such as a problem file."""
+    def formulas(self) -> Any:
+        """Return the `FormulaModel`, a subclass of this, or None unless a document gave the formulas."""
         return None
 
     def derive(self, x: FloatArray, outputs: Outputs) -> Values:
@@ -30,7 +29,8 @@ class FormulaFunction:
         raise NotImplementedError
 
 
-def formulas_of(problem: Problem) -> "FormulaModel | None":
+def formulas_of(problem: Problem) -> Any:
+    """Return a problem's `FormulaModel`, or None."""
     return problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
 
 

@@ -13,7 +13,6 @@ from typing import Any
 from vmch.adapters.foreign import as_problem
 from vmch.errors import InputError, about
 from vmch.problem import Problem
-from vmch.problem_files.nomad import is_parameter_file, read_parameters
 from vmch.problem_files.reader import read_problem
 from vmch.text import read_text
 
@@ -32,6 +31,8 @@ def load_problem(file: str | os.PathLike[str], constants: Mapping[str, Any] | No
 
 def load_with_sources(file: Path) -> tuple[Problem, list[Path]]:
     """Return the problem in a file, and all the files that define it."""
+    from vmch.problem_files.nomad import is_parameter_file, read_parameters  # it brings pydantic
+
     if file.suffix.lower() != ".py":
         is_yaml = file.suffix.lower() in (".yaml", ".yml")
         if not is_yaml and not (file.is_file() and is_parameter_file(file)):

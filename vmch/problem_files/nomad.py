@@ -14,7 +14,7 @@ from vmch.evaluation.programs.template import Template
 from vmch.problem import MAX_VARIABLES, Problem, costly_budget
 from vmch.problem_files.expression import Formula
 from vmch.problem_files.model import FormulaModel, ProgramModel
-from vmch.problem_files.programs import existing, located
+from vmch.problem_files.sections.programs import existing, located
 from vmch.text import read_text
 
 MAX_LISTED = 2000  # values of a granular variable

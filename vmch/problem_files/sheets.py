@@ -15,7 +15,7 @@ import numpy as np
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about, suggest
 from vmch.numerals import decimal_mark
-from vmch.problem_files.document import as_mapping, as_text, short
+from vmch.problem_files.document import short
 from vmch.problem_files.spelling import key_of, shown
 from vmch.problem_files.tables.files import Page, page_of, read_pages
 from vmch.problem_files.tables.table import (
@@ -144,34 +144,22 @@ class Sheet:
                 )
 
 
-def read_sheet(name: str, given: Any, folder: Path) -> tuple[Sheet, Path | None]:
-    """Return the table that an entry of `tables` gives, and its file if it has one."""
-    if isinstance(given, str) or (isinstance(given, dict) and isinstance(given.get("file"), str)):
-        options = (
-            {"file": given} if isinstance(given, str) else as_mapping(given, ("file", "sheet", "decimal"))
-        )
-        if (decimal := options.get("decimal")) not in (None, "point", "comma"):
-            raise InputError(f"decimal must be point or comma, not {decimal!r}")
-        file = folder / Path(options["file"]).expanduser()
-        page = next(read_pages(file, options.get("sheet")), Page([]))
-        return _as_sheet(str(file), page, decimal), file
-    return _as_sheet(f"table {name}", page_of(_inline(given)), None, titled=False), None
+def read_sheet(file: Path, worksheet: str | None, decimal: str | None) -> Sheet:
+    return _as_sheet(str(file), next(read_pages(file, worksheet), Page([])), decimal)
 
 
-def _inline(given: Any) -> list[Row]:
-    """Return the rows of a table that is written in the problem file.
+def written_sheet(name: str, rows: Any) -> Sheet:
+    """Return a table that is written in the problem file.
 
     It maps names to rows, or it is a list of rows: each a mapping, or lists under a header.
     """
-    if isinstance(given, dict):
-        given = [{"": name, **as_mapping(row)} for name, row in given.items()]
-    if given and all(isinstance(row, dict) for row in given):
-        header = list(dict.fromkeys(key for row in given for key in row))
-        _require_size(len(given), len(header))
-        given = [header, *([row.get(key, "") for key in header] for row in given)]
-    if not all(isinstance(row, list) for row in given):
-        raise InputError("give a file's name, or rows such as `steel: {density: 7850, price: 1.2}`")
-    return [(number, list(map(as_text, row))) for number, row in enumerate(given)]
+    if isinstance(rows, dict):
+        rows = [{"": row_name, **row} for row_name, row in rows.items()]
+    if rows and isinstance(rows[0], dict):
+        header = list(dict.fromkeys(key for row in rows for key in row))
+        _require_size(len(rows), len(header))
+        rows = [header, *([row.get(key, "") for key in header] for row in rows)]
+    return _as_sheet(f"table {name}", page_of(enumerate(rows)), None, titled=False)
 
 
 def _as_sheet(source: str, page: Page, decimal: str | None, titled: bool = True) -> Sheet:

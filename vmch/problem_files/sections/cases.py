@@ -1,4 +1,4 @@
-"""This module reads the key `cases` of a program: the corners or load cases at which each point is run."""
+"""The key `cases` of a program: the corners or load cases at which each point is run."""
 
 import re
 from collections.abc import Collection
@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from vmch.errors import InputError, about, suggest
+from vmch.errors import InputError, suggest
 from vmch.evaluation.programs.template import Value
-from vmch.problem_files.document import as_mapping, as_text
+from vmch.problem_files.document import under
 from vmch.problem_files.expression import Column, Scope
 from vmch.problem_files.formulas import BUILT_IN
+from vmch.problem_files.sections.variables import fixed_value
 from vmch.problem_files.sheets import Sheet
 from vmch.problem_files.spelling import NAME, key_of, normal, tokens
-from vmch.problem_files.variables import fixed_value
 
 MAX_CASES = 10_000
-_FORMS = "write them as in `cases: {hot: {T: 125}, cold: {T: -40}}`, or give a table's name"
 _CODE = re.compile(r"0\d+|\d+[-/]\d+[-/]\d+")  # such as 007 or a date, which are no numbers to compute
 _PLAIN = re.compile(r"[-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?")
 _WORD = re.compile(r"[-+\d./]*[^\W\d][-+\w./]*")
@@ -28,6 +27,8 @@ class Cases:
 
     def __init__(self, given: Any, scope: Scope) -> None:
         """`scope` has the tables, and the constants that a case's values may use."""
+        if not given:
+            raise InputError("there are none; write them as in `{hot: {T: 125}}`, or give a table's name")
         self.is_table = isinstance(given, str)
         self.table = normal(given) if self.is_table else "cases"  # its name in formulas
         self.sheet = _named_table(given, scope) if self.is_table else _inline(given, scope)
@@ -76,31 +77,25 @@ def _name_of(title: str) -> str:
 def _named_table(name: str, scope: Scope) -> Sheet:
     if isinstance(sheet := scope.get(normal(name)), Sheet):
         return sheet.named()
-    if not name:
-        raise InputError(f"there are none; {_FORMS}")
     tables = [key for key, each in scope.items() if isinstance(each, Sheet)]
     hint = suggest(name, tables) or "; list its file under `tables`, and give its name here"
     raise InputError(f"{name!r} is not among the tables{hint}")
 
 
-def _inline(given: Any, scope: Scope) -> Sheet:
+def _inline(given: dict[str, dict[str, str]] | list[str], scope: Scope) -> Sheet:
     """Return the table of cases that are written out. A list of names will do for cases without values."""
-    if not given or (isinstance(given, list) and not all(isinstance(each, str) for each in given)):
-        raise InputError(_FORMS)
     cases: dict[str, dict[str, Any]] = {}
-    pairs: Any = given.items() if isinstance(given, dict) else [(each, None) for each in given]
-    for case, values in pairs:
-        with about(f"case {case!r}"):
-            if not (name := " ".join(case.split())) or name in cases:
+    for case in given:
+        with under(case, subject=f"case {case!r}"):
+            name = " ".join(case.split())
+            if not name or name in cases:
                 raise InputError("each case needs a name of its own")
-            if values and not isinstance(values, dict):
-                raise InputError(f"name each of its values; {_FORMS}")
             cases[name] = {}
-            for key, text in as_mapping(values or {}).items():
-                with about(key):
+            for key, text in given[case].items() if isinstance(given, dict) else ():
+                with under(key):
                     if not NAME.fullmatch(normal(key)):
                         raise InputError("a name is letters, digits and _, and does not start with a digit")
-                    cases[name][normal(key)] = _computed(as_text(text), scope)
+                    cases[name][normal(key)] = _computed(text, scope)
     keys = {key: case for case, values in cases.items() for key in values}
     for case, values in cases.items():
         for key in (key for key in keys if key not in values):

@@ -1,0 +1,1 @@
+"""The sections of a problem in YAML: `schema` declares their structure, and the others give them meaning."""
