@@ -6,7 +6,7 @@ import signal
 import sys
 import time
 import warnings
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
@@ -31,16 +31,15 @@ INFEASIBLE, BLOCKED = 1, 3
 _RESUMABLE = ("interrupted", "time", "unsaved", "blocked", "budget")
 
 # Studies and plots lie above this package, so the command line passes them in.
-OpenStudy = Callable[[str], Callable[[Path, Problem, Mapping[str, Any], Any, float], str]]
+OpenStudy = Callable[[str], Callable[..., list[str]]]
 
 
-def solve_file(
-    file: Path, words: list[str], as_json: bool, open_study: OpenStudy | None = None, plot: Plot | None = None
-) -> int:
+def solve_file(file: Path, words: list[str], as_json: bool, open_study: OpenStudy, plot: Plot) -> int:
     """Solve the file with these `key=value` options, print the answer, and return the exit status."""
-    given = Words.read(words, [*COMMAND_OPTIONS, *["study"] * bool(open_study)], lists=True)
-    study, lines = given.options.pop("study", None), list[str]()
+    given = Words.read(words, [*COMMAND_OPTIONS, "study"], lists=True)
+    study = given.options.pop("study", None)
     swept = next((name for name, values in given.constants.items() if len(values) > 1), None)
+    lines: list[str] = []  # for below the answer
     with termination_deferred() as received:
         with _printing_to_errors(as_json), warnings.catch_warnings():
             warnings.filterwarnings("ignore", "the run stopped early")  # the answer says so
@@ -51,14 +50,15 @@ def solve_file(
             checkpoint = options["checkpoint"]
             if swept:
                 make_room_for_trade_off(checkpoint or file)
-            record = open_study(study) if open_study and study else None
+            record = open_study(study) if study else None
             with _tidying_trade_off(checkpoint, lines):
                 data, runs = _run(file, given, swept, problems, options, partial(_solved, received))
             if data and (swept or trade_off_files(checkpoint)[0].exists()):
                 lines.append(write_trade_off(data, checkpoint or file, plot))
-            for problem, (result, seconds) in zip(problems, runs, strict=False) if record else ():
-                assert record is not None
-                lines.append(record(file, problem, options, result, seconds))
+            if record:
+                lines += record(
+                    file, options, [(each, *run) for each, run in zip(problems, runs, strict=False)]
+                )
         results = [result for result, _ in runs]
         if as_json:
             print(json.dumps(data["answers"] if swept and data else results[0].answer(), allow_nan=False))

@@ -57,14 +57,13 @@ def remove_trade_off(beside: Path) -> list[str]:
     return lines
 
 
-def write_trade_off(data: Mapping[str, Any], beside: Path, plot: Plot | None) -> str:
+def write_trade_off(data: Mapping[str, Any], beside: Path, plot: Plot) -> str:
     """Write the table and the plot beside a file, and return a line that says so, or why not."""
     sheet, picture = trade_off_files(beside)
     try:
         make_room_for_trade_off(beside)
         write_output(sheet, trade_off.table(data).csv_file())
-        if plot:
-            plot(dict(data), picture)
+        plot(dict(data), picture)
     except (OSError, InputError) as error:  # the answer has been paid for
         return f"warning: the trade-off's files cannot be written ({error})"
-    return f"Wrote {sheet} and {picture}." if plot else f"Wrote {sheet}."
+    return f"Wrote {sheet} and {picture}."

@@ -32,7 +32,7 @@ def _solve(options: Namespace) -> int:
     return solve_file(options.file, options.settings, options.json, _open_study, _plot_trade_off)
 
 
-def _open_study(name: str) -> Callable[..., str]:
+def _open_study(name: str) -> Callable[..., list[str]]:
     from vmch.study.tracking.single_run import open_study
 
     return open_study(name)

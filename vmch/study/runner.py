@@ -12,8 +12,9 @@ from vmch.study.config.job import Job
 from vmch.study.interrupts import deferred, left_to_solver
 from vmch.study.outcomes import JobOutcome
 from vmch.study.tracking import provenance
-from vmch.study.tracking.ledger import Ledger, mark_orphans, with_retries
+from vmch.study.tracking.ledger import mark_orphans, with_retries
 from vmch.study.tracking.store import Store
+from vmch.study.work import Work
 
 POLL_SECONDS = 0.1  # between checks for Ctrl-C
 
@@ -29,8 +30,8 @@ def run_job(job: Job, brief: bool = False) -> list[JobOutcome]:
     except BaseException:
         with deferred():
             kill_pool()
-        for ledger in runner.unfinished:
-            ledger.abandon()
+        for work in runner.unfinished:
+            work.abandon()
         raise
     finally:
         runner.close()
@@ -49,29 +50,29 @@ class _Runner:
         self.total = job.trials * len(job.problems)
         self.kept = 0  # trials that were finished before
         self.progress = Progress(self.total, lambda done: f"{self.title}: {done}/{self.total} trials")
-        self.running: dict[Future[None], tuple[Ledger, int]] = {}
-        self.unfinished: dict[Ledger, int] = {}  # with the number of trials that each still awaits
-        self.failures: dict[Ledger, BaseException] = {}
+        self.running: dict[Future[None], tuple[Work, int]] = {}
+        self.unfinished: dict[Work, int] = {}  # with the number of trials that each still awaits
+        self.failures: dict[Work, BaseException] = {}
         self.outcomes: list[JobOutcome] = []
 
     def run(self) -> None:
         window = 1 if self.job.workers == 1 else 3 * self.job.workers
         surroundings = provenance.surroundings()
         for source in self.job.problems:
-            ledger = Ledger(self.store, self.job, source, surroundings)
-            self.unfinished[ledger] = 0
-            trials = ledger.open()
-            self.unfinished[ledger] = len(trials) + 1
+            work = Work(self.store, self.job, source)
+            self.unfinished[work] = 0
+            trials = work.open(surroundings)
+            self.unfinished[work] = len(trials) + 1
             self.kept += self.job.trials - len(trials)
             self.progress.advance(self.job.trials - len(trials), earlier=True)
             for trial in trials:
-                if ledger in self.failures:
-                    self._count(ledger)
+                if work in self.failures:
+                    self._count(work)
                     continue
                 with left_to_solver() if self.job.workers == 1 else deferred():
-                    self.running[submit(self.job.workers, ledger.plan.run, trial)] = ledger, trial
+                    self.running[submit(self.job.workers, work.plan.run, trial)] = work, trial
                 self._wait_for(window - 1)
-            self._count(ledger)
+            self._count(work)
         self._wait_for(0)
 
     def close(self) -> None:
@@ -84,32 +85,38 @@ class _Runner:
             with deferred():
                 done = wait(self.running, POLL_SECONDS, FIRST_COMPLETED).done
             for future in done:
-                ledger, trial = self.running.pop(future)
+                work, trial = self.running.pop(future)
                 if (error := future.exception()) is None:
-                    ledger.collect(trial)
-                elif ledger not in self.failures:
-                    self.failures[ledger] = error
-                    report = f"{ledger.name}, trial {trial}, failed:\n{_error_text(error)}"
+                    work.collect(trial)
+                elif work not in self.failures:
+                    self.failures[work] = error
+                    report = f"{work.ledger.entry.name}, trial {trial}, failed:\n{_error_text(error)}"
                     self.progress.say(report, sys.stderr)
                 self.progress.advance(1)
-                self._count(ledger)
+                self._count(work)
 
-    def _count(self, ledger: Ledger) -> None:
+    def _count(self, work: Work) -> None:
         """Count off one thing that a parent run awaits, and close the run after the last."""
-        self.unfinished[ledger] -= 1
-        if not self.unfinished[ledger]:
-            error = self.failures.get(ledger)
-            ledger.close(_error_text(error) if error else None)
-            del self.unfinished[ledger]
-            sample, kind = ledger.sample, type(error).__name__ if error else None
-            statistics = sample.statistics() if len(sample) else {}
-            work = digest([self.job.uri, self.job.study, ledger.key])
-            design = sample.facts.fingerprint, sample.design()
-            run_id = ledger.parent.info.run_id
-            outcome = JobOutcome(ledger.name, work, statistics, kind, sample.infeasibility(), *design, run_id)
-            self.outcomes.append(outcome)
-            if not (error or self.brief or self.progress.on_terminal):
-                self.progress.say(outcome.line(), sys.stdout)
+        self.unfinished[work] -= 1
+        if self.unfinished[work]:
+            return
+        error = self.failures.get(work)
+        work.close(_error_text(error) if error else None)
+        del self.unfinished[work]
+        entry, sample = work.ledger.entry, work.ledger.sample
+        outcome = JobOutcome(
+            name=entry.name,
+            work=digest([self.job.uri, self.job.study, entry.key]),
+            statistics=sample.statistics() if len(sample) else {},
+            error=type(error).__name__ if error else None,
+            infeasibility=sample.infeasibility(),
+            problem=sample.facts.fingerprint,
+            design=sample.design(),
+            run_id=work.ledger.run_id,
+        )
+        self.outcomes.append(outcome)
+        if not (error or self.brief or self.progress.on_terminal):
+            self.progress.say(outcome.line(), sys.stdout)
 
 
 def _error_text(error: BaseException) -> str:

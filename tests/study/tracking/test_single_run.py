@@ -28,12 +28,12 @@ def solve(workspace):
     workspace.write("plate.yaml", PLATE)
 
     def solve(*limits, record=None, **given):
-        record, lines = record or open_study("s"), []
+        record, solved = record or open_study("s"), []
+        options = {"seed": 0, "max_evals": 60, "checkpoint": None, **given}
         for limit in limits or [None]:
             problem = vmch.load_problem("plate.yaml", limit and {"limit": limit})
-            options = {"seed": 0, "max_evals": 60, "checkpoint": None, **given}
-            lines.append(record(Path("plate.yaml"), problem, options, vmch.solve(problem, **options), 1.5))
-        return "\n".join(lines)
+            solved.append((problem, vmch.solve(problem, **options), 1.5))
+        return "\n".join(record(Path("plate.yaml"), options, solved))
 
     return solve
 
@@ -76,7 +76,8 @@ def test_the_same_command_and_going_on_leave_one_run(workspace, solve):
 
 
 def test_each_value_of_a_trade_off_is_a_run_and_a_problem_of_its_own(workspace, solve, capsys):
-    solve(2, 3.5)  # the first is the file's own
+    solve()  # the first value is the file's own, whose run is renamed
+    solve(2, 3.5)
     assert solve(2, 3.5).count("has this run already") == 2
     trials = vmch.load_study("s").trials
     assert trials[["problem", "constants.limit"]].values.tolist() == [

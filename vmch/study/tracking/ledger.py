@@ -1,31 +1,24 @@
-"""Each trial of a parent run is logged exactly once, across kills, outages and reruns."""
+"""The one writer of runs. Each trial of a parent run is logged once, across kills, outages and reruns."""
 
-import shutil
 import socket
 import sys
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import nullcontext, suppress
-from dataclasses import replace
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
 
 from filelock import FileLock, Timeout
 
 from vmch.errors import InputError
-from vmch.evaluation.environment import without_environment
-from vmch.files import file_name
-from vmch.reduction import Reduction, derive
 from vmch.study.config.identity import digest
-from vmch.study.config.job import Job
-from vmch.study.config.problems import ProblemSource
-from vmch.study.config.secrets import without_password
 from vmch.study.interrupts import deferred
 from vmch.study.summary import Facts, Sample
 from vmch.study.tracking import provenance, runs
-from vmch.study.tracking.model_data import is_outdated
 from vmch.study.tracking.store import LostArtifact, Store, StoreError
-from vmch.study.trial import Trial, TrialPlan
+from vmch.study.trial import Trial
+from vmch.study.user_files.used_files import UsedFile
 
 if TYPE_CHECKING:
     from mlflow.entities import Run
@@ -34,106 +27,163 @@ STATE = Path(".vmch")
 _T = TypeVar("_T")
 
 
-class Ledger:
-    """A `Ledger` logs each trial of one parent run to MLflow once, and knows which are left to run.
+@dataclass(frozen=True)
+class Entry:
+    """What a parent run stores beside its trials."""
 
-    It holds the lock on its key while open, so that two processes never do the same work.
+    key: str  # equal for equal work
+    problem: str  # its name, without the constants that `facts` may add to it
+    label: str
+    facts: Facts
+    settings: Mapping[str, Any]  # without secrets
+    code: Mapping[str, str]  # a digest of each part
+    files: Sequence[UsedFile]
+    numbers: Sequence[int] = (0,)  # of the trials that are planned
+    given_label: str | None = None
+    tags: Mapping[str, str] = field(default_factory=dict)
+    more: Mapping[str, Any] = field(default_factory=dict)  # for study.json
+
+    @property
+    def name(self) -> str:
+        return f"{self.facts.name} {self.label}"
+
+
+class Ledger:
+    """The writer of one parent run and its trials, for `vmch run` and `vmch solve` alike.
+
+    It holds the lock on its key until `release`, so that two processes never do the same work.
     """
 
     parent: "Run"
-    plan: TrialPlan
 
-    def __init__(self, store: Store, job: Job, source: ProblemSource, surroundings: dict[str, Any]) -> None:
-        self.store, self.job, self.source, self._surroundings = store, job, source, surroundings
-        self.name, self.key, problem = job.run_name(source), job.key(source), source.load()
-        budget, suite = job.max_evals or problem.budget, source.suite
-        tolerance = job.settings["tolerance"]
-        facts = Facts(source.name, source.content, budget, tolerance, problem.maximize, problem.best_known)
-        self.sample = Sample(facts.in_suite(suite, problem.budget) if suite else facts)
+    def __init__(self, store: Store, entry: Entry, patience: float) -> None:
+        self.store, self.entry, self._patience = store, entry, patience
+        self.sample = Sample(entry.facts)
         self._lost: dict[int, str] = {}  # trials whose record is gone, with their runs
-        self._lock = key_lock(store, self.key)
-        self._complete = False
+        self._lock = key_lock(store, entry.key)
 
-    def open(self) -> list[int]:
-        """Take up what is stored or spooled, and return the trials that are left to run."""
+    @property
+    def run_id(self) -> str:
+        return self.parent.info.run_id
+
+    def acquire(self) -> "Run | None":
+        """Take the lock, and return the newest parent run of this work, if there is one."""
         try:
             self._lock.acquire(timeout=0)
         except Timeout:
-            print(f"{self.name}: waiting for another process that is running it", file=sys.stderr, flush=True)
+            notice = f"{self.entry.name}: waiting for another process that is running it"
+            print(notice, file=sys.stderr, flush=True)
             self._lock.acquire()
-        earlier = self._with_retries(lambda _: runs.newest_parent(self.store, self.key))
-        if earlier and not self.job.fresh:
-            self._with_retries(lambda _: runs.require_artifacts(self.store, earlier))
-            if is_outdated(self.store, earlier, self.job, self.source):
-                self.job = replace(self.job, fresh=True)
-        self.parent = self._with_retries(lambda _: self._parent(earlier))
-        code, label = self.job.sources, self.job.given_label
-        self._with_retries(
-            lambda _: runs.mark_used(self.store, self.parent.info.run_id, code, label, self.name)
-        )
-        self._with_retries(lambda _: self._read_finished())
-        missing = [trial for trial in self.job.numbers if trial not in self.sample]
-        summarised = runs.is_summarised(self.parent, len(self.sample))
-        self._complete = summarised and not missing and self.parent.info.status == "FINISHED"
-        if not self._complete:
-            self._begin()
-        return [trial for trial in missing if trial not in self.sample]
+        return self.with_retries(lambda _: runs.newest_parent(self.store, self.entry.key))
 
-    def collect(self, trial: int) -> None:
-        """Move a trial from the spool to the store."""
-        file = self.plan.spool / f"{trial}.json"
-        try:
-            record = Trial.from_json(file.read_bytes())
-        except ValueError:  # emptied by a power cut: the trial runs again
-            return
+    def release(self) -> None:
+        self._lock.release()
+
+    def create(self, earlier: "Run | None") -> None:
+        """Start a new parent run, which supersedes the one that `acquire` found."""
+
+        def create(_: bool) -> "Run":
+            newest = runs.newest_parent(self.store, self.entry.key)
+            if newest and not (earlier and newest.info.run_id == earlier.info.run_id):
+                return newest  # an attempt that got through
+            if newest and newest.info.status == "RUNNING":
+                _mark_killed(self.store, newest.info.run_id)
+            return runs.create_parent(self.store, self.entry.name, self.entry.key, owner())
+
+        self.take_up(self.with_retries(create))
+
+    def take_up(self, parent: "Run") -> None:
+        """Go on with a parent run, and read its finished trials."""
+        self.parent, entry = parent, self.entry
+        self.with_retries(
+            lambda _: runs.mark_used(self.store, self.run_id, entry.code, entry.given_label, entry.name)
+        )
+        self.with_retries(lambda _: self._read_finished())
+
+    def begin(
+        self, surroundings: dict[str, Any], parameters: Mapping[str, Any], artifacts: Mapping[str, str]
+    ) -> None:
+        """Mark the parent RUNNING, and store what describes it. That may be repeated."""
+        store, entry = self.store, self.entry
+        tags = {"vmch.owner": owner(), "vmch.trials": str(len(entry.numbers)), **entry.tags}
+        values = {"problem": entry.problem, **entry.settings, "budget": entry.facts.budget, **parameters}
+
+        def begin(_: bool) -> None:
+            store.client.update_run(self.run_id, "RUNNING")
+            runs.log_tags(store, self.run_id, tags)
+            runs.log_parameters(store, self.run_id, values)
+            self._write(artifacts)
+            runs.log_record(store, self.run_id, entry.facts, entry.settings, **entry.more)
+            if "vmch.provenance" not in self.parent.data.tags:  # that of its first trials stands
+                runs.log_provenance(store, self.run_id, provenance.artifacts(surroundings, entry.files))
+
+        self.with_retries(begin)
+
+    def add(self, trial: Trial) -> None:
+        """Log a trial, unless the store has it."""
 
         def log(again: bool) -> None:
             if again:  # the attempt may have got through, or half of it
                 self._read_finished()
-            if trial not in self.sample:
-                runs.log_trial(self.store, self.parent, self.job.label, self.source.name, record)
-            if trial in self._lost:
-                self.store.client.delete_run(self._lost[trial])
-                del self._lost[trial]
+            if trial.trial not in self.sample:
+                runs.log_trial(self.store, self.parent, self.entry.label, self.entry.problem, trial)
+            if trial.trial in self._lost:
+                self.store.client.delete_run(self._lost[trial.trial])
+                del self._lost[trial.trial]
 
-        self._with_retries(log)
-        self.sample.add(record)
-        file.unlink()
+        self.with_retries(log)
+        self.sample.add(trial)
 
-    def close(self, failure: str | None = None) -> None:
-        """Summarise, and mark the parent FINISHED, or FAILED with this traceback."""
+    def close(self, status: str, artifacts: Mapping[str, str], answer: dict[str, Any] | None = None) -> None:
+        """Summarise the trials, log the design of an `answer`, and set the parent's status last."""
 
         def finish(_: bool) -> None:
-            run_id = self.parent.info.run_id
             if len(self.sample):
-                runs.log_summary(self.store, self.store.client.get_run(run_id), self.sample)
-            if failure:
-                text = without_password(without_environment(failure)).encode(errors="replace")
-                self.store.write_artifact(run_id, "error.txt", text)
-            self.store.client.set_terminated(run_id, "FAILED" if failure else "FINISHED")
+                runs.log_summary(self.store, self.store.client.get_run(self.run_id), self.sample)
+            if answer and answer["fun"] is not None:
+                runs.log_design(self.store, self.run_id, answer)
+            self._write(artifacts)
+            self.store.client.set_terminated(self.run_id, status)
 
-        if not self._complete:
-            self._with_retries(finish)
-            shutil.rmtree(self.plan.spool, ignore_errors=True)
-        self._lock.release()
+        self.with_retries(finish)
 
     def abandon(self) -> None:
         """Mark the parent KILLED after Ctrl-C or a lost store. If that fails, the next run does it."""
-        if hasattr(self, "parent") and not self._complete:
+        if hasattr(self, "parent"):
             with suppress(Exception):
-                _mark_killed(self.store, self.parent.info.run_id)
-        self._lock.release()
+                _mark_killed(self.store, self.run_id)
 
-    def _parent(self, earlier: "Run | None") -> "Run":
-        newest = runs.newest_parent(self.store, self.key)
-        if newest is None or (self.job.fresh and earlier and newest.info.run_id == earlier.info.run_id):
-            if newest and newest.info.status == "RUNNING":
-                _mark_killed(self.store, newest.info.run_id)
-            return runs.create_parent(self.store, self.name, self.key, owner())
-        return newest
+    def rename(self) -> None:
+        """Give a parent run that is taken up, and its trials, the entry's name for the problem."""
+        store, entry = self.store, self.entry
+
+        def rename(_: bool) -> None:
+            runs.log_record(store, self.run_id, entry.facts, entry.settings, **entry.more)
+            runs.rename(store, self.run_id, entry.name)
+            runs.log_tags(store, self.run_id, {"vmch.named": entry.facts.name})
+
+        self.with_retries(rename)
+
+    def replace(self, earlier: Iterable[str]) -> None:
+        """Delete these parent runs with their trials, as MLflow's UI does, where they can be restored."""
+
+        def delete(_: bool) -> None:
+            for parent_id in earlier:
+                for child in list(self.store.runs(kind="trial", parent=parent_id)):
+                    self.store.client.delete_run(child.info.run_id)
+                self.store.client.delete_run(parent_id)
+
+        self.with_retries(delete)
+
+    def with_retries(self, action: Callable[[bool], _T]) -> _T:
+        return with_retries(self.store, self._patience, action)
+
+    def _write(self, artifacts: Mapping[str, str]) -> None:
+        for name, text in artifacts.items():
+            self.store.write_artifact(self.run_id, name, text.encode(errors="replace"))
 
     def _read_finished(self) -> None:
-        for number, child in runs.finished_trials(self.store, self.parent.info.run_id, tidy=True).items():
+        for number, child in runs.finished_trials(self.store, self.run_id, tidy=True).items():
             if number in self.sample or self._lost.get(number) == child.info.run_id:
                 continue
             try:
@@ -141,34 +191,8 @@ class Ledger:
                 self._lost.pop(number, None)  # logged anew, and the old run tidied as its twin
             except LostArtifact as loss:
                 self._lost[number] = child.info.run_id
-                outcome = "runs again" if number in self.job.numbers else "is left out"
+                outcome = "runs again" if number in self.entry.numbers else "is left out"
                 print(f"note: {loss}, so that trial {outcome}", file=sys.stderr, flush=True)
-
-    def _begin(self) -> None:
-        job, problem, run_id = self.job, self.source.load(), self.parent.info.run_id
-        reduction = derive(problem) if job.vrs else Reduction.none(problem, "vrs is off")
-        spool = (STATE / "spool" / run_id).absolute()
-        stem = file_name(f"{self.source.name} {job.description}")  # a new label must find it again
-        folder = job.checkpoints and job.checkpoints / f"{stem}-{run_id[:8]}"
-        protocol = job.seed, job.max_evals, job.tolerance
-        self.plan = TrialPlan(self.source, job.algorithm, reduction, *protocol, spool, job.options, folder)
-
-        def begin(_: bool) -> None:
-            self.store.client.update_run(run_id, "RUNNING")
-            self.store.client.set_tag(run_id, "vmch.owner", owner())
-            self.store.client.set_tag(run_id, "vmch.trials", job.trials)
-            facts, eliminated = self.sample.facts, len(reduction.eliminated)
-            runs.describe_parent(self.store, run_id, job, facts, reduction.describe(), eliminated)
-            if "vmch.provenance" not in self.parent.data.tags:  # that of its first trials stands
-                files = *job.own_files, *self.source.files
-                runs.log_provenance(self.store, run_id, provenance.artifacts(self._surroundings, files))
-
-        self._with_retries(begin)
-        for file in sorted(spool.glob("*.json")):
-            self.collect(int(file.stem))
-
-    def _with_retries(self, action: Callable[[bool], _T]) -> _T:
-        return with_retries(self.store, self.job.patience, action)
 
 
 def with_retries(store: Store, patience: float, action: Callable[[bool], _T]) -> _T:

@@ -14,8 +14,6 @@ from typing import TYPE_CHECKING, Any
 from vmch.core.history import hundredths, log_steps
 from vmch.files import distinct_names
 from vmch.study.config.identity import versions
-from vmch.study.config.replay import stored_text
-from vmch.study.config.secrets import masked
 from vmch.study.summary import Facts, Sample, c_text, phase_metrics
 from vmch.study.tracking.plots import convergence_png
 from vmch.study.tracking.store import LostArtifact, Store
@@ -25,8 +23,6 @@ from vmch.text import shortened
 
 if TYPE_CHECKING:
     from mlflow.entities import Metric, Run
-
-    from vmch.study.config.job import Job
 
 MAX_TEXT_LENGTH = 250  # of a parameter or a tag; artifacts hold the whole
 _MAX_DESIGN_VALUES = 200  # of each kind; solution.json holds them all
@@ -51,18 +47,17 @@ def create_parent(store: Store, name: str, key: str, owner: str) -> "Run":
     return store.client.create_run(store.experiment_id, tags=tags, run_name=_cut(name))
 
 
-def describe_parent(
-    store: Store, run_id: str, job: "Job", facts: Facts, reduction: str, eliminated: int
-) -> None:
-    """Log a parent's parameters, its config and the `study.json` that reports read. It may be repeated."""
-    settings = masked(job.settings)
-    log_parameters(
-        store, run_id, {"problem": facts.name, **settings, "budget": facts.budget, "eliminated": eliminated}
-    )
-    config = {key: value for key, value in job.config.items() if key != "judge"}  # which belongs to the sweep
-    store.write_artifact(run_id, "config.yaml", stored_text(masked(config), settings).encode())
-    store.write_artifact(run_id, "reduction.txt", reduction.encode())
-    log_record(store, run_id, facts, settings)
+def log_tags(store: Store, run_id: str, tags: Mapping[str, str]) -> None:
+    from mlflow.entities import RunTag
+
+    store.client.log_batch(run_id, tags=[RunTag(*tag) for tag in tags.items()])
+
+
+def rename(store: Store, run_id: str, name: str) -> None:
+    """Rename a parent run and its trials."""
+    store.client.update_run(run_id, name=_cut(name))
+    for number, child in finished_trials(store, run_id).items():
+        store.client.update_run(child.info.run_id, name=f"{_cut(name)} #{number}")
 
 
 def log_parameters(store: Store, run_id: str, values: Mapping[str, Any]) -> None:
@@ -117,13 +112,11 @@ def mark_used(
 
     A label replaces the run's earlier one, and its name.
     """
-    from mlflow.entities import RunTag
-
     tags = {"vmch.used": str(int(time.time() * 1000)), "vmch.sources": json.dumps(sources)}
     if label:
         tags["vmch.label"] = label
         store.client.update_run(run_id, name=_cut(name))
-    store.client.log_batch(run_id, tags=[RunTag(*tag) for tag in tags.items()])
+    log_tags(store, run_id, tags)
 
 
 def require_artifacts(store: Store, parent: "Run") -> None:

@@ -1,7 +1,7 @@
 """An answer of `vmch solve` is described here in a study's terms: facts, settings and one trial."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -21,8 +21,10 @@ from vmch.study.config.identity import Fingerprint, OwnCode, code_version, diges
 from vmch.study.config.naming import Settings, flatten
 from vmch.study.config.secrets import masked, without_password
 from vmch.study.summary import Facts, SingleRun
+from vmch.study.tracking.ledger import Entry
 from vmch.study.trial import Trial
 from vmch.study.user_files.used_files import UsedFile, problem_files
+from vmch.text import shortened
 
 if TYPE_CHECKING:
     from vmch.result.answer import Result
@@ -33,14 +35,13 @@ _MAY_CHANGE = ("max_evals", "time_limit", "target", "code")  # while a run goes 
 
 @dataclass(frozen=True)
 class SingleRecord:
-    """A `SingleRecord` holds all that a study stores of one answer."""
+    """All that a study stores of one answer."""
 
     facts: Facts  # with the problem's own name
     settings: Settings
     single: SingleRun
     trial: Trial
     summary: str
-    overridden: set[str]  # the constants whose values are not the file's own
     checkpoint: str | None
     code: dict[str, str]  # a digest of the solver
     sources: list[UsedFile]
@@ -57,7 +58,7 @@ class SingleRecord:
             given["vrs"] = bool(problem.formulas or problem.eliminate or not len(result.h))
         if given["tolerance"] is None:  # as a study states its default
             given["tolerance"] = TOLERANCE
-        overridden = _overridden(file, constants)
+        overridden = overridden_constants(file, problem)
         words = {f"constants.{name}": constants[name] for name in constants if name in overridden} | chosen
         arguments = [without_password(f"{name}={_as_typed(value)}") for name, value in words.items()]
         sources = problem_files(file, problem)
@@ -71,7 +72,6 @@ class SingleRecord:
             SingleRun(file.as_posix(), constants, arguments, result.stop),
             _on_steps_of(budget, replace(trial, answer=answer, message=answer["message"])),
             summary(answer),
-            overridden,
             str(Path(given["checkpoint"]).resolve()) if given["checkpoint"] else None,
             OwnCode().digests(algorithm),
             sources,
@@ -99,11 +99,27 @@ class SingleRecord:
         words = (each for each in self.single.arguments if not each.startswith(("constants.", "preset=")))
         return " ".join([self.settings["algorithm"], *words])
 
-    def named_by(self, constants: Collection[str]) -> Facts:
-        """Return the facts with these constants in the name, since each value makes another problem."""
+    def entry(self, varied: Collection[str]) -> Entry:
+        """Return the ledger's entry, with these constants in the name: each value makes another problem."""
         own = self.single.constants
-        words = [f"{name}={_as_typed(own[name])}" for name in own if name in constants]
-        return replace(self.facts, name=" ".join([self.facts.name, *words]))
+        name = " ".join([self.facts.name, *(f"{key}={_as_typed(own[key])}" for key in own if key in varied)])
+        tags = {
+            "vmch.log": self.log_key,
+            "vmch.named": name,
+            "stop": self.single.stop,
+            "mlflow.note.content": f"```text\n{shortened(self.summary, 4000)}\n```",
+        }
+        return Entry(
+            key=self.key,
+            problem=self.facts.name,
+            label=self.label,
+            facts=replace(self.facts, name=name),
+            settings=self.settings,
+            code=self.code,
+            files=self.sources,
+            tags={key: value for key, value in tags.items() if value},
+            more={"solve": asdict(self.single)},
+        )
 
 
 def _stored_answer(problem: Problem, result: "Result") -> dict[str, Any]:
@@ -154,7 +170,9 @@ def _settings(algorithm: Any, given: Mapping[str, Any], chosen: Settings) -> Set
     return settings | {"code": code_version(algorithm, Fingerprint.of([]).content)}
 
 
-def _overridden(file: Path, constants: Mapping[str, float]) -> set[str]:
+def overridden_constants(file: Path, problem: Problem) -> set[str]:
+    """Return the constants whose values are not the file's own."""
+    constants = constants_of(problem)
     if not constants or file.suffix.lower() == ".py":
         return set()
     try:
