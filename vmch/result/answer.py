@@ -13,6 +13,7 @@ from vmch.arrays import BoolArray
 from vmch.core.points import SENTINEL
 from vmch.result.conflict import find_conflict
 from vmch.result.neighbourhood import Neighbourhood
+from vmch.result.sensitivity import analyse
 from vmch.result.summary import BARE, summary
 
 FORMAT = 2  # of an answer; one of an earlier release has no such entry
@@ -99,7 +100,7 @@ class Result(OptimizeResult):
     def _constraints(
         self, neighbourhood: Neighbourhood, statement: Statement, precision: float
     ) -> dict[str, dict[str, Any]]:
-        sensitivities, constraints = neighbourhood.sensitivities(precision), {}
+        sensitivities, constraints = analyse(neighbourhood, precision), {}
         for k, value in enumerate([*self.g, *self.h]):
             name, equality = neighbourhood.labels.constraint(k, len(self.g)), k >= len(self.g)
             left, sign, right = statement.sides.get(name, (value, "=" if equality else "<=", 0.0))

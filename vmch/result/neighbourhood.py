@@ -11,7 +11,8 @@ from vmch.core.points import SENTINEL, Points
 from vmch.core.search import MAX_EXPLAINED
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
-from vmch.result.sensitivity import ACTIVE_TOLERANCE, Sensitivities, analyse
+
+ACTIVE_TOLERANCE = 3e-4  # the relative move of the variables within which a constraint is active
 
 MAX_POINTS = 2000
 ON_BOUND, ON_ZERO = 3e-6, 1e-12  # of a bound's own size; and, for a bound of 0, of 1 or a narrower box
@@ -85,11 +86,6 @@ class Neighbourhood:
         offsets = np.abs(self.space.snap(Points.join(self.ends).x) - self.best.x)
         same = equal & (offsets <= SAME_PLACE * self.span()).all(axis=1)
         return {"total": len(self.ends), "same_point": int(same.sum()), "same_value": int(equal.sum())}
-
-    def sensitivities(self, precision: float) -> Sensitivities:
-        """Return which constraints are active at the best point, and their Lagrange multipliers."""
-        with np.errstate(all="ignore"):
-            return analyse(self, precision)
 
     def population(self) -> tuple[FloatArray, FloatArray]:
         """Return the best point and others near it, and their f."""

@@ -1,18 +1,14 @@
 """Sensitivity analysis finds the constraints that are active at the best point, and their multipliers."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.core.points import SENTINEL
 from vmch.result.multipliers import MAX_ERROR, estimate_multipliers
+from vmch.result.neighbourhood import ACTIVE_TOLERANCE, Neighbourhood
 
-if TYPE_CHECKING:
-    from vmch.result.neighbourhood import Neighbourhood
-
-ACTIVE_TOLERANCE = 3e-4  # the relative move of the variables within which a constraint is active
 # Relative moves of the variables. A limit within the first may bind, so the regression must allow for it.
 # Within the second it is active if the regression shows that it binds.
 NEARLY_ACTIVE, ACTIVE_IF_BINDING = 0.05, 3e-3
@@ -32,7 +28,8 @@ class Sensitivities:
     multipliers: FloatArray
 
 
-def analyse(neighbourhood: "Neighbourhood", precision: float) -> Sensitivities:
+@np.errstate(all="ignore")
+def analyse(neighbourhood: Neighbourhood, precision: float) -> Sensitivities:
     """Return the active constraints and their multipliers, from the points that were evaluated anyway."""
     best = neighbourhood.best
     assert best is not None
@@ -128,7 +125,7 @@ def _multipliers(
     return np.where(one_sided, np.maximum(known, 0.0), known), found > SIGNIFICANT * errors
 
 
-def _binary(neighbourhood: "Neighbourhood") -> BoolArray:
+def _binary(neighbourhood: Neighbourhood) -> BoolArray:
     """Return which inequalities are binary constraints, whose value of 0 says nothing of their slack."""
     assert neighbourhood.best is not None
     nearby = neighbourhood.nearby

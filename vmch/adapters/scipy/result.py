@@ -8,6 +8,7 @@ from scipy.optimize import OptimizeWarning
 
 from vmch.problem import best_first
 from vmch.result.answer import Result
+from vmch.result.sensitivity import analyse
 
 _METHOD_SPECIFIC = (
     *("hess", "hess_inv", "direc", "optimality", "lagrangian_grad", "v", "tr_radius", "constr_penalty"),
@@ -31,7 +32,7 @@ class SciPyResult(Result):
         if key == "multipliers" and neighbourhood:
             multipliers = np.empty(0)
             if neighbourhood.best:
-                multipliers = -neighbourhood.sensitivities(self.get("precision") or 0.0).multipliers
+                multipliers = -analyse(neighbourhood, self.get("precision") or 0.0).multipliers
             return _warned(key, np.r_[-multipliers[len(self["g"]) :], multipliers[: len(self["g"])]] + 0.0)
         if key in _METHOD_SPECIFIC:
             return _warned(key, np.full((n, n) if key in _METHOD_SPECIFIC[:3] else (), np.nan))
