@@ -54,8 +54,10 @@ def require_no_thousands(key: str, text: str) -> None:
 def read_number(cell: str, mark: str | None) -> float | None:
     """Return a cell's number, or None if it has none with this decimal mark (either, if `mark` is None)."""
     if ("." if mark == "comma" else ",") not in cell:
-        with suppress(ValueError):  # the usual cell, of which there may be millions
+        try:  # the usual cell, of which there may be millions; `suppress` is too slow
             return float(cell.replace(",", "."))
+        except ValueError:
+            pass
     if mark is None:
         return next((value for each in _SIGNS if (value := read_number(cell, each)) is not None), None)
     decimal, grouping = _SIGNS[mark]

@@ -51,16 +51,19 @@ def answer_of(notebook: Notebook, remarks: Remarks) -> dict[str, Any]:
 
 def best_so_far(log: Evaluations) -> FloatArray:
     """Return the objective of the answer after each experiment, or NaN while nothing is feasible."""
-    formulas, means = log.formulas(), log[np.arange(len(log))]
+    formulas = log.formulas()
     assert formulas is not None
+    means = log[np.arange(len(log))]
     setting = np.full(len(log), -1)
     for k, own in enumerate(_repeats(log)):
         setting[own] = k
         for count, row in enumerate(own[1:], 2):
             means.outputs[row] = _mean(log.outputs[own[:count]])
     means = means.with_values(derived(MeasuredModel(formulas, {}), means, labels_from(log.settings))[0])
-    feasible, choose = means.violations() == 0, max if log.settings["maximize"] else min
-    standing, best = dict[int, float](), np.full(len(log), np.nan)
+    feasible = means.violations() == 0
+    choose = max if log.settings["maximize"] else min
+    standing: dict[int, float] = {}  # the mean of each feasible setting
+    best = np.full(len(log), np.nan)
     for row in range(len(log)):
         standing.pop(setting[row], None)
         if feasible[row]:
@@ -123,10 +126,9 @@ def _add_errors(result: Any, notebook: Notebook, means: Evaluations, row: int, e
     result.fun_error = float(errors[0]) or None
     if not result.success:
         return
-    p, labels = len(result.g), notebook.settings.labels
-    if close := [
-        labels.constraint(k, p) for k in np.flatnonzero(-result.g < SURE * errors[1 : 1 + p]).tolist()
-    ]:
+    count = len(result.g)
+    within_error = np.flatnonzero(-result.g < SURE * errors[1 : 1 + count]).tolist()
+    if close := [notebook.settings.labels.constraint(k, count) for k in within_error]:
         result.warn(f"Within the measurements' errors, it may violate {listed(close)}. Repeat it to see.")
     rivals = (means.violations() == 0) & (np.abs(means.f - means.f[row]) < SURE * 2**0.5 * errors[0])
     if others := max(int(rivals.sum()) - 1, 0):

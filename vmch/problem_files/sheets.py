@@ -114,21 +114,19 @@ class Sheet:
 
     def _numbers(self, k: int) -> list[float | None]:
         """Return a column's numbers. 12% is 0.12, as a workbook holds it."""
-        column = self.table.cells(k)
         try:
-            values = [self.table.number(cell, k) for cell in column]
+            values = self.table.numbers(k)
         except AmbiguousNumber:
             if self.separator is not None:
                 raise
             # A stored table was accepted when it was read, by what all its columns showed.
             texts = (digits_of(c) for _, cells in self.rows for c in cells[1:] if isinstance(c, str))
-            table = replace(self.table, given=decimal_mark(texts, None, self.usual))
-            values = [table.number(cell, k) for cell in column]
+            values = replace(self.table, given=decimal_mark(texts, None, self.usual)).numbers(k)
         if self.separator is not None:
             self._require_one_scale(k, values)
         return [
             value / 100 if value and isinstance(cell, str) and cell.endswith("%") else value
-            for cell, value in zip(column, values, strict=True)
+            for cell, value in zip(self.table.cells(k), values, strict=True)
         ]
 
     def _require_one_scale(self, k: int, values: list[float | None]) -> None:

@@ -44,11 +44,17 @@ class Table:
     advice: str = "save the table as .xlsx"
     given: str | None = None
     expected: Mapping[int, Collection[float]] = field(default_factory=dict)
-    _marks: dict[int, str | None] = field(default_factory=dict)
+    _marks: dict[int, str | None] = field(default_factory=dict, init=False)
+    _numbers: dict[int, list[float | None]] = field(default_factory=dict, init=False)
 
     def cells(self, k: int) -> list[Any]:
         """Return the cells of column k, with "" where a row is too short."""
         return [cells[k] if k < len(cells) else "" for _, cells in self.rows]
+
+    def numbers(self, k: int) -> list[float | None]:
+        if k not in self._numbers:
+            self._numbers[k] = [self.number(cell, k) for cell in self.cells(k)]
+        return self._numbers[k]
 
     def number(self, cell: Any, k: int) -> float | None:
         """Return the number in a cell of column k, without any per cent sign, or None if it has none."""

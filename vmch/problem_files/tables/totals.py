@@ -104,11 +104,10 @@ class _Numbers:
 
     def _column(self, k: int) -> FloatArray:
         if k not in self._read:
-            cells = self._table.cells(k)
             try:
-                self._read[k] = np.array([self._table.number(cell, k) for cell in cells], float)
+                self._read[k] = np.array(self._table.numbers(k), float)
             except AmbiguousNumber:  # which is refused if the column is used
-                self._read[k] = np.full(len(cells), np.nan)
+                self._read[k] = np.full(len(self._table.rows), np.nan)
         return self._read[k]
 
 
