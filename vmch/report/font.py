@@ -1,4 +1,4 @@
-"""Plots use a subset of DejaVu, since embedding the whole font takes half a plot's time."""
+"""Plots use a subset of DejaVu, since embedding the whole font adds two thirds to a plot's time."""
 
 import atexit
 import shutil

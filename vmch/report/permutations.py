@@ -10,7 +10,7 @@ from functools import lru_cache
 from itertools import permutations
 
 import numpy as np
-from scipy import stats
+import scipy
 
 from vmch.arrays import FloatArray, IntArray
 
@@ -38,7 +38,7 @@ def rank_sum_p(a: FloatArray, b: FloatArray) -> float:
     scores //= np.gcd.reduce(scores)
     counts = _subset_sums(tuple(np.sort(scores).tolist()), len(a))
     if counts is None:
-        return float(stats.mannwhitneyu(*np.split(ranks, [len(a)]), method="asymptotic").pvalue)
+        return float(scipy.stats.mannwhitneyu(*np.split(ranks, [len(a)]), method="asymptotic").pvalue)
     observed = scores[: len(a)].sum()
     return min(1.0, float(2 * min(counts[: observed + 1].sum(), counts[observed:].sum()) / counts.sum()))
 
@@ -96,7 +96,8 @@ def _counted(problems: tuple[Ranks, ...], count: int) -> tuple[IntArray, FloatAr
 
 def _drawn(problems: tuple[Ranks, ...], count: int) -> tuple[IntArray, FloatArray]:
     """Draw random arrangements. The most extreme one counts as drawn, so that no p-value is 0."""
-    rng, totals = np.random.default_rng(0), np.zeros((DRAWS, count), int)
+    rng = np.random.default_rng(0)
+    totals = np.zeros((DRAWS, count), int)
     for ranks in problems:
         totals[0] += ranks
         totals[1:] += rng.permuted(np.broadcast_to(ranks, (DRAWS - 1, count)), axis=1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads scipy.stats, in half a second, only where that is used
 
 from vmch.arrays import FloatArray, IntArray
 from vmch.problem import best_first, median_row
@@ -101,13 +101,14 @@ def sign_test(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> Si
     pairs = (np.array([median_row(first[p]), median_row(second[p])]) for p in first.keys() & second.keys())
     leads = [a < b for a, b in map(places, pairs) if a != b]
     better = int(sum(leads))
-    p = float(stats.binomtest(better, len(leads)).pvalue) if leads else 1.0
-    return SignTestResult(better, len(leads) - better, p)
+    worse = len(leads) - better
+    tail = scipy.special.bdtr(min(better, worse), len(leads), 0.5)
+    return SignTestResult(better, worse, min(1.0, 2 * float(tail)))
 
 
 def critical_difference(configurations: int, problems: int) -> float:
     """Return Nemenyi's critical difference for many problems without ties."""
-    q = stats.studentized_range.ppf(1 - ALPHA, configurations, np.inf) / np.sqrt(2)
+    q = scipy.stats.studentized_range.ppf(1 - ALPHA, configurations, np.inf) / np.sqrt(2)
     return float(q * np.sqrt(configurations * (configurations + 1) / (6 * problems)))
 
 
@@ -126,7 +127,8 @@ def critical_range(results: Sequence[dict[str, FloatArray]]) -> float:
 
 def compare(first: dict[str, FloatArray], second: dict[str, FloatArray]) -> list[RankSumResult]:
     """Run a two-sided rank-sum test on each problem that both ran, with Holm's correction over them."""
-    problems, p_values, leads = sorted(first.keys() & second.keys()), [], []
+    problems = sorted(first.keys() & second.keys())
+    p_values, leads = [], []
     for problem in problems:
         lead, p = rank_sum(*_joint_places(first[problem], second[problem]))
         p_values.append(p)
@@ -150,7 +152,7 @@ def friedman(results: Sequence[dict[str, FloatArray]]) -> tuple[FloatArray, int,
 
 def _friedman_p(ranks: IntArray) -> float:
     if (null := rank_totals(ranks)) is None:
-        return float(stats.friedmanchisquare(*ranks.T).pvalue)
+        return float(scipy.stats.friedmanchisquare(*ranks.T).pvalue)
     totals, probabilities = null
     return min(1.0, float(probabilities[_spread(totals) >= _spread(ranks.sum(axis=0))].sum()))
 

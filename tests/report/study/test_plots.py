@@ -6,9 +6,9 @@ from made_studies import HIGH, LOW, by_problem, study
 
 from vmch.core.history import log_steps
 from vmch.report import statistics
-from vmch.report.plotting import write_all
 from vmch.report.study.plots.overall import overall_plots
 from vmch.report.study.plots.problems import problem_plots
+from vmch.report.study.plots.writing import write_all
 from vmch.report.study.problem_results import TARGETS
 
 

@@ -7,7 +7,6 @@ from pathlib import Path
 from vmch.files import distinct_names, file_name, write_output
 from vmch.report.commands.folder import FIGURES, PAGE, make_room
 from vmch.report.commands.inputs import entrants_in, noted_study
-from vmch.report.plotting import collecting_rarely, write_all
 from vmch.report.study import sections
 from vmch.report.study.comparison_table import ComparisonTable, comparison
 from vmch.report.study.findings import findings
@@ -16,6 +15,7 @@ from vmch.report.study.plots.behaviour import behaviour_plots
 from vmch.report.study.plots.overall import overall_plots
 from vmch.report.study.plots.problems import problem_plots, spread_over_problems
 from vmch.report.study.plots.sweeps import sweep_plots
+from vmch.report.study.plots.writing import collecting_rarely, write_all
 from vmch.report.study.problem_results import ProblemResults
 from vmch.report.study.standing import standing
 from vmch.tables import Table, as_latex, as_markdown
@@ -72,7 +72,7 @@ def report(
         write_output(folder / name, content)
     html = folder / PAGE
     figures = folder / FIGURES
-    write_output(html, page.render(write_all(page.plots, figures)).encode())
+    write_output(html, page.render(write_all(page.plots, figures)))
     print(*page.findings, sep="\n")
     print(f"\nWrote {html}, with its tables beside it and its plots in {figures}.", *remarks, sep="\n")
 

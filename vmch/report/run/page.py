@@ -6,10 +6,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
-from markupsafe import Markup
-
-import vmch
 from vmch.api.outputs import keep_earlier_output
 from vmch.checkpoint.fingerprints import fingerprints
 from vmch.checkpoint.model_edits import ModelEdits
@@ -21,13 +17,12 @@ from vmch.files import require_replaceable, write_output
 from vmch.problem_files.formula_function import FormulaFunction
 from vmch.problem_files.loading import load_problem
 from vmch.problem_files.spelling import normal
-from vmch.report.plotting import data_address, for_screen, without_controls
+from vmch.report.pages import render
+from vmch.report.plotting import for_screen
 from vmch.report.run import plots, tables
 from vmch.report.run.logged_run import LoggedRun
-from vmch.report.run.scale import number
 from vmch.report.run.trade_off import draw
 from vmch.result import summary, trade_off
-from vmch.study.config.secrets import without_password
 from vmch.text import have_changed
 
 PROBLEM_SUFFIXES = (".yaml", ".yml", ".py", ".txt")
@@ -48,19 +43,7 @@ def write_page(file: Path, out: Path | None = None) -> Path:
     if page.is_file() and not page.samefile(file) and _has_mark(page):
         keep_earlier_output(page)
     require_replaceable([page])
-    environment = Environment(
-        loader=PackageLoader("vmch.report", "."),
-        autoescape=True,
-        finalize=_as_text,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-    )
-    environment.filters |= {
-        "number": number,
-        "drawn": lambda draw: data_address(for_screen(draw)),
-    }
-    environment.filters |= {"cells": tables.cells, "text_columns": tables.text_columns}
-    write_output(page, environment.get_template("run/page.html").render(_contents(run)).encode())
+    write_output(page, render("run/page.html", _contents(run)))
     return page
 
 
@@ -125,7 +108,9 @@ def _contents(run: LoggedRun) -> dict[str, Any]:
         "max_panels": plots.MAX_PANELS,
         "trade_off": run.trade_off and _trade_off(run.trade_off, run.answer, answer),
         "written": datetime.now().astimezone().strftime("%Y-%m-%d %H:%M %Z"),
-        "version": vmch.__version__,
+        "drawn": for_screen,
+        "cells": tables.cells,
+        "text_columns": tables.text_columns,
     }
 
 
@@ -145,9 +130,3 @@ def _trade_off(data: dict[str, Any], logged: dict[str, Any], leading: dict[str, 
 def _has_mark(page: Path) -> bool:
     with page.open("rb") as stream:
         return _MARK in stream.read(1000)
-
-
-def _as_text(value: Any) -> Any:
-    """Clean whatever the page prints, since a failure's reason may be quoted in several places."""
-    is_text = isinstance(value, str) and not isinstance(value, Markup)
-    return without_password(without_controls(value)) if is_text else value

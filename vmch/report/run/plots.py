@@ -11,7 +11,7 @@ import numpy as np
 from vmch.arrays import FloatArray, IntArray
 from vmch.laboratory import answer as laboratory
 from vmch.report.run.logged_run import LoggedRun, evenly
-from vmch.report.run.scale import Scale, scaled_canvas
+from vmch.report.run.scale import Scale, scaled_axes
 from vmch.study.tracking.views import COLOURS
 
 if TYPE_CHECKING:
@@ -57,9 +57,11 @@ class Picture:
 
 def progress_plots(run: LoggedRun) -> list[Picture]:
     """Return the plots of the objective and of the violation against evaluations, if they have points."""
-    last, plots = int(run.numbers.max(initial=1)), []
-    long, noun = last > _MAX_LINEAR_EVALUATIONS, "experiment" if run.is_measured else "evaluation"
+    last = int(run.numbers.max(initial=1))
+    long = last > _MAX_LINEAR_EVALUATIONS
+    noun = "experiment" if run.is_measured else "evaluation"
     count = Scale.spanning(noun, [1 if long else 0, last], logarithmic=long, whole=True)
+    plots = []
     if run.feasible.any():
         best = best_so_far(run)
         sentences = [] if np.isnan(best).all() else ["The line is the best feasible value so far."]
@@ -93,7 +95,8 @@ def point_plots(run: LoggedRun) -> list[Picture]:
     target = _what_to_explain(run)
     columns = run.log.x[run.sample].T
     explained = [_explained(target, column) for column in columns]
-    shown, plots = sorted(np.argsort(-np.array(explained), kind="stable")[:MAX_PANELS].tolist()), []
+    shown = sorted(np.argsort(-np.array(explained), kind="stable")[:MAX_PANELS].tolist())
+    plots = []
     if len(shown) > 1:
         i, j = max(combinations(shown, 2), key=lambda pair: _explained(target, *columns[list(pair)]))
         plots.append(Picture("", partial(_map, run, i, j)))
@@ -153,7 +156,8 @@ def _objective_scale(run: LoggedRun) -> Scale:
 
 
 def _objective_progress(run: LoggedRun, count: Scale, best: FloatArray) -> "Figure":
-    figure, axes = scaled_canvas(count, scale := _objective_scale(run))
+    scale = _objective_scale(run)
+    figure, axes = scaled_axes(count, scale)
     _points(axes, run, _numbers(run, run.sample, count), run.log.f[run.sample], scale)
     _line(axes, run, count, scale, best)
     return figure
@@ -165,7 +169,7 @@ def _violation_progress(run: LoggedRun, count: Scale) -> "Figure":
     violation = run.violation[:until]
     least = np.fmin.accumulate(np.where(violation < np.inf, violation, np.nan))
     scale = Scale.spanning("violation", np.r_[run.violation[rows], least[-1:]])
-    figure, axes = scaled_canvas(count, scale)
+    figure, axes = scaled_axes(count, scale)
     _marks(axes, _numbers(run, rows, count), _near(scale, run.violation[rows]), _INFEASIBLE)
     _line(axes, run, count, scale, least)
     return figure
@@ -192,7 +196,7 @@ def _line(axes: "Axes", run: LoggedRun, count: Scale, scale: Scale, values: Floa
 
 
 def _panel(run: LoggedRun, j: int, objective: Scale) -> "Figure":
-    figure, axes = scaled_canvas(_variable_scale(run, j), objective)
+    figure, axes = scaled_axes(_variable_scale(run, j), objective)
     _points(axes, run, _spread(run, j), run.log.f[run.sample], objective)
     if run.answer["fun"] is None:
         axes.set_yticks([])
@@ -202,13 +206,9 @@ def _panel(run: LoggedRun, j: int, objective: Scale) -> "Figure":
 
 
 def _map(run: LoggedRun, i: int, j: int) -> "Figure":
-    figure, axes = scaled_canvas(_variable_scale(run, i), _variable_scale(run, j))
-    x, y, feasible, undefined = (
-        _spread(run, i),
-        _spread(run, j),
-        run.feasible[run.sample],
-        run.undefined[run.sample],
-    )
+    figure, axes = scaled_axes(_variable_scale(run, i), _variable_scale(run, j))
+    x, y = _spread(run, i), _spread(run, j)
+    feasible, undefined = run.feasible[run.sample], run.undefined[run.sample]
     for rows, marks in ((~feasible & ~undefined, _INFEASIBLE), (feasible, _FEASIBLE), (undefined, _FAILED)):
         _marks(axes, x[rows], y[rows], marks)
     if run.answer["fun"] is not None:
@@ -218,8 +218,10 @@ def _map(run: LoggedRun, i: int, j: int) -> "Figure":
 
 def _spread(run: LoggedRun, j: int) -> FloatArray:
     """Return a variable's sampled values. A category's are spread out, or they would hide each other."""
-    jitter = 0.5 * (run.sample * (0.618 + 0.137 * j) % 1 - 0.5)
-    return run.log.x[run.sample, j] + jitter * bool(run.variables[j].categories)
+    values = run.log.x[run.sample, j]
+    if not run.variables[j].categories:
+        return values
+    return values + 0.5 * (run.sample * (0.618 + 0.137 * j) % 1 - 0.5)  # another sequence for each variable
 
 
 def _points(axes: "Axes", run: LoggedRun, x: Any, f: FloatArray, scale: Scale) -> None:
@@ -240,12 +242,5 @@ def _near(scale: Scale, values: Any) -> FloatArray:
 
 def _marks(axes: "Axes", x: Any, y: Any, marks: dict[str, Any]) -> None:
     if len(x):
-        axes.plot(
-            x,
-            y,
-            linestyle="none",
-            rasterized=len(x) > _MAX_VECTOR_POINTS,
-            scalex=False,
-            scaley=False,
-            **marks,
-        )
+        rasterized = len(x) > _MAX_VECTOR_POINTS
+        axes.plot(x, y, linestyle="none", rasterized=rasterized, scalex=False, scaley=False, **marks)

@@ -1,7 +1,6 @@
-"""A `Scale` is the range of one axis in a run's plots, with its label and its ticks."""
+"""A `Scale` is the range of one axis in a run's plots, chosen from the values that it must show."""
 
 import math
-import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any
@@ -9,22 +8,23 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
-from vmch.report.plotting import CHARACTER, axis_text, canvas, log_scale
-from vmch.result.summary import DIGITS
+from vmch.report.pages import number
+from vmch.report.plotting import MAX_DRAWN, axis_text, log_scale, new_axes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-MAX_DRAWN = 1e100  # an axis cannot span all floats
 LOG_ABOVE = 100  # the ratio of the largest value to the smallest
 MARGIN = 0.05  # of the range, on each side
 _MAX_NAMED_TICKS = 8
+_DIGITS_ACROSS = 30  # of all the numbers along an axis
+_CHARACTERS_ACROSS = 52  # of names along an axis
 
 
 @dataclass(frozen=True)
 class Scale:
-    """This is what an axis shows. With `names`, its values are positions among them."""
+    """What an axis shows. With `names`, its values are positions among them."""
 
     label: str
     low: float
@@ -78,53 +78,31 @@ class Scale:
     def holds(self, values: FloatArray) -> BoolArray:
         return (self.low <= values) & (values <= self.high)
 
-    def ticks(self, count: int) -> dict[float, str]:
-        """Return about so many ticks of a linear axis, with their labels."""
-        from matplotlib.ticker import MaxNLocator
-
-        if self.names:
-            every = math.ceil(len(self.names) / _MAX_NAMED_TICKS)
-            room = max(52 // min(len(self.names), _MAX_NAMED_TICKS), 5)
-            return {k: axis_text(self.names[k], min(room, 14)) for k in range(0, len(self.names), every)}
-        margin = MARGIN * (self.high - self.low)
-        locator = MaxNLocator(count, steps=[1, 2, 2.5, 5, 10], integer=self.whole)
-        found = [
-            v
-            for v in locator.tick_values(self.low, self.high)
-            if self.low - margin <= v <= self.high + margin
-        ]
-        found = [0.0 if abs(value) < 1e-9 * margin else float(value) for value in found]
-        return {value: number(value, 11) for value in found}
-
     def apply(self, axes: "Axes", which: str) -> None:
         axis = getattr(axes, f"{which}axis")
         axis.set_label_text(axis_text(self.label, 48 if which == "x" else 30))
         if self.logarithmic:
             log_scale(axes, which, self.low, self.high)
             return
-        ticks = self.ticks(5)
-        if which == "x" and not self.names and sum(map(len, ticks.values())) > 34:
-            ticks = self.ticks(2)
         margin = 0.5 if self.names else MARGIN * (self.high - self.low)
-        axis.set_ticks(list(ticks), list(ticks.values()))
-        axis.set_tick_params(labelsize=6.5 if len(self.names) > 3 else 7.5)
-        getattr(axes, f"set_{which}lim")(self.low - margin, self.high + margin)
+        axes.set(**{f"{which}lim": (self.low - margin, self.high + margin)})
         axis.grid(True)
+        if self.names:
+            shown = range(0, len(self.names), math.ceil(len(self.names) / _MAX_NAMED_TICKS))
+            length = min(_CHARACTERS_ACROSS // len(shown), 14)
+            size = 6.5 if len(shown) > 3 else 7.5
+            axis.set_ticks(shown, [axis_text(self.names[k], length) for k in shown], size=size)
+            return
+        axes.locator_params(which, nbins=5, steps=[1, 2, 2.5, 5, 10], integer=self.whole)  # type: ignore[arg-type]
+        axis.set_major_formatter(lambda value, _: number(value if abs(value) > 1e-9 * margin else 0, 11))
+        ticks = [each for each in axis.get_majorticklocs() if self.low - margin <= each <= self.high + margin]
+        if which == "x" and len("".join(axis.get_major_formatter().format_ticks(ticks))) > _DIGITS_ACROSS:
+            axes.locator_params("x", nbins=2)
 
 
-def scaled_canvas(x: Scale, y: Scale, height: float = 1.75) -> "tuple[Figure, Axes]":
-    """Return a figure and its axes with these scales, and with room for the labels of the ticks."""
-    widest = 5 if y.logarithmic else max(map(len, y.ticks(5).values()), default=1)
-    figure, axes = canvas(height, "", left=0.32 + CHARACTER * max(widest, 3))
+def scaled_axes(x: Scale, y: Scale, height: float = 1.75) -> "tuple[Figure, Axes]":
+    """Return a figure and its axes with these scales."""
+    figure, axes = new_axes(height)
     x.apply(axes, "x")
     y.apply(axes, "y")
     return figure, axes
-
-
-def number(value: float | None, digits: int = DIGITS) -> str:
-    """Return a number with its thousands set apart and a true minus sign, or "?" if it is unknown."""
-    if value is None:
-        return "?"
-    rounded = float(f"{value:.{digits}g}") + 0.0
-    text = f"{rounded:,.15g}" if abs(rounded) < 10 ** max(digits, 9) else f"{rounded:.{min(digits, 9)}g}"
-    return re.sub(r"e\+?(-?)0*", r"e\1", text).replace("-", "−")

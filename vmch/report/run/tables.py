@@ -9,8 +9,8 @@ from typing import Any
 
 from vmch.checkpoint.description import labels_from
 from vmch.evaluation.environment import without_environment
+from vmch.report.pages import number
 from vmch.report.run.logged_run import LoggedRun, Variable
-from vmch.report.run.scale import number
 from vmch.result.summary import DIGITS, constraint_table, constraints_to_show, tables
 from vmch.study.config.secrets import without_password
 from vmch.tables import Cell, Table
@@ -23,7 +23,7 @@ _SIGNS = {"<=": "≤", ">=": "≥"}
 
 @dataclass(frozen=True)
 class DesignRow:
-    """This is a variable's value, and where that lies within its bounds."""
+    """A variable's value, and where that lies within its bounds."""
 
     name: str
     value: str
@@ -46,7 +46,10 @@ def _design_row(each: Variable, bound: str | None) -> DesignRow:
         return DesignRow(
             each.name, chosen, each.unit, "", "", None, f"one of {listed(each.categories)}", False
         )
-    position, notes = None, [f"on its {bound} bound"] * bool(bound) + ["log scale"] * each.logarithmic
+    position = None
+    notes = [f"on its {bound} bound"] if bound else []
+    if each.logarithmic:
+        notes.append("log scale")
     if each.lower is not None and each.lower == each.upper:
         notes, bound = ["fixed"], None
     elif each.lower is not None and each.upper is not None and each.value is not None:

@@ -9,8 +9,9 @@ import numpy as np
 
 from vmch.errors import InputError
 from vmch.files import write_output
-from vmch.report.plotting import for_screen
-from vmch.report.run.scale import MAX_DRAWN, Scale, number, scaled_canvas
+from vmch.report.pages import number
+from vmch.report.plotting import MAX_DRAWN, for_screen
+from vmch.report.run.scale import Scale, scaled_axes
 from vmch.study.tracking.views import COLOURS
 
 if TYPE_CHECKING:
@@ -38,7 +39,7 @@ def draw(trade_off: Mapping[str, Any]) -> "Figure":
     }
     across = Scale.spanning(constant, values, whole=all(each == int(each) for each in values))
     up = Scale.spanning(f"best {answers[0]['objective']}" if answers else "", list(best.values()))
-    figure, axes = scaled_canvas(across, up.widened(0.07), 1.9)
+    figure, axes = scaled_axes(across, up.widened(0.07), 1.9)
     # The line breaks at a value that has no design, since nothing is known there.
     heights = np.clip([best.get(each, np.nan) for each in values], -MAX_DRAWN, MAX_DRAWN)
     axes.plot(values, heights, "o-", color=COLOURS[0])

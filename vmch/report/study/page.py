@@ -1,11 +1,10 @@
-"""The report is one HTML page, which needs no other file and runs no script."""
+"""A study's page gathers its findings, tables and plots."""
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 
-from jinja2 import Environment, PackageLoader
-
-from vmch.report.plotting import Plot, data_address
+from vmch.report.pages import render
+from vmch.report.plotting import Plot
 from vmch.report.study.comparison_table import ComparisonTable
 from vmch.report.study.loading import Study
 from vmch.report.study.sections import Section
@@ -30,14 +29,11 @@ class Page:
     def plots(self) -> list[Plot]:
         return [*self.overall, *(plot for each in self.by_problem.values() for plot in each), *self.ensembles]
 
-    def render(self, drawings: Mapping[str, bytes]) -> str:
-        """Return the page as HTML. `drawings` holds each plot's SVG."""
-        sources = {name: data_address(svg) for name, svg in drawings.items()}
+    def render(self, drawings: Mapping[str, bytes]) -> bytes:
+        """Return the page's file. `drawings` holds each plot's SVG."""
         problems = [self._problem(name) for name in self.by_problem]
-        environment = Environment(loader=PackageLoader("vmch.report", "."), autoescape=True)
-        return environment.get_template("study/page.html").render(
-            vars(self), sources=sources, problems=problems, designs=list(self._designs())
-        )
+        contents = {"drawings": drawings, "problems": problems, "designs": list(self._designs())}
+        return render("study/page.html", vars(self) | contents)
 
     def _problem(self, name: str) -> dict[str, object]:
         table = self.results.table
@@ -45,7 +41,7 @@ class Page:
         sample, *_ = self.study.samples_on(name).values()
         return {
             "name": name,
-            "title": title(name) or "maximised" * sample.facts.maximize,
+            "title": title(name) or ("maximised" if sample.facts.maximize else ""),
             "table": replace(table, header=table.header[1:], rows=rows, labels=1),
             "plots": self.by_problem[name],
         }

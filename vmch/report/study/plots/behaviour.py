@@ -8,7 +8,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.files import distinct_names
-from vmch.report.plotting import CHARACTER, Plot, canvas, log_scale, style, with_legend, wrapped
+from vmch.report.plotting import Plot, add_legend, jitter, log_scale, new_axes, new_rows, style
 from vmch.report.study.configuration import Configuration
 from vmch.report.study.loading import Study
 from vmch.study.tracking.plots import BUDGET_SHARE
@@ -45,9 +45,8 @@ def behaviour_plots(study: Study) -> list[Plot]:
             for k, (each, own) in enumerate(zip(everyone, means, strict=True))
             if key in own
         }
-        plots += (
-            [_plot(name, caption, "", name.replace("feasible", "feasible share"), lines)] if lines else []
-        )
+        if lines:
+            plots.append(_plot(name, caption, "", name.replace("feasible", "feasible share"), lines))
     stems = distinct_names([each.label for each in everyone])
     for each, own, stem in list(zip(everyone, means, stems, strict=True))[:_MAX_ENSEMBLES]:
         plots += _ensemble_plots(each.label, own, stem)
@@ -85,7 +84,7 @@ def _series_data(axis: str, lines: Mapping[str, tuple[int, FloatArray]]) -> Tabl
 
 
 def _series(title: str, axis: str, lines: Mapping[str, tuple[int, FloatArray]]) -> "Figure":
-    figure, axes, legend = with_legend(1.4, title, list(lines))
+    figure, axes = new_axes(1.4, title)
     for place, (index, values) in enumerate(lines.values()):
         known = np.isfinite(values)
         axes.plot(
@@ -96,7 +95,7 @@ def _series(title: str, axis: str, lines: Mapping[str, tuple[int, FloatArray]]) 
     if axis == "diversity":
         drawn = np.concatenate([values for _, values in lines.values()])
         log_scale(axes, "y", np.nanmin(drawn), np.nanmax(drawn))
-    legend()
+    add_legend(figure, list(lines))
     return figure
 
 
@@ -117,17 +116,13 @@ def _times(table: Table) -> "Figure":
     times: dict[str, list[float]] = {}
     for label, _, seconds in table.rows:
         times.setdefault(str(label), []).append(max(float(seconds), 1e-6))
-    names = [wrapped(label, 14) for label in times]
-    longest = max(len(line) for name in names for line in name.splitlines())
-    pitch = max(0.125 * max(name.count("\n") + 1 for name in names), 0.22)
-    figure, axes = canvas(max(pitch * len(names), 0.5), "", left=0.2 + CHARACTER * longest)
+    figure, axes = new_rows(list(times), 0.22)
     for index, own in enumerate(times.values()):
-        jitter = 0.5 * ((np.arange(len(own)) * 0.618 + 0.5) % 1 - 0.5)
+        colour = style(index)["color"]
         axes.plot(
-            own, index + jitter, ".", color=style(index)["color"], markersize=5, alpha=0.7, markeredgewidth=0
+            own, index + jitter(len(own)), ".", color=colour, markersize=5, alpha=0.7, markeredgewidth=0
         )
         axes.plot([np.median(own)] * 2, [index - 0.35, index + 0.35], color="black", linewidth=1.2)
     log_scale(axes, "x", min(map(min, times.values())) / 1.2, 1.2 * max(map(max, times.values())))
-    axes.set_yticks(range(len(names)), names)
-    axes.set(xlabel="seconds a trial", ylim=(len(names) - 0.5, -0.5))
+    axes.set_xlabel("seconds a trial")
     return figure

@@ -9,17 +9,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
 from vmch.report import statistics
-from vmch.report.plotting import (
-    CHARACTER,
-    ROW,
-    WIDTH,
-    Plot,
-    log_scale,
-    staggered,
-    style,
-    with_legend,
-    wrapped,
-)
+from vmch.report.plotting import LINE_HEIGHT, Plot, add_legend, log_scale, new_axes, staggered, style, wrapped
 from vmch.report.study.configuration import comparable
 from vmch.report.study.loading import Study
 from vmch.report.study.problem_results import TARGETS, ProblemResults
@@ -42,11 +32,10 @@ def overall_plots(study: Study, by_problem: Sequence[ProblemResults]) -> list[Pl
         f"The share of targets reached, over all trials on {len(common)} problems. Each problem has "
         f"{len(TARGETS)}: a feasible point, and relative gaps of 1 to 1e-8 to the best value known or found."
     )
-    plots = [
-        Plot(
-            "ecdf", caption, partial(_ecdf, labels, steps, shares), partial(_ecdf_data, labels, steps, shares)
-        )
-    ] * bool(shares.any())
+    plots = []
+    if shares.any():
+        draw = partial(_ecdf, labels, steps, shares)
+        plots.append(Plot("ecdf", caption, draw, partial(_ecdf_data, labels, steps, shares)))
     labels = [each.label for each in study.columns]
     trials = comparable(*study.columns)
     ranks, problems, _ = statistics.friedman(trials)
@@ -74,41 +63,43 @@ def _ecdf_data(labels: list[str], steps: IntArray, shares: FloatArray) -> Table:
 
 
 def _ecdf(labels: list[str], steps: IntArray, shares: FloatArray) -> "Figure":
-    figure, axes, legend = with_legend(1.8, "", labels)
+    figure, axes = new_axes(1.8)
     for index, share in enumerate(shares):
         axes.plot(steps, share, markevery=staggered(index, len(shares)), **style(index))
     log_scale(axes, "x", min(steps[shares.any(axis=0)][0], max(steps[-1] / 10, 1)), steps[-1])
     axes.set(xlabel="evaluations", ylabel="share of targets reached", ylim=(0, 1.02))
     axes.yaxis.grid(True)
-    legend()
+    add_legend(figure, labels)
     return figure
 
 
 def _ranks(labels: list[str], ranks: FloatArray, critical: float) -> "Figure":
     """Draw Demšar's critical-difference diagram. Vertical coordinates are inches below the axis."""
-    from matplotlib.figure import Figure
-
-    order, count = np.argsort(ranks, kind="stable"), len(labels)
+    count = len(labels)
+    order = np.argsort(ranks, kind="stable")
     names = [wrapped(f"{labels[k]} ({ranks[k]:.2f})", 13) for k in order]
-    ranks, half = ranks[order], math.ceil(count / 2)
+    ranks = ranks[order]
     reaches = [int(np.searchsorted(ranks, rank + critical)) - 1 for rank in ranks]
     groups = [(k, end) for k, end in enumerate(reaches) if end > max([k, *reaches[:k]])]
-    pitch, first = ROW * max(name.count("\n") + 1 for name in names), 0.16 + 0.07 * len(groups)
-    side = 0.12 + CHARACTER * max(len(line) for name in names for line in name.splitlines())
+
+    half = math.ceil(count / 2)
+    pitch = 1.1 * LINE_HEIGHT * max(name.count("\n") + 1 for name in names)
+    first = 0.16 + 0.07 * len(groups)
     depth = first + pitch * (half - 0.3)
-    figure = Figure(figsize=(WIDTH, depth + 0.55))
-    axes = figure.add_axes((side / WIDTH, 0, 1 - 2 * side / WIDTH, depth / (depth + 0.55)))
+    figure, axes = new_axes(depth + 1.5 * LINE_HEIGHT)
     axes.set(xlim=(1, count), ylim=(depth, 0), yticks=[], xticks=range(1, count + 1, math.ceil(count / 7)))
     axes.spines[["left", "bottom"]].set_visible(False)
     axes.spines["top"].set_visible(True)
     axes.xaxis.tick_top()
+
     beyond = 0.04 * (count - 1)
     for place, (rank, name) in enumerate(zip(ranks, names, strict=True)):
-        better = place < half
-        edge, y = 1 - beyond if better else count + beyond, first + pitch * min(place, count - 1 - place)
+        on_left = place < half
+        edge = 1 - beyond if on_left else count + beyond
+        y = first + pitch * min(place, count - 1 - place)
         axes.plot([rank, rank, edge], [0, y, y], color="0.35", linewidth=0.7, clip_on=False)
-        where = {"xytext": (-2 if better else 2, 0), "textcoords": "offset points", "annotation_clip": False}
-        axes.annotate(name, (edge, y), ha="right" if better else "left", va="center", size=7.5, **where)  # type: ignore[arg-type]
+        x = edge - beyond / 2 if on_left else edge + beyond / 2
+        axes.text(x, y, name, ha="right" if on_left else "left", va="center", size=7.5)
     for level, (start, end) in enumerate(groups):
         span = ranks[start] - beyond / 3, ranks[end] + beyond / 3
         axes.plot(span, [0.08 + 0.07 * level] * 2, color="black", linewidth=2.4, clip_on=False)

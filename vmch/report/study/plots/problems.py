@@ -7,7 +7,17 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.report.plotting import CHARACTER, Plot, canvas, log_scale, staggered, style, with_legend, wrapped
+from vmch.report.plotting import (
+    MAX_DRAWN,
+    Plot,
+    add_legend,
+    jitter,
+    log_scale,
+    new_axes,
+    new_rows,
+    staggered,
+    style,
+)
 from vmch.report.study.problem_results import ProblemResults
 from vmch.study.timeline import SAME
 from vmch.tables import Table
@@ -15,14 +25,14 @@ from vmch.tables import Table
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MAX_DRAWN = 1e100  # an axis cannot span all floats
 _MAX_STRETCH = 1e4  # the early values may make an axis this many times taller than the later ones do
 _SPREAD_CAPTION = "Each trial's end, with the median and the quartiles"
 
 
 def problem_plots(results: ProblemResults, stem: str, spread: bool) -> list[Plot]:
     """Return the plots that have something to show. `stem` is the problem's part of their files' names."""
-    plots, gaps = [], [results.gaps(line) for line in results.lines]
+    plots = []
+    gaps = [results.gaps(line) for line in results.lines]
     violations = [line.timeline.violation for line in results.lines]
     gap = f"gap to {results.source} f"
     bands = "Lines are medians over the trials, and bands span the quartiles."
@@ -46,11 +56,8 @@ def problem_plots(results: ProblemResults, stem: str, spread: bool) -> list[Plot
         rows = [(line.index, line.label, each) for line, each in zip(results.lines, finals, strict=True)]
         caption = f"{_SPREAD_CAPTION}."
         draw = partial(_spread, results.problem, rows, f"final {axis}", floor)
-        plots.append(
-            Plot(
-                f"spread-{stem}", caption, draw, partial(_spread_data, "configuration", rows, f"final {axis}")
-            )
-        )
+        data = partial(_spread_data, "configuration", rows, f"final {axis}")
+        plots.append(Plot(f"spread-{stem}", caption, draw, data))
     return plots
 
 
@@ -61,14 +68,8 @@ def spread_over_problems(by_problem: Sequence[ProblemResults]) -> list[Plot]:
         return []
     caption = f"{_SPREAD_CAPTION}, relative to the best value known or found."
     axis = "final relative gap"
-    return [
-        Plot(
-            "spread",
-            caption,
-            partial(_spread, "", rows, axis, SAME),
-            partial(_spread_data, "problem", rows, axis),
-        )
-    ]
+    draw = partial(_spread, "", rows, axis, SAME)
+    return [Plot("spread", caption, draw, partial(_spread_data, "problem", rows, axis))]
 
 
 def _bands_data(results: ProblemResults, values: list[FloatArray]) -> Table:
@@ -97,53 +98,51 @@ def _bands(
     results: ProblemResults, values: list[FloatArray], label: str, floor: float, zero: str = ""
 ) -> "Figure":
     lines = results.lines
-    figure, axes, legend = with_legend(1.65, results.problem, [line.label for line in lines])
+    figure, axes = new_axes(1.65, results.problem)
     bands = [np.maximum(_quartiles(each), floor) for each in values]
     shown = [(line.timeline.steps, band) for line, band in zip(lines, bands, strict=True)]
-    drawn = np.concatenate([band[band < _MAX_DRAWN] for band in bands])
+    drawn = np.concatenate([band[band < MAX_DRAWN] for band in bands])
     later = np.concatenate([band[1, steps >= steps[-1] / 1000] for steps, band in shown])
-    low, high = drawn.min(initial=_MAX_DRAWN), drawn.max(initial=floor)
-    highest_later = later[later < _MAX_DRAWN].max(initial=floor if later.size else high / _MAX_STRETCH)
+    low, high = drawn.min(initial=MAX_DRAWN), drawn.max(initial=floor)
+    highest_later = later[later < MAX_DRAWN].max(initial=floor if later.size else high / _MAX_STRETCH)
     high = max(min(high, _MAX_STRETCH * highest_later), low)
     for place, (line, (steps, band)) in enumerate(zip(lines, shown, strict=True)):
-        line_style, defined = style(line.index), band[1] < np.inf
+        line_style = style(line.index)
+        defined = band[1] < np.inf
         band = band.clip(max=100 * high)
         markers = staggered(place, len(lines)) if defined.sum() >= 3 else None  # a shorter line has no room
         axes.plot(steps[defined], band[1, defined], markevery=markers, **line_style)
-        colour, opacity = line_style["color"], 0.35 / max(len(lines), 2)
+        colour = line_style["color"]
+        opacity = 0.35 / max(len(lines), 2)
         axes.fill_between(steps, band[0], band[2], where=defined.tolist(), color=colour, alpha=opacity, lw=0)
     first = min(steps[band[1] < np.inf].min(initial=steps[-1]) for steps, band in shown)
     last = max(steps[-1] for steps, _ in shown)
     log_scale(axes, "x", max(min(first, last / 10), 1), last)
-    log_scale(axes, "y", low, high, (zero or _at_most(floor)) * bool(low == floor))
+    log_scale(axes, "y", low, high, (zero or _at_most(floor)) if low == floor else "")
     axes.set(xlabel="evaluations", ylabel=label)
-    axes.yaxis.set_label_coords(-0.15, 0.5)
-    legend()
+    add_legend(figure, [line.label for line in lines])
     return figure
 
 
 def _spread(title: str, rows: list[tuple[int, str, FloatArray]], label: str, floor: float) -> "Figure":
-    names = [wrapped(name, 14) for _, name, _ in rows]
-    longest = max(len(line) for name in names for line in name.splitlines())
-    pitch = max(0.125 * max(name.count("\n") + 1 for name in names), min(0.45, 1.65 / len(rows)))
-    figure, axes = canvas(max(pitch * len(rows), 0.6), title, left=0.2 + CHARACTER * longest)
-    finals = np.concatenate([values for _, _, values in rows]).clip(min=floor)
-    low, high = finals.min(), finals[finals < _MAX_DRAWN].max(initial=finals.min())
-    spare = 0.55 * bool((finals >= _MAX_DRAWN).any())  # for counting the infeasible
-    log_scale(axes, "x", low, high, _at_most(floor) * bool(low == floor), spare)
+    figure, axes = new_rows([name for _, name, _ in rows], min(0.45, 1.65 / len(rows)), title)
+    finals = np.concatenate([values for _, _, values in rows]).clip(min=floor, max=MAX_DRAWN)
+    low = finals.min()
+    high = finals[finals < MAX_DRAWN].max(initial=low)
+    log_scale(axes, "x", low, high, _at_most(floor) if low == floor else "")
     for place, (index, _, values) in enumerate(rows):
-        colour, defined = style(index)["color"], np.maximum(values[values < _MAX_DRAWN], floor)
-        jitter = 0.5 * (np.arange(len(defined)) * 0.618 % 1 - 0.5)
+        colour = style(index)["color"]
+        defined = np.maximum(values[values < MAX_DRAWN], floor)
+        heights = place + jitter(len(defined))
         size = 5 if len(rows) < 20 else 3.5
-        axes.plot(defined, place + jitter, ".", color=colour, markersize=size, alpha=0.7, markeredgewidth=0)
+        axes.plot(defined, heights, ".", color=colour, markersize=size, alpha=0.7, markeredgewidth=0)
         lower, median, upper = np.maximum(_quartiles(values), floor).clip(max=high)
         if len(defined) > len(values) // 2:
             box = [lower, lower, upper, upper, lower], place + 0.33 * np.array([-1, 1, 1, -1, -1])
             axes.plot(*box, color="0.3", linewidth=0.6)
             axes.plot([median] * 2, [place - 0.4, place + 0.4], color="black", linewidth=1.5)
         if missing := len(values) - len(defined):
-            text, where = f"{missing} infeasible", axes.get_yaxis_transform()
-            axes.text(1.04, place, text, ha="right", va="center", size=6.5, transform=where)
-    axes.set_yticks(range(len(rows)), names)
-    axes.set(xlabel=label, ylim=(len(rows) - 0.5, -0.5))
+            where = axes.get_yaxis_transform()
+            axes.text(1.01, place, f"{missing} infeasible", va="center", size=6.5, transform=where)
+    axes.set_xlabel(label)
     return figure

@@ -1,5 +1,6 @@
 """Where a study sweeps numbers, these plots show how the result depends on one of them, and on two."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -9,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.files import distinct_names
-from vmch.report.plotting import WIDTH, Plot, canvas, log_scale, style, with_legend
+from vmch.report.plotting import Plot, add_legend, log_scale, new_axes, style
 from vmch.report.study.loading import Study
 from vmch.report.study.problem_results import ProblemResults
 from vmch.study.config.identity import digest
@@ -31,7 +32,7 @@ _LOSS = (
 
 @dataclass(frozen=True)
 class _Outcome:
-    """This is one configuration's mean loss, with its standard error."""
+    """One configuration's mean loss, with its standard error."""
 
     label: str
     settings: Settings
@@ -70,7 +71,8 @@ def _outcome(study: Study, k: int, problems: Sequence[ProblemResults]) -> _Outco
         own = losses(timeline.f[:, -1], timeline.violation[:, -1], each.best if each.best < np.inf else None)
         means.append(own.mean())
         variances.append(own.var(ddof=1) / len(own) if len(own) > 1 else 0.0)
-    configuration, error = study.configurations[k], float(np.sqrt(sum(variances))) / len(problems)
+    configuration = study.configurations[k]
+    error = float(np.sqrt(sum(variances))) / len(problems)
     return _Outcome(configuration.label, configuration.settings, float(np.mean(means)), error)
 
 
@@ -123,7 +125,7 @@ def _data(keys: Sequence[str], outcomes: Sequence[_Outcome]) -> Table:
 
 
 def _lines(key: str, lines: Mapping[str, Sequence[_Outcome]], joined: bool) -> "Figure":
-    figure, axes, legend = with_legend(1.6, "", list(lines))
+    figure, axes = new_axes(1.6)
     columns = [
         np.array([(each.settings[key], each.loss, each.error) for each in line]).T for line in lines.values()
     ]
@@ -137,7 +139,7 @@ def _lines(key: str, lines: Mapping[str, Sequence[_Outcome]], joined: bool) -> "
         log_scale(axes, "x", values[0], values[-1])
     axes.set(xlabel=short_name(key), ylabel="loss")
     axes.yaxis.grid(True)
-    legend()
+    add_legend(figure, list(lines))
     return figure
 
 
@@ -146,15 +148,10 @@ def _heat_map(keys: tuple[str, str], title: str, group: Sequence[_Outcome]) -> "
     cells = np.full((len(ys), len(xs)), np.nan)
     for each in group:
         cells[ys.index(each.settings[keys[1]]), xs.index(each.settings[keys[0]])] = each.loss
-    figure, axes = canvas(min(max(0.32 * len(ys), 1.2), 2.4), title, left=0.65)
-    left, bottom, width, height = axes.get_position().bounds
-    axes.set_position((left, bottom, width - 0.6 / WIDTH, height))
-    mesh = axes.pcolormesh(
-        cells, cmap="YlOrBr", edgecolors="white", linewidth=0.5
-    )  # its lightness is monotone
-    bar = figure.colorbar(
-        mesh, figure.add_axes((1 - 0.66 / WIDTH, bottom, 0.08 / WIDTH, height)), label="loss"
-    )
+    figure, axes = new_axes(min(max(0.32 * len(ys), 1.2), 2.4), title)
+    # The lightness of these colours is monotone, so they read in grey too.
+    mesh = axes.pcolormesh(cells, cmap="YlOrBr", edgecolors="white", linewidth=0.5)
+    bar = figure.colorbar(mesh, label="loss")
     bar.ax.locator_params(nbins=4)
     bar.solids.set(rasterized=False, edgecolor="face")  # type: ignore[union-attr]
     dark = 0.4 * np.nanmin(cells) + 0.6 * np.nanmax(cells)
@@ -166,7 +163,7 @@ def _heat_map(keys: tuple[str, str], title: str, group: Sequence[_Outcome]) -> "
     frame = column + np.array([0, 1, 1, 0, 0]), row + np.array([0, 0, 1, 1, 0])
     axes.plot(*frame, color="black", linewidth=1.2, clip_on=False)
     for axis, values, key in zip((axes.xaxis, axes.yaxis), (xs, ys), keys, strict=True):
-        shown = range(0, len(values), -(-len(values) // 6))
+        shown = range(0, len(values), math.ceil(len(values) / 6))
         axis.set_ticks([k + 0.5 for k in shown], [f"{values[k]:.4g}" for k in shown])
         axis.set_label_text(short_name(key))
     axes.spines[:].set_visible(False)
