@@ -59,7 +59,7 @@ def _latex_sign(sign: str) -> str:
     if sign in _LATEX or _PRINTABLE.match(sign):
         return _LATEX.get(sign, sign)
     if sign.isspace() or unicodedata.category(sign) in ("Cc", "Cf"):
-        return " " * sign.isspace()
+        return " " if sign.isspace() else ""
     if (plain := unicodedata.normalize("NFKC", sign)) != sign:
         script = _SCRIPTS.get(unicodedata.decomposition(sign).partition(" ")[0], "")
         return f"{script}{{{as_latex(plain)}}}"
@@ -132,7 +132,7 @@ class Table:
     def csv_file(self) -> bytes:
         """Return the content of a CSV file. A byte-order mark makes Excel read names that are not ASCII."""
         text = self.csv()
-        return ("\ufeff" * (not text.isascii()) + text).encode()
+        return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
     def markdown(self) -> str:
         header, *rows = (list(map(as_markdown, row)) for row in self.cells())

@@ -84,7 +84,7 @@ def tables(answer: Mapping[str, Any]) -> list[Table]:
     for name, value in answer["variables"].items():
         bound = answer["on_bounds"].get(name)
         variables.rows.append(
-            [name, value, answer["units"].get(name, ""), f"on its {bound} bound" * bool(bound)]
+            [name, value, answer["units"].get(name, ""), f"on its {bound} bound" if bound else ""]
         )
     found = [variables]
     for key, title in (("outputs", "output"), ("definitions", "definition")):
@@ -99,7 +99,7 @@ def constraint_table(answer: Mapping[str, Any], cases: Mapping[str, str]) -> Tab
     table = Table(header, digits=DIGITS, rough={"slack", GAIN}, left={"state", "case"})
     for name, remark in cases.items():
         each = answer["constraints"][name]
-        state = "VIOLATED" if each["violated"] else "active" * each["active"]
+        state = "VIOLATED" if each["violated"] else "active" if each["active"] else ""
         sides = _cell(each["left"]), each["sign"], _cell(each["right"]), _cell(each["slack"])
         table.rows.append([name, *sides, state, remark, _gain(each, answer)])
     if all(row[-1] in ("", "unknown") for row in table.rows):
@@ -133,10 +133,11 @@ def constraints_to_show(answer: Mapping[str, Any]) -> dict[str, str]:
 
     Of a constraint that holds in many cases they are the worst one, and a few others that are active.
     """
-    constraints, cases = answer["constraints"], answer.get("cases", [])
+    constraints = answer["constraints"]
+    cases = answer.get("cases", [])
     remarks = dict.fromkeys(constraints, "")
     for name, worst in answer.get("worst_cases", {}).items():
-        rows = [row for case in cases if (row := f"{name}[{case}]") in constraints]
+        rows = [f"{name}[{case}]" for case in cases if f"{name}[{case}]" in constraints]
         if name in constraints or (own := f"{name}[{worst}]") not in rows:
             remarks |= {name: f"worst in {worst}"} if name in constraints else {}
         elif len(cases) <= MAX_CASES_SHOWN:

@@ -71,7 +71,8 @@ def title(trade_off: Mapping[str, Any]) -> str:
 
 def warnings(trade_off: Mapping[str, Any]) -> list[str]:
     """Return each warning once, with the values that it is about unless those are all."""
-    name, answers = trade_off["constant"], answers_of(trade_off)
+    name = trade_off["constant"]
+    answers = answers_of(trade_off)
     about: dict[str, list[str]] = {}
     for value, answer in answers.items():
         for warning in answer["warnings"]:

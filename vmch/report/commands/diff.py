@@ -11,7 +11,7 @@ from vmch.study.summary import STATISTICS
 from vmch.study.tracking.provenance import Provenance
 from vmch.study.tracking.stored_run import StoredRun, same_result
 from vmch.tables import Table
-from vmch.text import decoded
+from vmch.text import counted, decoded
 
 _MAX_LINES = 200  # of one file's differences
 
@@ -58,8 +58,9 @@ def _code(first: StoredRun, second: StoredRun) -> Iterator[str]:
             difflib.unified_diff(texts[0][path], texts[1][path], f"A: {path}", f"B: {path}", lineterm="")
         )
         if lines:
-            more = [f"... and {len(lines) - _MAX_LINES} more lines"] * (len(lines) > _MAX_LINES)
-            yield "\n".join(["", *lines[:_MAX_LINES], *more])
+            yield "\n".join(["", *lines[:_MAX_LINES]])
+        if len(lines) > _MAX_LINES:
+            yield f"... and {len(lines) - _MAX_LINES} more lines"
     if first.provenance and second.provenance:
         yield from _hidden_differences(first.provenance, second.provenance)
 
@@ -93,12 +94,13 @@ def _code_record(run: StoredRun) -> dict[str, Any]:
 
 def _texts(run: StoredRun) -> dict[str, list[str]]:
     """Return the lines of each stored file that is text, without what a terminal would obey."""
-    contents, files = run.sources(), run.provenance.files if run.provenance else ()
+    contents = run.sources()
+    files = run.provenance.files if run.provenance else ()
     stored = {each.path: contents[each.member] for each in files if each.member in contents}
+    texts = {path: decoded(content) for path, content in stored.items() if content and b"\0" not in content}
     return {
-        path: ["".join(c for c in line.expandtabs() if c.isprintable()) for line in lines]
-        for path, content in stored.items()
-        if b"\0" not in content and (lines := decoded(content).splitlines())
+        path: ["".join(filter(str.isprintable, line.expandtabs())) for line in text.splitlines()]
+        for path, text in texts.items()
     }
 
 
@@ -122,8 +124,7 @@ def _results(first: StoredRun, second: StoredRun) -> Iterator[str]:
     seeds = [{trial.seed: trial for trial in run.trials.values()} for run in (first, second)]
     if common := (seeds[0].keys() & seeds[1].keys()) - {None}:
         same = sum(same_result(seeds[0][seed], seeds[1][seed]) for seed in common)
-        trials = f"{len(common)} trial{'s' * (len(common) > 1)}"
-        yield f"Of {trials} with the same seed, {same} ended at the same point."
+        yield f"Of {counted(len(common), 'trial')} with the same seed, {same} ended at the same point."
     if min(map(len, samples)) > 1:
         (test,) = statistics.compare(*({"": each.minimised()} for each in samples))
         verdict = {"win": "A is better", "loss": "B is better", "tie": "The difference may be chance"}

@@ -9,7 +9,8 @@ from urllib.parse import unquote
 from vmch.files import RECEIPTS, is_untouched, require_replaceable
 from vmch.text import counted
 
-PAGE, FIGURES = "report.html", "figures"
+PAGE = "report.html"
+FIGURES = "figures"
 _TABLES = ("comparison", "results", "friedman", "wins", "tests", "score", "phases", "settings", "runs")
 _MARK = b": vmch report</title>"
 
@@ -33,7 +34,8 @@ def remove_stale(files: Iterable[Path], kind: str) -> list[str]:
 
     Return what to tell the user.
     """
-    removed, lines = 0, []
+    removed = 0
+    lines = []
     for file in sorted(files):
         if is_untouched(file):
             file.unlink()
@@ -68,7 +70,8 @@ def _is_without_receipts(folder: Path) -> bool:
 
 
 def _set_aside(folder: Path, files: Collection[Path]) -> Path:
-    aside = next(path for k in count(1) if not (path := folder / f"earlier-{k}").exists())
+    names = (folder / f"earlier-{k}" for k in count(1))
+    aside = next(path for path in names if not path.exists())
     (aside / FIGURES).mkdir(parents=True)
     for file in files:
         file.rename(aside / file.relative_to(folder))

@@ -33,7 +33,8 @@ def files(
 ) -> Iterator[tuple[str, str]]:
     """Yield the paths and texts of a configuration's files. Problems are numbered in the study's order."""
     for problem, sample in configuration.samples.items():
-        number, dimension = study.problems.index(problem) + 1, len(next(iter(sample.ends().values())).x)
+        number = study.problems.index(problem) + 1
+        dimension = len(next(iter(sample.ends().values())).x)
         stem = f"f{number}_{file_name(problem)}"
         path = f"data_{stem}/IOHprofiler_f{number}_DIM{dimension}.dat"
         runs, text = _runs(sample, stand_ins[problem])
@@ -53,10 +54,13 @@ def files(
 
 def _runs(sample: Sample, stand_in: float) -> tuple[list[dict[str, object]], str]:
     """Return each trial's entry in the index, and the data of all."""
-    runs, lines, ends = list[dict[str, object]](), list[str](), sample.ends()
+    runs: list[dict[str, object]] = []
+    lines = []
+    ends = sample.ends()
     for k, (evals, f, violation) in sample.progress().items():
         # IOHinspector drops a row that repeats the last y, even of another run, so neighbours differ.
-        worst, end = stand_in * (1 + 1e-9 * (len(runs) % 2)), ends[k]
+        worst = stand_in * (1 + 1e-9 * (len(runs) % 2))
+        end = ends[k]
         # Readers find the start of a run by its row for the first evaluation.
         rows = {1: worst} | dict(
             zip(evals.tolist(), np.where(violation == 0, f, worst).tolist(), strict=True)

@@ -1,4 +1,4 @@
-"""This module says whether a tuning's winner is better than the defaults, on the judge's problems."""
+"""Whether a tuning's winner is better than the defaults, on the judge's problems."""
 
 from collections.abc import Sequence
 
@@ -18,7 +18,8 @@ def print_judgement(uri: str, default_ids: Sequence[str], tuned_ids: Sequence[st
         for ids in (default_ids, tuned_ids)
     )
     finals = [{name: sample.minimised() for name, sample in each.items()} for each in (tuned, default)]
-    tests, words = statistics.compare(*finals), {"win": "better", "tie": "no different", "loss": "worse"}
+    tests = statistics.compare(*finals)
+    words = {"win": "better", "tie": "no different", "loss": "worse"}
     table = Table(["problem", "default", "tuned", "default's loss", "tuned loss", "tuned is"], digits=3)
     for test in tests:
         samples = default[test.problem], tuned[test.problem]

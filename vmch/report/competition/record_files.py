@@ -90,7 +90,8 @@ def _curves(table: FloatArray, problem: str) -> FloatArray:
 
     Its rows may be trials, and it may have a first record, a column of evaluations, or the budget at the end.
     """
-    shape, budget = table.shape, BUDGET * int(problem.partition("-d")[2])
+    shape = table.shape
+    budget = BUDGET * int(problem.partition("-d")[2])
     table = table.T if table.shape[1] > len(table) else table
     if len(table) == RECORDS + 1 and (table[-1] == budget).all():
         table = table[:-1]
@@ -105,7 +106,8 @@ def _curves(table: FloatArray, problem: str) -> FloatArray:
 
 
 def _entrant(author: str, curves: dict[str, FloatArray], violation: str | None) -> Entrant:
-    notes, kind = [], violation or _kind_of_violation(curves)
+    notes = []
+    kind = violation or _kind_of_violation(curves)
     if kind is None and any(each[:, 1, -1].any() for each in curves.values()):
         notes.append(f"{author}'s violations are taken as means; if they are sums, pass --violation sum.")
     if signed := [problem for problem, each in curves.items() if (each[:, 1] < 0).any()]:

@@ -1,4 +1,4 @@
-"""This module reads other people's CEC2020 results, from text files and the organisers' workbooks."""
+"""Other people's CEC2020 results, read from text files and the organisers' workbooks."""
 
 import re
 from collections import defaultdict
@@ -51,15 +51,16 @@ def may_hold_results(path: Path) -> bool:
 
 def _contents(folder: Path) -> list[Path]:
     """Return the files below a folder, without hidden ones, spreadsheets' locks and a Mac's leftovers."""
-    files, ignored = filter(Path.is_file, sorted(folder.rglob("*"))), (".", "~$", "__MACOSX")
+    files = filter(Path.is_file, sorted(folder.rglob("*")))
+    ignored = (".", "~$", "__MACOSX")
     return [f for f in files if not any(part.startswith(ignored) for part in f.relative_to(folder).parts)]
 
 
 def _parse_name(file: Path) -> tuple[str, str, str] | None:
     """Return the author, problem and kind in a file's name, whatever their order, case and separators."""
     kinds = list(re.finditer(rf"(?<![a-z])({'|'.join(_KINDS)})(?![a-z])", file.stem, re.IGNORECASE))
-    kinds *= not re.search(r"CSOP_F\d+$", file.stem)  # of the later competitions, as is NAME_F5_D30
-    if file.suffix.lower() not in _SUFFIXES or not kinds or re.search(r"F\d+_D\d+", file.stem):
+    of_later_competition = re.search(r"CSOP_F\d+$|F\d+_D\d+", file.stem)
+    if file.suffix.lower() not in _SUFFIXES or not kinds or of_later_competition:
         return None
     rest = f"{file.stem[: kinds[-1].start()]} {file.stem[kinds[-1].end() :]}"
     numbers = list(re.finditer(r"rc[ _-]?(\d+)", rest, re.IGNORECASE))
@@ -91,7 +92,8 @@ def _final_row(file: Path, decimal: str | None) -> FloatArray:
     text = read_text(file, 1 << 24, only_ascii_matters=True)
     with about(str(file)):
         table = read_table(text, decimal)
-    if (rows := len(table) * bool(table.size)) != ROWS and table.shape != (25, ROWS):
+    rows = len(table) if table.size else 0
+    if rows != ROWS and table.shape != (25, ROWS):
         raise InputError(f"{file}: has {rows} rows; expected {ROWS}, one for each tenth of the budget")
     return table[-1] if rows == ROWS else table[:, -1]
 

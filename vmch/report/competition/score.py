@@ -1,4 +1,4 @@
-"""This module computes the CEC2020 competition's score, in which lower is better."""
+"""The CEC2020 competition's score, in which lower is better."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -50,11 +50,11 @@ def _point(log: Evaluations, row: int) -> list[Cell]:
 
 
 def _latest(log: Evaluations) -> Table:
-    violation, names = log.violations(), log.settings["variables"]
+    violation = log.violations()
+    names = log.settings["variables"]
     best = best_first(-log.f if log.settings["maximize"] else log.f, violation)[0]
-    measured = (
-        "pending" in log.settings
-    )  # a laboratory numbers its experiments, and `tell` says which is best
+    # A laboratory numbers its experiments, and `tell` says which is best.
+    measured = "pending" in log.settings
     header = [
         "experiment" if measured else "evaluation",
         "phase",
@@ -66,8 +66,9 @@ def _latest(log: Evaluations) -> Table:
     table = Table(header, digits=8, labels=2, rough={"violation", "seconds"})
     for k in sorted({best, *range(len(log))[-PRINTED_ROWS:]}):
         values = ["failed", ""] if log.failed[k] else [log.f[k], violation[k]]
-        label = f"{k + 1}{' (best)' * bool(k == best and violation[k] < np.inf)}"
-        label = str(log.number[k] + 1) if measured else label
+        label = str(log.number[k] + 1 if measured else k + 1)
+        if k == best and violation[k] < np.inf and not measured:
+            label += " (best)"
         table.rows.append([label, log.phase[k], *values, log.seconds[k], *_point(log, k)[:PRINTED_VARIABLES]])
     return table
 

@@ -44,8 +44,10 @@ class LoggedRun:
 
     @classmethod
     def read(cls, file: Path) -> "LoggedRun":
-        running, contents = _is_in_use(file), read_contents(file)
-        log, imported = contents.evaluations, contents.imported
+        running = _is_in_use(file)
+        contents = read_contents(file)
+        log = contents.evaluations
+        imported = contents.imported
         answer = logged_answer(log, running)
         if trade_off := logged_trade_off(log, answer):
             value = logged_value(log.settings)
@@ -109,9 +111,11 @@ class LoggedRun:
 
     @cached_property
     def variables(self) -> list[Variable]:
-        settings, found = self.log.settings, []
+        settings = self.log.settings
+        found = []
         farthest = settings.get("farthest") or (settings["lower"], settings["upper"])
-        logarithmic, integers = set(settings.get("logarithmic", ())), set(settings["integers"])
+        logarithmic = set(settings.get("logarithmic", ()))
+        integers = set(settings["integers"])
         for j, name in enumerate(settings["variables"]):
             value = None if self.answer["fun"] is None else self.answer["variables"][name]
             if (categories := settings.get("categories", {}).get(str(j), [])) and value is not None:

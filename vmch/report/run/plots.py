@@ -151,7 +151,8 @@ def _variable_scale(run: LoggedRun, j: int) -> Scale:
 
 
 def _objective_scale(run: LoggedRun) -> Scale:
-    rows, fun = run.sample[~run.undefined[run.sample]], run.answer["fun"]
+    rows = run.sample[~run.undefined[run.sample]]
+    fun = run.answer["fun"]
     return Scale.without_outliers(run.answer["objective"], run.log.f[rows], [] if fun is None else [fun])
 
 

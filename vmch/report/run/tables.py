@@ -51,7 +51,8 @@ def _design_row(each: Variable, bound: str | None) -> DesignRow:
     if each.logarithmic:
         notes.append("log scale")
     if each.lower is not None and each.lower == each.upper:
-        notes, bound = ["fixed"], None
+        notes = ["fixed"]
+        bound = None
     elif each.lower is not None and each.upper is not None and each.value is not None:
         low, high, value = (
             math.log(v) if each.logarithmic else v for v in (each.lower, each.upper, each.value)
@@ -85,7 +86,9 @@ def _titled(table: Table) -> Table:
 
 def measurements(run: LoggedRun) -> Table:
     """Return a row for each of a laboratory's experiments, with the pending ones among them."""
-    log, formulas, labels = run.log, run.log.formulas(), labels_from(run.log.settings)
+    log = run.log
+    formulas = run.log.formulas()
+    labels = labels_from(run.log.settings)
     assert formulas is not None
     rows: dict[int, list[Cell]] = {}
     for k, experiment in enumerate(run.numbers.tolist()):
@@ -132,7 +135,8 @@ def failures(run: LoggedRun) -> list[tuple[int, str, str]]:
 
     Reasons whose gists differ only in their numbers count as one, and the first of them is shown.
     """
-    counts, examples = Counter[str](), dict[str, str]()
+    counts = Counter[str]()
+    examples: dict[str, str] = {}
     for reason, count in Counter(run.log.reason[run.log.failed]).items():
         kind = _NUMBER.sub("#", gist_of(reason))
         counts[kind] += count

@@ -31,7 +31,8 @@ def write_plot(trade_off: Mapping[str, Any], file: Path) -> None:
 
 def draw(trade_off: Mapping[str, Any]) -> "Figure":
     """Return the figure. A value without a feasible design, or without an answer yet, is marked as such."""
-    constant, answers = trade_off["constant"], trade_off["answers"]
+    constant = trade_off["constant"]
+    answers = trade_off["answers"]
     solved = {each["constants"][constant]: each for each in answers}
     values = sorted({*trade_off["values"], *solved})
     best = {

@@ -19,8 +19,9 @@ from vmch.study.timeline import SAME
 from vmch.tables import as_latex, as_markdown
 
 _SIGNS = {"win": "+", "tie": "=", "loss": "−"}
-# What a portrait page of LaTeX's article class holds in \footnotesize: digits across, and rows.
-_LINE, _PAGE = 80, 45
+# What a portrait page of LaTeX's article class holds in \footnotesize.
+_LINE = 80  # digits across
+_PAGE = 45  # rows
 _NAME = 12  # characters, beyond which a name is wrapped
 _GAP = 3.8  # digits, for the sign and the space between columns
 
@@ -68,31 +69,48 @@ class ComparisonTable:
         lines = [f"% {line}" for line in textwrap.wrap(self.note.replace("−", "-"), 100)]
         lines.append(r"\begingroup\footnotesize\setlength{\tabcolsep}{3pt}")
         for block in blocks:
-            environment, columns = "longtable" if long else "tabular", "r" * len(block)
-            titles = (_stacked(self.labels[k], "r") + r"\hspace*{1.2em}" for k in block)
-            header = " & ".join(["problem", *titles])
-            lines.append(r"\noindent" * (not long) + rf"\begin{{{environment}}}{{@{{}}l{columns}@{{}}}}")
-            lines += [r"\toprule", rf"{header} \\", r"\midrule", *[r"\endhead"] * long]
-            for part in filter(None, (self.rows, self.totals)):
-                lines += [r"\midrule"] * (part is self.totals)
-                for name, entries in part.items():
-                    first = "${+}/{=}/{-}$" if part is self.totals and "+" in name else _stacked(name, "l")
-                    lines.append(" & ".join([first, *(entries[k].latex() for k in block)]) + r" \\")
-            lines += [r"\bottomrule", rf"\end{{{environment}}}\par\medskip"]
+            lines += self._latex_lines(block, long)
         return "\n".join([*lines, r"\endgroup", ""])
+
+    def _latex_lines(self, block: list[int], long: bool) -> Iterator[str]:
+        """Yield the table of one block of columns."""
+        opening = r"\begin{longtable}" if long else r"\noindent\begin{tabular}"
+        yield opening + "{@{}l" + "r" * len(block) + "@{}}"
+        yield r"\toprule"
+        titles = (_stacked(self.labels[k], "r") + r"\hspace*{1.2em}" for k in block)
+        yield " & ".join(["problem", *titles]) + r" \\"
+        yield r"\midrule"
+        if long:
+            yield r"\endhead"
+        for name, entries in self.rows.items():
+            yield _latex_row(_stacked(name, "l"), entries, block)
+        if self.totals:
+            yield r"\midrule"
+        for name, entries in self.totals.items():
+            yield _latex_row("${+}/{=}/{-}$" if "+" in name else _stacked(name, "l"), entries, block)
+        yield r"\bottomrule"
+        yield (r"\end{longtable}" if long else r"\end{tabular}") + r"\par\medskip"
 
     def _blocks(self) -> Iterator[list[int]]:
         """Yield the indices of the columns in groups that fit across a page."""
         rows = self.rows | self.totals
-        block, room = list[int](), (line := _LINE - max(map(_width, ["problem", *rows])))
+        line = _LINE - max(map(_width, ["problem", *rows]))
+        block: list[int] = []
+        room = line
         for k, label in enumerate(self.labels):
             cells = (len(row[k].text) * (1.1 if row[k].best else 0.95) for row in rows.values())
             width = max(_width(label), *cells) + _GAP
             if block and width > room:
                 yield block
-                block, room = [], line
-            block, room = [*block, k], room - width
+                block = []
+                room = line
+            block.append(k)
+            room -= width
         yield block
+
+
+def _latex_row(first: str, entries: list[Entry], block: list[int]) -> str:
+    return " & ".join([first, *(entries[k].latex() for k in block)]) + r" \\"
 
 
 def comparison(study: Study, reference: str | None) -> ComparisonTable:
@@ -115,7 +133,7 @@ def comparison(study: Study, reference: str | None) -> ComparisonTable:
     if len(everyone) == 1:
         return ComparisonTable(labels, rows, {}, note)
     counts = [Counter(each.values()) for each in signs]
-    totals = {"+/=/−": [Entry("/".join(str(n[sign]) for sign in _SIGNS.values()) * bool(n)) for n in counts]}
+    totals = {"+/=/−": [Entry(f"{n['+']}/{n['=']}/{n['−']}" if n else "") for n in counts]}
     ranks, common, _ = statistics.friedman(trials)
     if common > 1:
         totals["mean rank"] = [Entry(f"{rank:.2f}", best=rank == ranks.min()) for rank in ranks]
@@ -159,4 +177,5 @@ def _width(name: str) -> float:
 
 def _stacked(name: str, side: str) -> str:
     lines = [as_latex(line) for line in textwrap.wrap(name, _NAME)]
-    return "".join(lines) if len(lines) < 2 else rf"\shortstack[{side}]{{{(2 * chr(92)).join(lines)}}}"
+    text = r"\\".join(lines)
+    return rf"\shortstack[{side}]{{{text}}}" if len(lines) > 1 else text

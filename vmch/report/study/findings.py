@@ -227,7 +227,8 @@ def _sign_tests(
 def _over_problems(
     subject: Configuration, rival: _Rival, test: statistics.SignTestResult, adjusted: float, pairs: int
 ) -> str:
-    problems, other = len(rival.tests), rival.column.label
+    problems = len(rival.tests)
+    other = rival.column.label
     if not test.better + test.worse:
         return f"On all {problems} problems, the median trials of {subject.label} and {other} are equal."
     counts = f"better on {test.better} and worse on {test.worse}"

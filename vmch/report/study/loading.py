@@ -138,7 +138,8 @@ def load_study(
         each.samples = {problem: sample for problem, sample in each.samples.items() if problem in problems}
 
     kept = {digest(each.settings) for each in own} if only else configurations
-    labelled = [(configurations[key].label, run) for run in runs if (key := digest(run.settings)) in kept]
+    keys = [digest(run.settings) for run in runs]
+    labelled = [(configurations[key].label, run) for key, run in zip(keys, runs, strict=True) if key in kept]
     with_trials = [(label, run) for label, run in labelled if len(run.sample)]
     older = notes.older_code(with_trials, all_runs) + notes.older_problems(with_trials, names)
     unequal = notes.unequal_protocols(columns, problems)

@@ -46,11 +46,11 @@ def older_problems(labelled: list[tuple[str, ParentRun]], names: dict[Facts, str
 
 def absences(configurations: list[Configuration], problems: list[str]) -> list[str]:
     """Return a note for each configuration that lacks some of the problems."""
-    return [
-        f"{each.label} has no trials on {listed(absent)}."
-        for each in configurations
-        if (absent := [problem for problem in problems if problem not in each.samples])
-    ]
+    notes = []
+    for each in configurations:
+        if absent := [problem for problem in problems if problem not in each.samples]:
+            notes.append(f"{each.label} has no trials on {listed(absent)}.")
+    return notes
 
 
 def unequal_protocols(configurations: list[Configuration], problems: list[str]) -> list[str]:

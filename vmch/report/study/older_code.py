@@ -1,4 +1,4 @@
-"""This module finds which of a study's results came from code that was changed afterwards."""
+"""Which of a study's results came from code that was changed afterwards."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -34,7 +34,8 @@ def changes_since(runs: Sequence[CodeRecord]) -> list[list[str]]:
     replaced = {run.settings["code"] for run in runs if run.settings["code"] != codes[run.classes]}
 
     def changes(run: CodeRecord) -> list[str]:
-        (algorithm, own), code = run.classes, run.settings["code"]
+        (algorithm, own) = run.classes
+        code = run.settings["code"]
         names = [name for name, version in run.sources.items() if name != SOLVER and version != modules[name]]
         if not own and not algorithm.startswith("vmch.baselines"):
             return [] if code in plain_code_versions() else [SOLVER]

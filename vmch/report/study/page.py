@@ -50,7 +50,8 @@ class Page:
         """Yield the best solution of each of a user's own problems."""
         for name in self.study.problems:
             samples = self.study.samples_on(name)
-            if designs := {k: design for k, sample in samples.items() if (design := sample.design())}:
+            found = {k: sample.design() for k, sample in samples.items()}
+            if designs := {k: design for k, design in found.items() if design}:
                 k, best = min(designs.items(), key=lambda item: item[1].key)
                 origin = f"from {self.study.configurations[k].label}, trial {best.trial}."
                 source = f"{headline(best.answer)}, {origin}".replace("., from", ", from")

@@ -35,7 +35,7 @@ class Origin:
 
 @dataclass
 class ParentRun:
-    """This is what was read of one parent run in MLflow, which is one configuration on one problem."""
+    """What was read of one parent run in MLflow, which is one configuration on one problem."""
 
     settings: Settings
     sample: Sample
@@ -59,7 +59,7 @@ def read_study(name: str, uri: str | None) -> tuple[list[ParentRun], list[str]]:
     if not any(len(parent.sample) for parent in parents):
         if losses:
             store.require_artifacts()
-        cause = f" that can be read: {listed(losses, '; ', 3)}" * bool(losses)
+        cause = f" that can be read: {listed(losses, '; ', 3)}" if losses else ""
         raise InputError(f"study {name!r} has no finished trials{cause}")
     return parents, losses
 
@@ -90,8 +90,10 @@ def _read_parents(store: Store) -> tuple[list[ParentRun], list[str]]:
                 sample.add(read_trial(store, children[number], run))
             except LostArtifact as loss:
                 losses.append(str(loss))
-        tags, settings = run.data.tags, record["settings"]
-        used, sources = int(tags.get("vmch.used", run.info.start_time)), tags.get("vmch.sources", "{}")
+        tags = run.data.tags
+        settings = record["settings"]
+        used = int(tags.get("vmch.used", run.info.start_time))
+        sources = tags.get("vmch.sources", "{}")
         code = CodeRecord(settings, used, json.loads(sources))
         if single := SingleRun.stored(record):
             files = {os.path.normpath(single.file)}
@@ -142,4 +144,5 @@ def problem_names(problems: list[Facts]) -> dict[Facts, str]:
     versions = Counter(name for name, _ in {(facts.name, facts.fingerprint) for facts in problems})
     clashes = {name for name, count in versions.items() if count > 1 or title(name)}
     marked = {facts for facts in problems if facts.fingerprint and facts.name in clashes}
-    return {facts: facts.name + f" ({facts.fingerprint[:6]})" * (facts in marked) for facts in problems}
+    plain = {facts: facts.name for facts in problems}
+    return plain | {facts: f"{facts.name} ({facts.fingerprint[:6]})" for facts in marked}

@@ -1,4 +1,4 @@
-"""This module gathers the configurations that ran one problem, and measures their gaps to the best value."""
+"""The configurations that ran one problem, and their gaps to the best value."""
 
 from dataclasses import dataclass
 

@@ -32,7 +32,8 @@ def results(study: Study) -> Section:
     table = Table(header, labels=2, rough={"std", *feasibility})
     for problem in study.problems:
         for k, sample in study.samples_on(problem, published=True).items():
-            figures, known = sample.statistics(), sample.facts.best_known
+            figures = sample.statistics()
+            known = sample.facts.best_known
             row: list[Cell] = [problem, study.columns[k].label, len(sample)]
             row += [figures[f"f_{kind}"] for kind in STATISTICS]
             row += [figures["violation_median"], figures["violation_mean"], 100 * figures["FR"]]
@@ -53,7 +54,8 @@ def overview(study: Study) -> Section:
     table = Table(header, digits=4)
     for each, mean_rank in zip(study.columns, ranks.tolist(), strict=True):
         rows = [row for sample in each.samples.values() for row in sample.finals().tolist()]
-        feasible, seconds = sum(row[1] == 0 for row in rows), sum(row[3] for row in rows)
+        feasible = sum(row[1] == 0 for row in rows)
+        seconds = sum(row[3] for row in rows)
         counts: list[Cell] = [len(each.samples), len(rows), 100 * feasible / len(rows)]
         table.rows.append(
             [each.label, *counts, mean_rank if problems else "", "" if each.source else seconds / len(rows)]
@@ -61,9 +63,10 @@ def overview(study: Study) -> Section:
     test = "" if p is None else f" Friedman's test gives p = {p:.3g}."
     note = f"The mean rank of the median trial over the {problems} problems that all ran; 1 is best.{test}"
     time = "A trial's time leaves out imports, compilation and tracking."
-    ranked = problems > 1 and len(table.rows) > 1
-    omitted = () if ranked else ("Friedman rank", "problems")[: 1 + (len(study.problems) == 1)]
-    return Section("friedman", "Overview", table, [note] * ranked + [time], hidden_columns=omitted)
+    if problems > 1 and len(table.rows) > 1:
+        return Section("friedman", "Overview", table, [note, time])
+    omitted = ("Friedman rank", "problems") if len(study.problems) == 1 else ("Friedman rank",)
+    return Section("friedman", "Overview", table, [time], hidden_columns=omitted)
 
 
 def comparisons(study: Study) -> list[Section]:
@@ -95,11 +98,12 @@ def phases(study: Study) -> Section:
     header = ["configuration", "phase", "evaluations", "% of all", "improvements", "for each 1,000"]
     table = Table(header, labels=2, decimals=1)
     for each in study.configurations:
-        known = [means for sample in each.samples.values() if (means := sample.phases())]
+        known = list(filter(None, (sample.phases() for sample in each.samples.values())))
         totals = phase_totals(known)
         whole = sum(total["evaluations"] for total in totals.values())
         for name, total in totals.items():
-            spent, found = total["evaluations"], total["improvements"]
+            spent = total["evaluations"]
+            found = total["improvements"]
             row = [spent / len(known), 100 * spent / whole, found / len(known), 1000 * found / spent]
             table.rows.append([each.label, name, *row])
     note = "Means of a trial. An improvement is an evaluation that was better than all before it."

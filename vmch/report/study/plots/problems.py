@@ -48,9 +48,13 @@ def problem_plots(results: ProblemResults, stem: str, spread: bool) -> list[Plot
         draw = partial(_bands, results, violations, "violation", max(least / 10, 1e-17), "0")
         data = partial(_bands_data, results, violations)
         plots.append(Plot(f"violation-{stem}", f"The violation of the best point. {bands}", draw, data))
-    finals, axis, floor = [each[:, -1] for each in gaps], gap, results.floor
+    finals = [each[:, -1] for each in gaps]
+    axis = gap
+    floor = results.floor
     if results.best == np.inf or not any(np.isfinite(each).any() for each in finals):
-        finals, axis, floor = [each[:, -1] for each in violations], "violation", 0.0
+        finals = [each[:, -1] for each in violations]
+        axis = "violation"
+        floor = 0.0
     distinct = np.unique(np.concatenate(finals).clip(min=floor))
     if spread and len(distinct) > 1 and max(map(len, finals)) > 1:
         rows = [(line.index, line.label, each) for line, each in zip(results.lines, finals, strict=True)]

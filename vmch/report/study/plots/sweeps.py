@@ -110,7 +110,8 @@ def _groups(outcomes: Sequence[_Outcome], keys: Sequence[str]) -> dict[str, list
 
 
 def _sensitivity(key: str, stem: str, outcomes: Sequence[_Outcome]) -> Plot:
-    lines, shown = _groups(outcomes, [key]), _having([key], outcomes)
+    lines = _groups(outcomes, [key])
+    shown = _having([key], outcomes)
     joined = 0 < len(lines) <= _MAX_LINES
     detail = "" if joined else " Each point is a configuration, whose other settings may differ too."
     caption = f"The loss by {key}, with its standard error.{detail} {_LOSS}"
