@@ -16,9 +16,14 @@ IN_A_FILE = 30.0  # seconds between lines
 
 
 class Progress:
-    """A count towards a total. `describe` puts a count into words, and is called only when that is shown."""
+    """A count towards a total. `describe` puts a count into words, and is called only when that is shown.
 
-    def __init__(self, total: int, describe: Callable[[int], str], done: int = 0) -> None:
+    `is_budget` says that the work may end before the total, and prints no other lines meanwhile.
+    """
+
+    def __init__(
+        self, total: int, describe: Callable[[int], str], done: int = 0, is_budget: bool = False
+    ) -> None:
         from tqdm import tqdm  # `minimize` shows no progress by default, and need not wait for this
 
         self._total, self._describe = total, describe
@@ -33,8 +38,10 @@ class Progress:
             disable=None,
         )
         self.on_terminal = not self._bar.disable
+        self._estimate = "at most" if is_budget else "about"
+        first_line = IN_A_FILE / 10 if is_budget else IN_A_FILE
         self._began = time.monotonic()
-        self._due = self._began + (ON_A_TERMINAL if self.on_terminal else IN_A_FILE / 10)
+        self._due = self._began + (ON_A_TERMINAL if self.on_terminal else first_line)
 
     def advance(self, count: int, earlier: bool = False) -> None:
         """Count finished work. What was done `earlier` says nothing of the pace."""
@@ -44,7 +51,7 @@ class Progress:
         if time.monotonic() < self._due or self.done == self._earlier:
             return
         left = self._seconds() * (self._total - self.done) / (self.done - self._earlier)
-        line = f"{self._describe(self.done)}, at most {self._bar.format_interval(left)} left"
+        line = f"{self._describe(self.done)}, {self._estimate} {self._bar.format_interval(left)} left"
         if self.on_terminal:
             self._bar.n = self.done
             self._bar.set_description_str(line)
@@ -75,7 +82,7 @@ class ProgressLine:
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._failed = driver.archive.failures
-        self._progress = Progress(driver.settings.budget, self._describe, driver.nfev)
+        self._progress = Progress(driver.settings.budget, self._describe, driver.nfev, is_budget=True)
         if driver.nfev:
             self._progress.say(f"Going on from {driver.nfev:,} logged evaluations.", sys.stderr)
 
