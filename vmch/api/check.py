@@ -74,7 +74,7 @@ def _point(problem: Problem, settings: RunSettings, x0: list[float] | None) -> t
         return x, "its start"
     moved = np.flatnonzero(~np.isclose(x[0], x0, rtol=1e-12, atol=0))
     names = listed([problem.variables[j] for j in moved])
-    return x, "x0" + f", rounded to the values that {names} can take" * bool(names)
+    return x, "x0" + (f", rounded to the values that {names} can take" if names else "")
 
 
 def _check_measured(function: MeasuredModel, settings: RunSettings, x: FloatArray) -> int:
@@ -82,7 +82,7 @@ def _check_measured(function: MeasuredModel, settings: RunSettings, x: FloatArra
     model = function.formulas
     outputs = [
         name
-        + f" ± {function.errors.get(name, 0):g}" * (name in function.errors)
+        + (f" ± {function.errors.get(name, 0):g}" if name in function.errors else "")
         + f" {model.units.get(name, '')}"
         for name in model.outputs
     ]
@@ -145,7 +145,7 @@ def _check_program(
         first = first or transcript
     if outputs is None:
         failed = [case for case, each in transcripts.items() if case and each.error]
-        where = f" in the case{'s' * (len(failed) > 1)} {listed(failed)}" * bool(failed)
+        where = f" in the case{'s' * (len(failed) > 1)} {listed(failed)}" if failed else ""
         _show(f"\nThe evaluation failed{where}.")
     elif not _show_values(problem, settings, x, function.derive(x, [outputs]), outputs, seconds):
         _remove(folder)
@@ -179,9 +179,11 @@ def _described(program: Program, transcript: Transcript, first: Transcript | Non
             for number, line in enumerate(template.text.lstrip("\ufeff").splitlines(), 1)
             if (filled := fill(line, transcript.values)) != (fill(line, first.values) if first else line)
         ]
-        yield f"Wrote {template.name}" + (":" if not first else ", with these lines changed:" * bool(lines))
+        changed = ", with these lines changed:" if lines else ""
+        yield f"Wrote {template.name}{changed if first else ':'}"
         yield from lines[:MAX_LINES]
-        yield from [f"{'':9}and {len(lines) - MAX_LINES:,} more lines with values"] * (len(lines) > MAX_LINES)
+        if len(lines) > MAX_LINES:
+            yield f"{'':9}and {len(lines) - MAX_LINES:,} more lines with values"
     if program.env and transcript.written:
         yield f"Set {', '.join(_setting(name, text, transcript) for name, text in program.env)}"
     for done in transcript.commands:
@@ -193,13 +195,14 @@ def _described(program: Program, transcript: Transcript, first: Transcript | Non
             yield f"Could not read {name}: the program {reading}"
             continue
         line = f"line {reading.line_number}" if reading.line_number else "near its end"
-        how = f" ({reading.how})" * bool(reading.how)
+        how = f" ({reading.how})" if reading.how else ""
         yield f"Read {name} = {reading.value:.15g} from {reading.source}, {line}{how}:"
         yield f"{'':9}{shortened(reading.line.strip().expandtabs(2), MAX_WIDTH)}"
     if transcript.error:
         first_line, *ends = str(transcript.error).split("\n")
         is_told = any(not isinstance(each, Reading) for each in transcript.readings.values())
-        yield from [f"Failed: {first_line}"] * (not is_told)
+        if not is_told:
+            yield f"Failed: {first_line}"
         is_repeated = first and ends == str(first.error).split("\n")[1:]
         for line in [] if is_repeated else ends:
             yield line if line.startswith("The end of its ") else f"{'':9}{line}"
@@ -211,7 +214,7 @@ def _setting(name: str, text: str, transcript: Transcript) -> str:
     if places and re.fullmatch(r"\{[^{}]*\}", text):
         return f"{name}={fill(text, transcript.values)}"
     values = ", ".join(f"{each} = {fill(f'{{{each}}}', transcript.values)}" for each in places)
-    return name + f" (with {values})" * bool(places)
+    return name + (f" (with {values})" if places else "")
 
 
 def _show_values(
@@ -230,15 +233,15 @@ def _show_values(
     excess = dict[str, float]()
     for k, value in enumerate([*g, *h]):
         name = settings.labels.constraint(k, len(g))
-        excess[name + f" ({k})" * (name in excess)] = value
+        excess[name + (f" ({k})" if name in excess else "")] = value
     constraints = _judged(statement, excess, settings, list(excess)[len(g) :])
     shown = {"outputs": outputs, "definitions": statement.definitions, "constraints": constraints}
     _show_tables(shown | {"cases": list(statement.cases), "worst_cases": statement.worst_cases or {}})
     goal = "maximised" if problem.maximize else "minimised"
     _show(f"\nObjective: {statement.objective} = {f:.{DIGITS}g} (to be {goal})")
-    undefined = ["the objective"] * (not np.isfinite(f)) + [
-        name for name, each in excess.items() if not each < np.inf
-    ]
+    undefined = [name for name, each in excess.items() if not each < np.inf]
+    if not np.isfinite(f):
+        undefined.insert(0, "the objective")
     if undefined:
         _show(f"The evaluation failed, since there is no finite value for {listed(undefined)}.")
         return FAILED

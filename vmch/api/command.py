@@ -92,7 +92,8 @@ def _tidying_trade_off(checkpoint: Path | None, lines: list[str]) -> Iterator[No
 
 def _solved(received: list[signal.Signals], problem: Problem, options: dict[str, Any]) -> tuple[Any, float]:
     """Return a problem's result and its seconds. `received` has the signals that have come so far."""
-    began, result = time.perf_counter(), solve(problem, **options)
+    began = time.perf_counter()
+    result = solve(problem, **options)
     seconds = time.perf_counter() - began
     for number in received:
         result.warn(f"The run was ended by {number.name}.", first=True)

@@ -91,7 +91,7 @@ def follow_up(
 
 
 class _TradeOff:
-    """This divides the budget and the time among the values, and keeps the answers in the checkpoint."""
+    """The runs of a trade-off, which divide the budget and the time among its values."""
 
     def __init__(
         self, data: dict[str, Any], problems: dict[float, Problem], options: dict[str, Any], solve: Solve
@@ -124,7 +124,8 @@ class _TradeOff:
             self.finish(remarks)
 
     def _search_each(self, searched_before: Container[float], began: float) -> None:
-        data, limit = self.data, self._options.get("time_limit")
+        data = self.data
+        limit = self._options.get("time_limit")
         for k, (value, cap) in enumerate(zip(data["values"], self._caps(), strict=True)):
             options = dict(self._options)
             if isinstance(limit, int | float):
@@ -196,7 +197,8 @@ class _TradeOff:
         # With noise, an answer must rest on its own repeats.
         if not (self.data["shared"] and self._file) or self._options.get("noise") or self._has_ended_early:
             return []
-        log, found = read_evaluations(self._file), []
+        log = read_evaluations(self._file)
+        found = []
         options = SolverOptions(vrs=False, **{k: v for k, v in self._options.items() if k == "tolerance"})
         for value, old in answers_of(self.data).items():
             if value == self._current:

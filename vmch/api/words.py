@@ -23,7 +23,7 @@ _CONSTANT = "constants."
 
 @dataclass
 class Words:
-    """These are a command's options, and the values that it gives to the problem's constants, as typed."""
+    """A command's options, and the values that it gives to the problem's constants, as typed."""
 
     options: dict[str, Any] = field(default_factory=dict)
     constants: dict[str, list[str]] = field(default_factory=dict)

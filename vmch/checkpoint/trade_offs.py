@@ -28,7 +28,8 @@ def trade_off_holds(stored: dict[str, Any], today: dict[str, Any]) -> bool:
 
 def without_constants(names: Iterable[str], formulas: Mapping[str, Any]) -> dict[str, Any]:
     """Return the source of a problem's formulas without these constants."""
-    given, left_out = formulas.get("constants") or {}, set(map(normal, names))
+    given = formulas.get("constants") or {}
+    left_out = set(map(normal, names))
     return {**formulas, "constants": {name: given[name] for name in given if normal(name) not in left_out}}
 
 

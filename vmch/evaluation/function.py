@@ -1,4 +1,4 @@
-"""This module defines the interface to the user's function, and what one call can return or raise."""
+"""The interface to the user's function, and what one call can return or raise."""
 
 import copy
 import pickle
@@ -125,7 +125,7 @@ class StagedFunction:
 
 
 class _Batched(StagedFunction):
-    """This wrapper presents a problem's vectorised `evaluate` as a staged function."""
+    """A wrapper that presents a problem's vectorised `evaluate` as a staged function."""
 
     pointwise, whole = False, True
 

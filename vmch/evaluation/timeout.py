@@ -18,7 +18,7 @@ _SERVE = "from vmch.evaluation.timeout import serve; serve()"
 
 
 class TimeLimited(StagedFunction):
-    """This wrapper runs each call in a child process, which is killed at the time-out or else reused."""
+    """A wrapper that runs each call in a child process, which is killed at the time-out or else reused."""
 
     spawns = True
 

@@ -18,12 +18,6 @@ from vmch.problem_files.spelling import normal
 
 # Each function imports `sections` itself: pydantic is slow to import, and `minimize` needs none of it.
 
-PROBLEM_KEYS = (
-    *("name", "description", "format", "tables", "constants", "variables", "program", "measured"),
-    *("definitions", "minimize", "minimise", "maximize", "maximise"),
-    *("constraints", "eliminate", "budget", "best_known"),
-)
-
 
 def read_problem(file: Path, constants: Mapping[str, Any] | None = None) -> Problem:
     """Return the problem in a YAML file, with these values for some of its constants."""

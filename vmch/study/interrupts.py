@@ -12,7 +12,7 @@ GRACE_SECONDS = 10  # after which Ctrl-C also ends a clean-up, which may be wait
 
 
 class _FirstOnly:
-    """This SIGINT handler raises KeyboardInterrupt, unless one is already being handled."""
+    """A SIGINT handler that raises KeyboardInterrupt, unless one is already being handled."""
 
     def __init__(self) -> None:
         self._raised_at = time.monotonic()

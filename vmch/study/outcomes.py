@@ -85,7 +85,7 @@ def print_next_steps(stores: Sequence[Store]) -> None:
 
 def _program() -> str:
     """Return `vmch`, or its path where the environment is not activated, as after `make run`."""
-    script = Path(sys.executable).with_name("vmch" + ".exe" * WINDOWS)
+    script = Path(sys.executable).with_name("vmch" + (".exe" if WINDOWS else ""))
     if which("vmch") or not script.exists():
         return "vmch"
     shown = script.relative_to(Path.cwd()) if script.is_relative_to(Path.cwd()) else script

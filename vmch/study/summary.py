@@ -1,4 +1,4 @@
-"""This module computes the paper's statistics over the trials of one configuration on one problem."""
+"""The paper's statistics over the trials of one configuration on one problem."""
 
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -84,7 +84,7 @@ class SingleRun:
 
 
 class End(NamedTuple):
-    """This is how one trial ended."""
+    """How one trial ended."""
 
     seed: int | None
     x: FloatArray
@@ -247,7 +247,8 @@ class Sample:
             + (f" (off by up to {max(amounts):.3g})" if name != _UNDEFINED else "")
             for name, amounts in ordered[:3]
         ]
-        parts += [f"others in {sum(len(amounts) for _, amounts in ordered[3:])}"] * (len(ordered) > 3)
+        if len(ordered) > 3:
+            parts.append(f"others in {sum(len(amounts) for _, amounts in ordered[3:])}")
         count = sum(map(len, self._worst.values()))
         opening = f"{count} of {len(self)} trials ended infeasible; the worst constraint is"
         return f"{opening} {', '.join(parts)}" if count else None

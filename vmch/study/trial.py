@@ -153,7 +153,9 @@ class TrialPlan:
 
     def run(self, trial: int) -> None:
         """Run one trial, and write its record to disk, where it outlives a kill or a lost tracking server."""
-        problem, seed, loading = self.problem.load(), trial_seed(self.seed, trial), list[float]()
+        problem = self.problem.load()
+        seed = trial_seed(self.seed, trial)
+        loading = list[float]()
         warm_up()
         checkpoint = self.checkpoints and self.checkpoints / f"{trial}.vmch"
         earlier = 0.0  # seconds, before the trial was interrupted

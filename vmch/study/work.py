@@ -92,7 +92,8 @@ class Work:
 
 
 def _entry(job: Job, source: ProblemSource) -> Entry:
-    problem, tolerance = source.load(), job.settings["tolerance"]
+    problem = source.load()
+    tolerance = job.settings["tolerance"]
     budget = job.max_evals or problem.budget
     facts = Facts(source.name, source.content, budget, tolerance, problem.maximize, problem.best_known)
     return Entry(

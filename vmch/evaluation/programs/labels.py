@@ -138,8 +138,8 @@ def _require_one_label(text: str, places: list[re.Match[str]], name: str, key: s
 
 def _places(text: str, key: str) -> list[re.Match[str]]:
     """Find the key as plain text, or else as a regular expression."""
-    start = r"(?<!\w)" * bool(re.match(r"\w", key))
-    end = r"(?!\w)" * bool(re.match(r"\w", key[-1:])) + r"(?!\.\d)" * key[-1:].isdigit()
+    start = r"(?<!\w)" if re.match(r"\w", key) else ""
+    end = (r"(?!\w)" if re.match(r"\w", key[-1:]) else "") + (r"(?!\.\d)" if key[-1:].isdigit() else "")
     patterns = [re.compile(start + re.escape(key) + end)]
     if not re.fullmatch(r"(?:[\w .]|\([\w ,]*\))+", key):  # v(2) is a label, and 2 no group
         with suppress(re.error):

@@ -145,7 +145,7 @@ def _is_continued(text: str, number: re.Match[str]) -> bool:
 def _earlier_part(text: str, number: re.Match[str]) -> str:
     """Return the text before a number that belongs to it, as `1,` does in 1,234.5."""
     before = text[max(number.start() - 40, 0) : number.start()]
-    gaps = r",'’_/:^\u00a0\u2009\u202f" + " " * bool(re.match(r"\d{3}(?!\d)", number[0]))
+    gaps = r",'’_/:^\u00a0\u2009\u202f" + (" " if re.match(r"\d{3}(?!\d)", number[0]) else "")
     part = re.search(rf"(?<![\w.])\d+[{gaps}]\Z|\d\.#\Z", before)
     is_a_list = re.search(r",\d{1,2},\Z", before)  # as 1,2,3 is
     return part[0] if part and not is_a_list else ""

@@ -154,8 +154,8 @@ def from_table(lines: Callable[[], Iterable[str]], name: str, where: TableColumn
         if search.tables or search.bare:
             break
     if not search.tables:
-        place = f" after {where.heading!r}" * bool(where.heading)
-        titled = f" with a column {where.column!r}" * (isinstance(where.column, str) and bool(search.bare))
+        place = f" after {where.heading!r}" if where.heading else ""
+        titled = f" with a column {where.column!r}" if isinstance(where.column, str) and search.bare else ""
         seen = f", though line {search.bare.number} is {search.bare}" if search.bare else ""
         raise Missing(f"printed no table of numbers{titled}{place}, for {name}{seen}")
     chosen = _chosen(search, name, where)
@@ -170,8 +170,8 @@ def _patterns(heading: str | None) -> Iterator[re.Pattern[str] | None]:
         yield None
         return
     start, end = (
-        r"(?<!\w)" * bool(re.match(r"\w", heading)),
-        r"(?!\w|\.\d)" * bool(re.match(r"\w", heading[-1])),
+        r"(?<!\w)" if re.match(r"\w", heading) else "",
+        r"(?!\w|\.\d)" if re.match(r"\w", heading[-1]) else "",
     )
     yield re.compile(start + r"\s+".join(map(re.escape, heading.split())) + end)
     if not re.fullmatch(r"(?:[\w .]|\([\w ,]*\))+", heading):
@@ -410,7 +410,7 @@ def _taken(chosen: list[_Table], tables: list[_Table], where: TableColumn) -> Re
         **{"sum": (total, chosen[0].first), "mean": (total / count, chosen[0].first)},
     }[where.take]
     how = f"{where.take} of column {chosen[0].column + 1} in {count:,} row{'s' * (count > 1)}"
-    how += f", lines {chosen[0].first.number} to {chosen[-1].last.number}" * (count > 1)
+    how += f", lines {chosen[0].first.number} to {chosen[-1].last.number}" if count > 1 else ""
     if len(tables) > 1:
         position = next(k for k, each in enumerate(tables, 1) if each is chosen[0])
         how += (

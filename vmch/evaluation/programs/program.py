@@ -108,7 +108,7 @@ class Program:
 
 
 class _ProgramRun:
-    """This is one run of a program in its folder. `stack` closes the files that it opens."""
+    """One run of a program in its folder. `stack` closes the files that it opens."""
 
     def __init__(
         self,
@@ -268,7 +268,7 @@ class _ProgramRun:
                     require_measured(failed, name, where)
                 readings[name] = read_output(self._sources(self._file_of(name)), name, where)
             except Unreadable as error:
-                cause = f", after the measurement {listed(list(failed))} failed" * bool(failed)
+                cause = f", after the measurement {listed(list(failed))} failed" if failed else ""
                 readings[name] = Missing(f"{error}{cause}") if isinstance(error, Missing) else error
 
     def _file_of(self, output: str) -> str | None:

@@ -61,7 +61,7 @@ class Section:
             return self.part
         if self.time is not None:
             return f"time {self.time:g}"
-        return f"analysis {self.analysis}" * bool(self.analysis)
+        return f"analysis {self.analysis}" if self.analysis else ""
 
 
 def sections_at(text: str, positions: Iterable[int]) -> Iterator[Section]:

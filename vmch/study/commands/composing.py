@@ -102,12 +102,15 @@ def swept(settings: DictConfig) -> list[str]:
 def checked_jobs(hydra: Hydra, config: DictConfig, overrides: list[str], sweeping: bool) -> list[Job]:
     """Compose and check every job, so that a fault in the last shows before the first one starts."""
     parsed = OverridesParser.create(hydra.config_loader).parse_overrides(
-        swept(config.hydra) * sweeping + overrides
+        swept(config.hydra) + overrides if sweeping else overrides
     )
     for override in parsed:
         if override.is_sweep_override() and not sweeping:
-            key, values = override.key_or_group, str(override.input_line).partition("=")[2]
-            together = f", or write '{key}=[{values}]' for one job with all" * (key in PART_GROUPS.values())
+            key = override.key_or_group
+            values = str(override.input_line).partition("=")[2]
+            together = (
+                f", or write '{key}=[{values}]' for one job with all" if key in PART_GROUPS.values() else ""
+            )
             number = f"; {advice}" if (advice := one_number(key, values)) else ""
             raise InputError(f"{override.input_line} is a sweep: add -m{together}{number}")
     own = [each for each in parsed if not each.is_hydra_override()]
@@ -173,10 +176,13 @@ def _unknown_key(hydra: Hydra, key: str, overrides: list[str]) -> str:
     path = key.split(".")
     for depth in range(len(path) - 1, 0, -1):  # the deepest section that exists
         if isinstance(section := OmegaConf.select(config, ".".join(path[:depth])), DictConfig):
-            where, known = ".".join(path[:depth]), [str(name) for name in section if name != "_target_"]
+            where = ".".join(path[:depth])
+            known = [str(name) for name in section if name != "_target_"]
             break
     else:
-        depth, where, known = 0, "the top level", sorted({*map(str, config), *groups} - {"hydra"})
+        depth = 0
+        where = "the top level"
+        known = sorted({*map(str, config), *groups} - {"hydra"})
     algorithm = config.hydra.runtime.choices.get("algorithm")
     if key == "algorithm.vote":
         return f"{key} is not a setting of {algorithm}; only iude, emages and ilshade can host the vote"

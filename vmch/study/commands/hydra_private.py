@@ -1,4 +1,4 @@
-"""This module holds all that vmch takes from Hydra's private modules.
+"""All that vmch takes from Hydra's private modules.
 
 `hydra.main` gives no place to check a sweep before it starts, so this builds the object that it would.
 """

@@ -55,7 +55,8 @@ def rerun(run_id: str, overrides: list[str], uri: str | None, sources: Path | No
     other_env = _other_env(stored)
     for note in [*notes, *other_env, *job.notes]:
         print(f"note: {note}", file=sys.stderr)
-    outcomes, store = run_job(job), Store(job.uri, job.study).open()
+    outcomes = run_job(job)
+    store = Store(job.uri, job.study).open()
     print_outcomes(outcomes, [store])
     if any(each.error for each in outcomes):
         return 1
@@ -81,13 +82,15 @@ def _solve_command(run: SingleRun) -> str:
 
 def _job(stored: StoredRun, overrides: list[str], trust: bool) -> tuple[Job, list[str]]:
     """Return the job that repeats a run, with the overrides on top, and notes on what was not recorded."""
-    config, typed = _config(stored), {each.partition("=")[0].lstrip("+~") for each in overrides}
+    config = _config(stored)
+    typed = {each.partition("=")[0].lstrip("+~") for each in overrides}
     if not trust:
         _require_own_code(config)
     own = {"study": f"{stored.store.study[:240]}-rerun", "fresh": True, "checkpoint": False}
     config |= own | {"tracking": {**config.get("tracking", {}), "uri": None}}
     with tempfile.TemporaryDirectory() as folder:
-        file, text = Path(folder, "config.yaml"), as_yaml(config)
+        file = Path(folder, "config.yaml")
+        text = as_yaml(config)
         file.write_text(text, "utf-8")
         vet = _require_own_code if "${" in text and not trust else None
         job = one_job([f"experiment={file}", *overrides], vet)
@@ -166,7 +169,8 @@ def _require_same_problem(stored: StoredRun, job: Job) -> None:
     """Refuse an edited problem, which for a run without provenance shows only once it is loaded."""
     if not job.problems:
         raise InputError(f"the stored config no longer has a problem named {stored.facts.name}")
-    source, tags = job.problems[0], stored.store.client.get_experiment(stored.store.experiment_id).tags
+    source = job.problems[0]
+    tags = stored.store.client.get_experiment(stored.store.experiment_id).tags
     if source.fingerprint and not stored.provenance:
         first_seen = tags.get(f"mlflow.vmch.content.{source.fingerprint.meaning}")
         if stored.facts.fingerprint not in (source.content, first_seen):
@@ -178,7 +182,8 @@ def _require_same_problem(stored: StoredRun, job: Job) -> None:
 
 def _require_own_code(config: dict[str, Any]) -> None:
     """Refuse a config that names code other than vmch's parts and the files in the working folder."""
-    section, here = config["problem"], Path.cwd().resolve()
+    section = config["problem"]
+    here = Path.cwd().resolve()
     files = (each.get("file") for each in (section, *as_list(section.get("name"))) if isinstance(each, dict))
     foreign = [
         str(file)
@@ -196,7 +201,8 @@ def _require_own_code(config: dict[str, Any]) -> None:
             known = bool(module.name) and (
                 module.with_suffix(".py").is_file() or (module / "__init__.py").is_file()
             )
-        foreign += [target] * (not known)
+        if not known:
+            foreign.append(target)
     if foreign:
         raise InputError(
             f"the stored config would run {listed(foreign)}, which is neither a part of vmch nor a file in "
@@ -254,7 +260,7 @@ def _changed_settings(stored: StoredRun, job: Job) -> list[str]:
 def _changed_code(stored: StoredRun, job: Job) -> list[str]:
     """Return what else may make a result differ."""
     was = json.loads(stored.parent.data.tags.get("vmch.sources", "{}")).get(SOLVER)
-    causes = ["a time limit makes a run depend on the clock"] * bool(job.options.get("time_limit"))
+    causes = ["a time limit makes a run depend on the clock"] if job.options.get("time_limit") else []
     if was and was not in map(revision, FAMILIES):
         causes.append(f"{SOLVER} has changed")
     elif not was and job.settings["code"] != stored.settings["code"] and not _changed_settings(stored, job):

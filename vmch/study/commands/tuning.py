@@ -36,7 +36,7 @@ JobOf = Callable[[list[str]], Job]  # it composes the words of a command line
 
 @dataclass(frozen=True)
 class Judging:
-    """This is the config's section `judge`. Without problems of its own, it takes those of the tuning."""
+    """The config's section `judge`. Without problems of its own, it takes those of the tuning."""
 
     problem: str | list[str] | None
     dimension: int | None  # of those of CEC2017

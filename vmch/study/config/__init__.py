@@ -1,1 +1,1 @@
-"""This package turns the command line and config files into checked jobs."""
+"""Turning the command line and config files into checked jobs."""

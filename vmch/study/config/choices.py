@@ -37,10 +37,10 @@ def choice(group: str, written: Any, config_dir: str = "") -> Any:
 
 
 def unknown_choice(group: str, name: str, known: list[str]) -> InputError:
-    extra = "; `pip install` the launchers extra for more" * (group == "hydra/launcher")
+    extra = "; `pip install` the launchers extra for more" if group == "hydra/launcher" else ""
     if (group, name) == ("hydra/sweeper", "optuna"):
         return InputError("Optuna's sweeper is not installed; in a clone of vmch: pip install '.[optuna]'")
-    allowed = choices_text(group, known) + ", or the path of a file" * (group == "experiment")
+    allowed = choices_text(group, known) + (", or the path of a file" if group == "experiment" else "")
     return InputError(f"{group} must be one of {allowed}, not {name!r}{suggest(name, known)}{extra}")
 
 

@@ -150,7 +150,8 @@ def _family(algorithm: object) -> str:
 @cache
 def revision(family: str) -> str:
     """Return the name of a family's code. An edit that revisions.json does not list gives a new name."""
-    known, code = json.loads(REVISIONS.read_bytes())[family], code_digest(family)
+    known = json.loads(REVISIONS.read_bytes())[family]
+    code = code_digest(family)
     return known["name"] if code == known["code"] else code
 
 

@@ -31,7 +31,8 @@ def idle_settings(
             if name:  # of an expert
                 cause = f"without expert {name}" if chosen else no_vote
             namesakes = " or ".join(f"{each}.{setting}" for each, node in nodes.items() if setting in node)
-            notes.append(f"{symbol} has no effect {cause}" + f"; did you mean {namesakes}?" * bool(namesakes))
+            hint = f"; did you mean {namesakes}?" if namesakes else ""
+            notes.append(f"{symbol} has no effect {cause}{hint}")
             continue
         own = (given[section][name] if name else given[section])[setting]
         usual = file_values(PART_GROUPS.get(section, section), name or str(choices.get(section)))

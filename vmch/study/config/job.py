@@ -205,7 +205,8 @@ def _adapt_replay(config: dict[str, Any], typed: set[str]) -> list[str]:
 
 def _require_parts_to_drop(config: dict[str, Any], choices: Any) -> None:
     """Refuse `without=NAME` for an algorithm that has no such part."""
-    name, given = str(choices.get("algorithm")), config.get("algorithm")
+    name = str(choices.get("algorithm"))
+    given = config.get("algorithm")
     known = file_values("algorithm", name)
     for key in file_values("algorithm", "plus").keys() - known if known and isinstance(given, dict) else ():
         if given and given.get(key) is False:

@@ -141,7 +141,7 @@ def _shortened(settings: Settings) -> Settings:
             [each for each in chosen if each not in own],
             [each for each in own if each not in chosen],
         )
-        words = [f"with {'+'.join(more)}"] * bool(more) + [f"without {'+'.join(fewer)}"] * bool(fewer)
+        words = [f"{word} {'+'.join(names)}" for word, names in (("with", more), ("without", fewer)) if names]
         short[section] = min(settings[section], " ".join(words) or f"all {section}", key=len)
     return short
 

@@ -41,7 +41,7 @@ def one_number(key: str, value: str) -> str:
         return f"for one number, write {key}={value.replace(',', '')}"
     if re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", value):
         return f"for one number, write {key}={value.replace(',', '.')}"
-    return "write each number without separators or leading zeros" * bool(re.search(r",0\d", value))
+    return "write each number without separators or leading zeros" if re.search(r",0\d", value) else ""
 
 
 def remarks(overrides: list[str]) -> list[str]:

@@ -22,7 +22,7 @@ _SYMBOLS = {"N", "p", "n0", "Tc", "cp", "pf"}
 
 
 class _Dumper(yaml.SafeDumper):
-    """This dumper keeps text as text: OmegaConf reads a bare 1e3 as a number, and interpolates `${`."""
+    """A dumper that keeps text as text: OmegaConf reads a bare 1e3 as a number, and interpolates `${`."""
 
     def represent_str(self, data: str) -> yaml.ScalarNode:
         escaped = re.sub(r"(\\*)\$\{", r"\1\1\\${", data)

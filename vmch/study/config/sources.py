@@ -40,7 +40,7 @@ _AFTER_EXPERIMENT = ("without", "launcher")  # in config.yaml, so an experiment 
 
 
 class ProjectSource(ConfigSource):
-    """This source serves config files to Hydra. Its `path` is the folder of `--config-dir`, or empty."""
+    """The source that serves config files to Hydra. Its `path` is the folder of `--config-dir`, or empty."""
 
     def __init__(self, provider: str, path: str) -> None:
         super().__init__(provider, path)
@@ -65,11 +65,13 @@ class ProjectSource(ConfigSource):
         return stored or self._file(config_path) is not None or _is_list_of_problems(config_path)
 
     def load_config(self, config_path: str) -> ConfigResult:
-        file, group = self._file(config_path), config_path.partition("/")[0]
+        file = self._file(config_path)
+        group = config_path.partition("/")[0]
         name = config_path.removesuffix(".yaml")
         header: dict[str, Any] = {"package": None}
         if name in self._stored:
-            config, file = copy.deepcopy(self._stored[name]), Path(f"{name}.yaml")
+            config = copy.deepcopy(self._stored[name])
+            file = Path(f"{name}.yaml")
         elif file is None:
             config = self._as_stored_problem(self._problems(config_path))
             return ConfigResult(self.provider, self.full_path(), OmegaConf.create(config), header)
@@ -100,7 +102,8 @@ class ProjectSource(ConfigSource):
         text = read_yaml_text(file)
         read_documents(file, text, tags=True)  # for its limits: OmegaConf would expand every alias
         try:
-            config, header = _parsed(text), self._get_header_dict(text)
+            config = _parsed(text)
+            header = self._get_header_dict(text)
         except (yaml.YAMLError, OmegaConfBaseException, ValueError, AssertionError) as error:
             raise InputError(f"{file}: {yaml_complaint(error)}") from None
         if not isinstance(config, DictConfig):
@@ -140,7 +143,9 @@ class ProjectSource(ConfigSource):
     def _as_stored_problem(self, config: dict[str, Any]) -> dict[str, Any]:
         """Give a problem that is chosen on top of a replayed config the stored dimension or file."""
         stored = self._stored.get(f"problem/{STORED}", {})
-        kept = ["dimension"] * ("dimension" in config) + ["file"] * (config.get("file", "") is None)
+        kept = ["dimension"] if "dimension" in config else []
+        if config.get("file", "") is None:
+            kept.append("file")
         return config | {key: stored[key] for key in kept if key in stored}
 
     def _problems(self, config_path: str) -> dict[str, Any]:
@@ -238,7 +243,8 @@ def _choose_groups(experiment: dict[str, Any], config_dir: str) -> None:
     """Let `problem: rc05` mean what `problem=rc05` does, and mend `vrs: on`, which YAML reads as true."""
     chosen = [group for group in GROUPS if isinstance(experiment.get(group), str | bool | list)]
     given = [*(experiment.get("defaults") or []), *({f"override /{g}": experiment.pop(g)} for g in chosen)]
-    added, overriding = list[Any](), list[Any]()
+    added = list[Any]()
+    overriding = list[Any]()
     for entry in given:
         key = str(next(iter(entry), "")) if isinstance(entry, dict) else ""
         if (group := key.rpartition(" /")[2]) in GROUPS:

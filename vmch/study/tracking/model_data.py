@@ -64,11 +64,13 @@ def _named_files(source: ProblemSource) -> list[Path]:
 
 def _holds(trial: Trial, job: Job, source: ProblemSource) -> bool:
     """Return whether the model gives a trial's values at its point. With noise, it never does."""
-    problem, timeout = source.load(), job.options.get("timeout")
+    problem = source.load()
+    timeout = job.options.get("timeout")
     # A licence may be missing, which must not cost the trials.
     with about(f"{source.name} fails at its stored trial {trial.trial}; mend it, or pass fresh=true"):
         result = solve(problem, x0=trial.x, max_evals=1, vrs=False, on_error="skip", timeout=timeout)
         if result.nfail and np.isfinite(trial.f):
             raise InputError(result.message)
-    then, now = np.hstack([trial.f, trial.g, trial.h]), np.hstack([result.fun, result.g, result.h])
+    then = np.hstack([trial.f, trial.g, trial.h])
+    now = np.hstack([result.fun, result.g, result.h])
     return then.shape == now.shape and np.allclose(then, now, *ROUNDING, equal_nan=True)

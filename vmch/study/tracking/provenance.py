@@ -30,7 +30,7 @@ MAX_CHANGED = 1000  # files with uncommitted changes
 
 @dataclass(frozen=True)
 class SourceFile:
-    """This is one of the user's files, as a run found it."""
+    """One of the user's files, as a run found it."""
 
     path: str  # from the working folder, or absolute if it lies outside that
     digest: str  # which ignores comments and layout
@@ -87,7 +87,8 @@ def surroundings() -> dict[str, Any]:
 
 def artifacts(shared: dict[str, Any], paths: Iterable[UsedFile]) -> dict[str, bytes]:
     """Return the artifacts that record these of the user's files and folders, by their names."""
-    paths, files = list(paths), []
+    paths = list(paths)
+    files = []
     kept = {each.absolute() for each in paths if not isinstance(each, DataFile)}
     with zipfile.ZipFile(buffer := io.BytesIO(), "w", zipfile.ZIP_DEFLATED) as archive:
         for k, file in enumerate(dict.fromkeys(each.absolute() for each in files_in(paths))):

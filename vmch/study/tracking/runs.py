@@ -207,11 +207,13 @@ def log_summary(store: Store, parent: "Run", sample: Sample) -> None:
     """
     from mlflow.entities import RunTag
 
-    statistics, run_id = sample.statistics(), parent.info.run_id
+    statistics = sample.statistics()
+    run_id = parent.info.run_id
     curves = sample.timeline().medians(sample.sign, sample.facts.best_known)
     if parent.data.metrics:  # they were of fewer trials
         store.forget_metrics(run_id, [_name(key) for key in (*statistics, *curves)])
-    budget, metrics = sample.facts.budget, list(_metrics(statistics, len(sample)))
+    budget = sample.facts.budget
+    metrics = list(_metrics(statistics, len(sample)))
     for count in {1, (len(sample) + 1) // 2} - {len(sample)}:
         partial = sample.first(count).statistics()
         metrics += _metrics(

@@ -53,7 +53,9 @@ class SingleRecord:
     ) -> "SingleRecord":
         """Return the record of a result, which `vmch.solve` gave for these options."""
         given = {name: each.default for name, each in OPTIONS.items()} | dict(options)
-        algorithm, constants, chosen = algorithm_for(given["preset"]), constants_of(problem), _chosen(given)
+        algorithm = algorithm_for(given["preset"])
+        constants = constants_of(problem)
+        chosen = _chosen(given)
         if given["vrs"] is None:  # without equalities it makes no difference, and a study's default is on
             given["vrs"] = bool(problem.formulas or problem.eliminate or not len(result.h))
         if given["tolerance"] is None:  # as a study states its default
@@ -62,7 +64,8 @@ class SingleRecord:
         words = {f"constants.{name}": constants[name] for name in constants if name in overridden} | chosen
         arguments = [without_password(f"{name}={_as_typed(value)}") for name, value in words.items()]
         sources = problem_files(file, problem)
-        fingerprint, budget = Fingerprint.of(sources), max(given["max_evals"] or problem.budget, result.nfev)
+        fingerprint = Fingerprint.of(sources)
+        budget = max(given["max_evals"] or problem.budget, result.nfev)
         goal = problem.maximize, problem.best_known
         answer = _stored_answer(problem, result)
         trial = Trial.of(result, 0, given["seed"], seconds, with_answer=False)

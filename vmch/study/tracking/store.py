@@ -1,4 +1,4 @@
-"""This module opens a study in an MLflow store safely, searches its runs, and reads their artifacts."""
+"""Opening a study in an MLflow store safely, searching its runs, and reading their artifacts."""
 
 import logging
 import os

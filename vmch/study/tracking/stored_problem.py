@@ -8,7 +8,6 @@ import yaml
 
 from vmch.evaluation.programs.template import formats_in
 from vmch.problem_files.document import read_documents
-from vmch.problem_files.reader import PROBLEM_KEYS
 from vmch.study.config.secrets import MASK
 from vmch.text import read_yaml_text
 
@@ -24,7 +23,9 @@ def without_env(file: Path) -> tuple[bytes, list[str]]:
     """
     if not re.search(r"\benv\b", source := read_yaml_text(file)):  # a template need not be valid YAML
         return file.read_bytes(), []
-    document = next(filter(None, read_documents(file, source, tags=True, keys=PROBLEM_KEYS)), None)
+    from vmch.problem_files.sections.schema import Document  # a study of a suite needs no pydantic here
+
+    document = next(filter(None, read_documents(file, source, tags=True, keys=Document.known_keys())), None)
     if not isinstance(document, dict) or not isinstance(program := document.get("program"), dict):
         return file.read_bytes(), []
     env = program["env"] if isinstance(program.get("env"), dict) else {}

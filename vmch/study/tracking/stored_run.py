@@ -22,7 +22,7 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class StoredRun:
-    """This is a parent run with all its finished trials, or one trial with what its parent recorded."""
+    """A parent run with all its finished trials, or one trial with what its parent recorded."""
 
     store: Store
     name: str

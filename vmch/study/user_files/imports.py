@@ -39,7 +39,7 @@ def local_imports(files: Iterable[Path], *, scripts: bool = False, guess: bool =
 
 def packages_around(file: Path, module: str) -> dict[Path, str]:
     """Return the `__init__.py` files that run before a local module does, with their packages' names."""
-    *packages, _ = module.split(".") + [""] * (file.stem == "__init__")
+    *packages, _ = module.split(".") + ([""] if file.stem == "__init__" else [])
     names = (".".join(packages[:depth]) for depth in range(len(packages), 0, -1))
     inits = {folder / "__init__.py": name for folder, name in zip(file.parents, names, strict=False)}
     return {each: name for each, name in inits.items() if each.is_file() and is_local(each)}
