@@ -11,10 +11,8 @@ from contextlib import ExitStack
 from vmch import __version__
 from vmch.cli import problem_files, reports, studies
 from vmch.cli.parsers import Commands
-from vmch.cli.relay import lasting_output
 from vmch.errors import Blocked, InputError
 from vmch.study.config.secrets import passwords_forgotten, without_password
-from vmch.study.interrupts import first_only
 
 _WITH_WORK_TO_LOSE = ("run", "rerun", "solve", "ask", "tell", "report", "export")
 
@@ -32,8 +30,12 @@ def main(arguments: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     with ExitStack() as stack:
         if name in ("run", "rerun"):
+            from vmch.study.interrupts import first_only
+
             stack.enter_context(first_only())
         if name in _WITH_WORK_TO_LOSE:
+            from vmch.cli.relay import lasting_output
+
             stack.enter_context(lasting_output())
         stack.enter_context(passwords_forgotten())
         try:
