@@ -75,6 +75,8 @@ def _ecdf(labels: list[str], steps: IntArray, shares: FloatArray) -> "Figure":
 
 def _ranks(labels: list[str], ranks: FloatArray, critical: float) -> "Figure":
     """Draw Demšar's critical-difference diagram. Vertical coordinates are inches below the axis."""
+    from matplotlib.transforms import ScaledTranslation
+
     count = len(labels)
     order = np.argsort(ranks, kind="stable")
     names = [wrapped(f"{labels[k]} ({ranks[k]:.2f})", 13) for k in order]
@@ -104,6 +106,9 @@ def _ranks(labels: list[str], ranks: FloatArray, critical: float) -> "Figure":
         span = ranks[start] - beyond / 3, ranks[end] + beyond / 3
         axes.plot(span, [0.08 + 0.07 * level] * 2, color="black", linewidth=2.4, clip_on=False)
     ruler = 1 + min(critical, count - 1)
-    axes.plot([1, ruler], [-0.3] * 2, color="black", linewidth=0.8, marker="|", clip_on=False)
-    axes.text((1 + ruler) / 2, -0.36, f"CD = {critical:.2f}", ha="center")
+    # In inches from the top of the axes, so that the layout cannot push it out of the figure.
+    above = axes.get_xaxis_transform() + ScaledTranslation(0, 0.3, figure.dpi_scale_trans)
+    axes.plot([1, ruler], [1, 1], color="black", linewidth=0.8, marker="|", clip_on=False, transform=above)
+    label = f"CD = {critical:.2f}"
+    axes.annotate(label, ((1 + ruler) / 2, 1), (0, 4), above, "offset points", ha="center")
     return figure
