@@ -14,7 +14,6 @@ import yaml
 import vmch
 from vmch.cli import main
 from vmch.options import COMMAND_OPTIONS, OPTIONS, STUDY_OPTIONS, Options, SolverOptions
-from vmch.problem import TOLERANCE
 from vmch.study.config.naming import OPTIONAL
 
 PROBLEM = vmch.Problem(lambda x: (x[:, 0], None, None), [0], [1])
@@ -52,8 +51,7 @@ def test_a_commands_help_explains_the_options_that_it_takes(command, offered):
 def test_a_studys_config_holds_the_declared_defaults():
     config = yaml.safe_load(printed("run", "--cfg", "job"))
     defaults = {name: option.default for name, option in STUDY_OPTIONS.items()}
-    assert {name: config[name] for name in defaults} == defaults | {"tolerance": None}
-    assert defaults["tolerance"] == TOLERANCE
+    assert {name: config[name] for name in defaults} == defaults
 
 
 def test_options_keep_their_order_in_a_jobs_label():

@@ -16,6 +16,7 @@ from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.checkpoint import saved
 from vmch.checkpoint.description import describe, settings_from
 from vmch.checkpoint.legacy import Finder
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import is_log, read_contents
 from vmch.core.archive import Best
 from vmch.core.rows import Rows
@@ -53,7 +54,7 @@ class Solver:
         beginning = saved.Beginning(settings, dict(rng.bit_generator.state))
         self._begin(beginning, Driver(settings, rng), whole_seed(options.seed))
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """Return the run's settings as plain data."""
         return describe(self._driver.settings, self._seed)
 

@@ -14,6 +14,7 @@ from vmch.api.solve import update_checkpoint
 from vmch.checkpoint.fingerprints import fingerprints
 from vmch.checkpoint.reading import keep_answer, result_under
 from vmch.checkpoint.resume import spent
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Log, read_evaluations
 from vmch.checkpoint.trade_offs import keep_trade_off, logged_value
 from vmch.checkpoint.verify import Confirmed
@@ -268,7 +269,7 @@ def has_trade_off(checkpoint: Path | None) -> bool:
     return bool(_settings(checkpoint).get("trade_off"))
 
 
-def _settings(file: Path | None) -> dict[str, Any]:
+def _settings(file: Path | None) -> Settings:
     with suppress(InputError):  # `solve` will say what is wrong with the file
         if file:
             with closing(Log(file)) as log:

@@ -4,7 +4,6 @@ import re
 from contextlib import closing, suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.model_edits import ModelEdits, other_args
 from vmch.checkpoint.problem_edits import in_todays_variables
 from vmch.checkpoint.resume import warm_start_of
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Log
 from vmch.core.known import best_starts
 from vmch.core.settings import RunSettings
@@ -28,7 +28,7 @@ def free_name(file: Path) -> Path:
     return next(name for name in names if not name.exists())
 
 
-def set_aside_for(file: Path, today: dict[str, Any]) -> list[Path]:
+def set_aside_for(file: Path, today: Settings) -> list[Path]:
     """Return the logs beside a checkpoint whose fingerprints are today's, the latest first."""
     pattern = re.compile(rf"{re.escape(file.stem)}\.aside-\d+{re.escape(file.suffix)}")
     files = [each for each in file.parent.iterdir() if pattern.fullmatch(each.name)]

@@ -1,7 +1,6 @@
 """A log's contents are carried over to today's problem here, in memory. `updating` does the writing."""
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.fingerprints import fingerprints
 from vmch.checkpoint.model_edits import ModelEdits, verified
 from vmch.checkpoint.problem_edits import Judged, judged
+from vmch.checkpoint.settings import Settings, without
 from vmch.checkpoint.store import Contents
 from vmch.checkpoint.trade_offs import trade_off_holds
 from vmch.checkpoint.verify import ModelChanged
@@ -23,12 +23,11 @@ from vmch.result.remarks import Remarks
 from vmch.text import have_changed
 
 _EDITABLE = ("bounds", "maximize", "tolerance", "x0")  # any other setting makes another run
-_OF_A_FINISHED_RUN = ("finished", "answer")
 
 
 def described(
     problem: Problem, settings: RunSettings, seed: int | None, function: StagedFunction
-) -> dict[str, Any]:
+) -> Settings:
     """Return all that a log stores of today's run and its problem."""
     formulas = formulas_of(problem)
     limits = {name: [each.tolist() for each in own[:2]] for name, own in function.limits().items()}
@@ -59,7 +58,7 @@ class Today:
 
     problem: Problem
     settings: RunSettings
-    description: dict[str, Any]
+    description: Settings
     evaluator: Evaluator | None
 
 
@@ -96,7 +95,7 @@ def carried_over(old: Contents, today: Today, check: bool = True) -> CarriedOver
             remarks.warnings.append(
                 f"{have_changed(unchecked)}, and verify=False keeps the older values unchecked."
             )
-    settings = dict(now.settings)
+    settings = now.settings.copy()
     if found.edits and len(now):
         remarks.notes.append(_what_is_kept(found.edits, now, len(log)))
         settings |= {"edited_at": len(now), "starts": _best_moved_inside(now, today.settings)}
@@ -104,20 +103,20 @@ def carried_over(old: Contents, today: Today, check: bool = True) -> CarriedOver
         remarks.notes.append("The start, x0, is new. It is evaluated before the search goes on.")
         settings.setdefault("starts", [])  # a search evaluates x0 first if the log has any list of starts
     if found.edits or changed or len(now) != len(log):
-        settings = {key: value for key, value in settings.items() if key not in _OF_A_FINISHED_RUN}
+        settings = without(settings, "finished", "answer")
     same_equalities = now.h.shape[1] == log.h.shape[1] and "tolerance" not in changed
     if not (same_equalities and today.settings.given_tolerances is not None and _same_h(now, log)):
         settings.pop("tightened", None)
     if len(now) != len(log) or not trade_off_holds(log.settings, today.description):
         settings.pop("trade_off", None)
-    lost, imported = (
-        [f"{len(log) - len(found.evaluations):,} of the evaluations, {found.lost}"] * bool(found.lost),
-        None,
-    )
+    lost, imported = [], None
+    if found.lost:
+        lost.append(f"{len(log) - len(found.evaluations):,} of the evaluations, {found.lost}")
     if old.imported:
         known = judged(old.imported, today.problem, today.description, today.settings)
         imported, gone = known.evaluations, len(old.imported) - len(known.evaluations)
-        lost += [f"{gone:,} of the imported points, {known.lost}"] * bool(known.lost)
+        if known.lost:
+            lost.append(f"{gone:,} of the imported points, {known.lost}")
     return CarriedOver(
         Contents(replace(now, settings=settings), old.searches, imported), bool(found.edits), lost, remarks
     )

@@ -6,11 +6,12 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.checkpoint.settings import Settings, changes
 from vmch.core.labels import Labels
 from vmch.core.search import Algorithm
 from vmch.core.settings import RunSettings
@@ -41,7 +42,7 @@ _COMPARED = {
 }
 
 
-def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
+def describe(run_settings: RunSettings, seed: int | None) -> Settings:
     """Return the settings of a run as data that JSON can hold."""
     space, labels, algorithm = run_settings.space, run_settings.labels, run_settings.algorithm
     first = algorithm.window if isinstance(algorithm, OpenBounds) else space
@@ -54,6 +55,7 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
     with suppress(Exception):  # a user's class may need arguments
         usual = _flattened(type(algorithm)())
     own, unsettled = _flattened(algorithm), run_settings.open_tolerances
+    known = {str(row): each for row, each in unsettled.known.items()} if unsettled else {}
     given = run_settings.given_tolerances
     presets = {kind: name for name, kind in PRESETS.items()}
     return {
@@ -63,7 +65,7 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
         "logarithmic": list(space.logarithmic or ()),
         "categories": {str(j): list(map(str, names)) for j, names in (labels.categories or {}).items()},
         "tolerances": None if run_settings.tolerances is None else run_settings.tolerances.tolist(),
-        "open_tolerances": unsettled and {"known": {str(row): each for row, each in unsettled.known.items()}},
+        "open_tolerances": {"known": known} if unsettled else None,
         "given_tolerances": None if given is None else list(given),
         "integers": space.integers.tolist(),
         "choices": {str(j): values.tolist() for j, values in space.choices.items()},
@@ -74,7 +76,7 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
         "equalities": list(labels.equalities),
         "maximize": run_settings.maximize,
         "tolerance": run_settings.tolerance,
-        **{name: getattr(run_settings, name) for name in STORED_AS_GIVEN},
+        **cast(Settings, {name: getattr(run_settings, name) for name in STORED_AS_GIVEN}),
         "seed": seed,
         "budget_given": run_settings.budget_given,
         "runs_program": run_settings.runs_program,
@@ -96,11 +98,10 @@ def describe(run_settings: RunSettings, seed: int | None) -> dict[str, Any]:
     }
 
 
-def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str]:
+def differences(stored: Settings, given: Settings) -> list[str]:
     """Name the settings in which two descriptions differ. One that was not stored counts as equal."""
-    names = [
-        name for name, keys in _COMPARED.items() if any(stored.get(k, given[k]) != given[k] for k in keys)
-    ]
+    changed = changes(given, stored).keys() & given.keys()
+    names = [name for name, keys in _COMPARED.items() if changed & set(keys)]
     was, now = stored.get("algorithm", given["algorithm"]), given["algorithm"]
     if was == now and "parts" in stored:  # a setting that one side lacks is new in a later release
         old, new = stored["parts"], given["parts"]
@@ -114,20 +115,20 @@ def differences(stored: Mapping[str, Any], given: Mapping[str, Any]) -> list[str
     return names
 
 
-def edited_variables(stored: Mapping[str, Any], given: Mapping[str, Any], order: list[int]) -> list[str]:
+def edited_variables(stored: Settings, given: Settings, order: list[int]) -> list[str]:
     """Name the variables whose range or type differs. `order` has the stored index of each given one."""
 
-    def domain(settings: Mapping[str, Any], j: int) -> list[Any]:
+    def domain(settings: Settings, j: int) -> list[Any]:
         lower, upper = settings["farthest"] or (settings["lower"], settings["upper"])
         values = (settings[key].get(str(j)) for key in ("choices", "steps", "categories"))
         bounds = np.clip([lower[j], upper[j]], -OPEN, OPEN).tolist()  # an open one moves with x0
         return [*bounds, j in settings["integers"], *values]
 
-    was = {**given, "farthest": None, **stored}
+    was: Settings = {**given, "farthest": None, **stored}
     return [name for j, name in enumerate(given["variables"]) if domain(was, order[j]) != domain(given, j)]
 
 
-def settings_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm | None = None) -> RunSettings:
+def settings_from(stored: Settings, budget: int, algorithm: Algorithm | None = None) -> RunSettings:
     """Rebuild the settings of a run from their description.
 
     The reduction is left out, since it needs the problem. Unless `algorithm` is given, a class of the user's
@@ -142,6 +143,7 @@ def settings_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm |
         algorithm = Averaged(plain) if stored.get("noise") else plain
         algorithm = OpenBounds(algorithm, window) if stored.get("farthest") else algorithm
     x0 = space.encode(np.array(stored["x0"], float).reshape(-1, len(space.smallest)))
+    as_given: dict[str, Any] = {name: stored.get(name, OPTIONS[name].default) for name in STORED_AS_GIVEN}
     return RunSettings(
         algorithm=algorithm,
         space=space,
@@ -156,11 +158,11 @@ def settings_from(stored: Mapping[str, Any], budget: int, algorithm: Algorithm |
         tolerances=np.array(stored["tolerances"]) if stored.get("tolerances") else None,
         open_tolerances=_open_tolerances_from(stored),
         given_tolerances=None if (rows := stored.get("given_tolerances")) is None else tuple(rows),
-        **{name: stored.get(name, OPTIONS[name].default) for name in STORED_AS_GIVEN},
+        **as_given,
     )
 
 
-def tolerances_in(stored: Mapping[str, Any], x: FloatArray, h: FloatArray) -> FloatArray:
+def tolerances_in(stored: Settings, x: FloatArray, h: FloatArray) -> FloatArray:
     """Return the tolerance of all equalities or of each, in a run with these first points."""
     if stored.get("tightened"):
         return np.array(stored["tightened"])
@@ -169,22 +171,22 @@ def tolerances_in(stored: Mapping[str, Any], x: FloatArray, h: FloatArray) -> Fl
     return np.array(stored.get("tolerances") or stored["tolerance"]) if found is None else found
 
 
-def _open_tolerances_from(stored: Mapping[str, Any]) -> OpenTolerances | None:
+def _open_tolerances_from(stored: Settings) -> OpenTolerances | None:
     given = stored.get("open_tolerances")
     return OpenTolerances({int(row): each for row, each in given["known"].items()}) if given else None
 
 
-def labels_from(stored: Mapping[str, Any]) -> Labels:
+def labels_from(stored: Settings) -> Labels:
     categories = {int(j): names for j, names in stored.get("categories", {}).items()}
     return Labels(tuple(stored["variables"]), stored["inequalities"], stored["equalities"], categories)
 
 
-def space_from(stored: Mapping[str, Any]) -> Space:
+def space_from(stored: Settings) -> Space:
     space, far = _window_from(stored), stored.get("farthest")
     return replace(space, smallest=np.array(far[0]), largest=np.array(far[1])) if far else space
 
 
-def _window_from(stored: Mapping[str, Any]) -> Space:
+def _window_from(stored: Settings) -> Space:
     """Return the space in which the search begins. Unless bounds are open, that is all of it."""
     choices = {int(j): np.array(values) for j, values in stored["choices"].items()}
     lower, upper = np.array(stored["lower"]), np.array(stored["upper"])

@@ -1,12 +1,13 @@
 """This module holds a checkpoint's evaluations as a table, in arrays and by name."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.checkpoint.description import labels_from, space_from, tolerances_in
+from vmch.checkpoint.settings import Settings
 from vmch.core.known import inside
 from vmch.core.rows import Rows
 from vmch.problem import constraint_violations
@@ -39,10 +40,10 @@ class Evaluations(Rows):
     phase: np.ndarray
     search: IntArray
     number: IntArray
-    settings: dict[str, Any]
+    settings: Settings
 
     @classmethod
-    def blank(cls, x: FloatArray, widths: tuple[int, int], settings: dict[str, Any]) -> "Evaluations":
+    def blank(cls, x: FloatArray, widths: tuple[int, int], settings: Settings) -> "Evaluations":
         """Return rows for these points, with NaN as their values and with no other entries."""
         n = len(x)
         values = (np.full(shape, np.nan) for shape in ((n,), (n, widths[0]), (n, widths[1])))

@@ -8,6 +8,7 @@ import numpy as np
 
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.known_sources import SourceReader, rows_of
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Contents
 from vmch.core.known import inside, takes
 from vmch.core.rows import Rows
@@ -33,7 +34,7 @@ class Import:
 
 
 def imported(
-    given: Any, problem: Problem, today: dict[str, Any], settings: RunSettings, remarks: Remarks
+    given: Any, problem: Problem, today: Settings, settings: RunSettings, remarks: Remarks
 ) -> Import:
     """Read what `known=` gives. `today` describes the run, as a checkpoint would."""
     parts = list[Evaluations]()
@@ -58,10 +59,9 @@ def imported(
 
 def with_logged_imports(settings: RunSettings, contents: Contents) -> RunSettings:
     """Return the settings with the imported points and the starts that a log holds."""
-    starts, space = contents.settings.get("starts"), settings.space
-    starts = (
-        None if starts is None else space.encode(np.reshape(starts, (-1, len(space.smallest))).astype(float))
-    )
+    space, starts = settings.space, None
+    if (points := contents.settings.get("starts")) is not None:
+        starts = space.encode(np.array(points, float).reshape(-1, len(space.smallest)))
     return replace(settings, known=known_points(contents.imported, settings), starts=starts)
 
 

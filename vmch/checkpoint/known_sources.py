@@ -15,6 +15,7 @@ from vmch.checkpoint.aside import old_starts
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.model_edits import ModelEdits
 from vmch.checkpoint.problem_edits import derived, in_todays_variables
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import is_log, read_evaluations
 from vmch.core.settings import RunSettings
 from vmch.engine.imported import START_SHARE
@@ -48,9 +49,7 @@ class SourceReader:
         gave_starts: the names of those checkpoints.
     """
 
-    def __init__(
-        self, problem: Problem, today: dict[str, Any], settings: RunSettings, remarks: Remarks
-    ) -> None:
+    def __init__(self, problem: Problem, today: Settings, settings: RunSettings, remarks: Remarks) -> None:
         self._problem = problem
         self._today = today
         self._settings = settings
@@ -230,7 +229,7 @@ def _values_of(outputs: list[dict[str, float] | None], names: Sequence[str]) -> 
     return np.reshape(rows, (len(outputs), len(names)))
 
 
-def rows_of(x: FloatArray, f: Any, g: Any, h: Any, settings: dict[str, Any]) -> Evaluations:
+def rows_of(x: FloatArray, f: Any, g: Any, h: Any, settings: Settings) -> Evaluations:
     """Return points with their values as rows, numbered from 0. NaN as f means that a point failed."""
     values = as_values(len(x), np.array(f, ndmin=1, copy=None), g, h)
     rows = Evaluations.blank(x.copy(), (0, 0), settings).with_values(tuple(each.copy() for each in values))  # type: ignore[arg-type]

@@ -4,12 +4,12 @@ The model is known by fingerprints of its parts, and is evaluated again where th
 """
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.fingerprints import DIGEST
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.verify import ROUNDING, Confirmed, ModelChanged, require_same_model
 from vmch.core.rows import Rows
 from vmch.core.settings import RunSettings
@@ -33,7 +33,7 @@ class ModelEdits:
     others: list[str]  # files that the problem does not list, which may change without changing the model
 
     @classmethod
-    def between(cls, stored: dict[str, Any], today: dict[str, Any]) -> "ModelEdits":
+    def between(cls, stored: Settings, today: Settings) -> "ModelEdits":
         if "model" not in stored:  # an earlier release kept one digest of the files, and overrode no constant
             differs = stored.get("fingerprint") not in (None, today.get("fingerprint"))
             return cls(
@@ -63,14 +63,14 @@ class ModelEdits:
         return [*self.certain, *self.inputs, *self.files]
 
 
-def other_args(stored: dict[str, Any], today: dict[str, Any]) -> bool:
+def other_args(stored: Settings, today: Settings) -> bool:
     """Return whether a function's extra arguments differ, as far as they are plain data."""
     old, new = stored.get("args", today["args"]), today["args"]
     return len(old) != len(new) or any(a and a != b for a, b in zip(old, new, strict=True))
 
 
 def verified(
-    log: Evaluations, problem: Problem, today: dict[str, Any], settings: RunSettings, evaluator: Evaluator
+    log: Evaluations, problem: Problem, today: Settings, settings: RunSettings, evaluator: Evaluator
 ) -> tuple[Evaluations, list[str]]:
     """Raise `ModelChanged` unless the model is the log's.
 
@@ -89,7 +89,7 @@ def verified(
         *(f"{name} (while the log was written)" for name in mixed if name not in edited.files),
     ]
     if not (settings.verify or edited.inputs):
-        unchecked = {"mixed": sorted({*mixed, *edited.files})} if edited.files else {}
+        unchecked: Settings = {"mixed": sorted({*mixed, *edited.files})} if edited.files else {}
         return replace(log, settings=stored | unchecked), edits
     if edits or "inherited" in stored or not isinstance(function, FormulaModel):  # formulas are judged anew
         confirmed = problem.confirmed if problem.confirmed and not (edits or edited.others) else Confirmed()
@@ -97,7 +97,9 @@ def verified(
     failed = log.x[log.failed & log.inside()] if edits or edited.others else log.x[:0]
     if len(failed) and not evaluator.evaluate(failed[-1:], retried=True).failed:  # the failures would mislead
         log = log[~log.failed]
-    own: dict[str, Any] = {key: today[key] for key in ("model", "fingerprint") if key in today}
+    own: Settings = {"model": today["model"]}
+    if "fingerprint" in today:
+        own["fingerprint"] = today["fingerprint"]
     if mixed:
         own["mixed"] = []
     if edits or edited.others:  # it may still matter at a point that was not checked

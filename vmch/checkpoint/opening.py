@@ -18,6 +18,7 @@ from vmch.checkpoint.legacy import stand_in
 from vmch.checkpoint.recorder import Recorder
 from vmch.checkpoint.resume import resumed
 from vmch.checkpoint.saved import read_state
+from vmch.checkpoint.settings import without
 from vmch.checkpoint.store import Contents, Log, SearchStart, is_log, read_contents
 from vmch.checkpoint.trade_offs import is_searched_value
 from vmch.checkpoint.updating import Update
@@ -97,12 +98,10 @@ def _up_to_date(update: Update, evaluator: Evaluator, max_evals: int | None) -> 
     if folder:
         clear_kept(folder)
     old = read_contents(file).settings if file.exists() and file.stat().st_size else {}
-    starts = (
-        {"starts": old["starts"]}
-        if old.get("starts") and not differences(old, update.today.description)
-        else {}
-    )
-    Log.write(file, contents := Contents.new(update.today.description | starts))
+    settings = update.today.description.copy()
+    if old.get("starts") and not differences(old, settings):
+        settings["starts"] = old["starts"]
+    Log.write(file, contents := Contents.new(settings))
     return contents
 
 
@@ -136,8 +135,9 @@ def _with_imported(file: Path, contents: Contents, known: Import) -> Contents:
         not (old or new) or (old and new and _same(old.x, new.x) and all(map(_same, old.values, new.values)))
     ):
         return replace(contents, imported=new)
-    settings = {key: value for key, value in settings.items() if key not in ("finished", "answer")}
-    settings |= {"starts": [*settings.get("starts", ()), *starts]} if starts else {}
+    settings = without(settings, "finished", "answer")
+    if starts:
+        settings["starts"] = [*settings.get("starts", ()), *starts]
     contents = Contents(replace(contents.evaluations, settings=settings), contents.searches, new)
     Log.write(file, contents)
     return contents

@@ -14,6 +14,7 @@ from vmch.arrays import BoolArray, FloatArray
 from vmch.checkpoint.description import differences, edited_variables, labels_from
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.renaming import with_renamed_outputs
+from vmch.checkpoint.settings import Settings, without
 from vmch.checkpoint.verify import ModelChanged, rounding
 from vmch.core.labels import Labels
 from vmch.core.settings import RunSettings
@@ -24,7 +25,6 @@ from vmch.problem_files.model import FormulaFunction, FormulaModel, MeasuredMode
 from vmch.text import have_changed, listed
 
 _CHUNK = 2000  # points, for which the formulas hold all their intermediate values
-_NAMES = "inequalities", "equalities"
 
 
 @dataclass(frozen=True)
@@ -46,7 +46,7 @@ class Judged:
         return self if rows.all() else Judged(self.evaluations[rows], self.edits, why)
 
 
-def judged(log: Evaluations, problem: Problem, today: dict[str, Any], settings: RunSettings) -> Judged:
+def judged(log: Evaluations, problem: Problem, today: Settings, settings: RunSettings) -> Judged:
     """Return the log as today's problem sees it. Raise `ModelChanged` if its variables are others."""
     stored, function = log.settings, problem.function
     if isinstance(function, MeasuredModel):
@@ -61,16 +61,15 @@ def judged(log: Evaluations, problem: Problem, today: dict[str, Any], settings: 
         found = _by_limits(found, staged(problem), changed)
     # SciPy's constraints show their names only once they are evaluated.
     named = isinstance(function, FormulaFunction) or bool(found.edits)
-    names = {kind: list(getattr(settings.labels, kind)) or ([] if named else stored[kind]) for kind in _NAMES}
-    described = {key: value for key, value in today.items() if key not in ("model", "fingerprint", "args")}
+    described = without(today, "model", "fingerprint", "args")
+    for kind in ("inequalities", "equalities"):
+        described[kind] = list(getattr(settings.labels, kind)) or ([] if named else stored[kind])
     constants = _edited_constants(stored, today) if found.edits else []
     edits = [*constants, *found.edits, *_edited_settings(stored, today, order)]
-    return Judged(replace(found.evaluations, settings=stored | described | names), edits, found.lost)
+    return Judged(replace(found.evaluations, settings=stored | described), edits, found.lost)
 
 
-def _by_formulas(
-    found: Judged, function: FormulaFunction, today: dict[str, Any], settings: RunSettings
-) -> Judged:
+def _by_formulas(found: Judged, function: FormulaFunction, today: Settings, settings: RunSettings) -> Judged:
     log = with_renamed_outputs(found.evaluations, today)
     values, derivable, lacking = derived(function, log, settings.labels)
     edits, others = _edited_values(log, values, derivable, settings), ~(derivable | log.failed)
@@ -181,7 +180,7 @@ def _titles(labels: Labels, values: Values) -> list[str]:
     return ["the objective", *(f"the constraint {labels.constraint(k, p)}" for k in range(p + q))]
 
 
-def _edited_limits(stored: dict[str, Any], today: dict[str, Any]) -> list[str]:
+def _edited_limits(stored: Settings, today: Settings) -> list[str]:
     """Name SciPy's constraints whose limits or matrices differ."""
     if not stored.get("limits") or stored["limits"].keys() != today["limits"].keys():
         return []
@@ -193,13 +192,13 @@ def _edited_limits(stored: dict[str, Any], today: dict[str, Any]) -> list[str]:
     ]
 
 
-def _edited_constants(stored: dict[str, Any], today: dict[str, Any]) -> list[str]:
+def _edited_constants(stored: Settings, today: Settings) -> list[str]:
     then, now = stored.get("constants", {}), today.get("constants", {})
     changed = (name for name in now if then.get(name, now[name]) != now[name])
     return [f"the constant {name} ({then[name]:.10g}, now {now[name]:.10g})" for name in changed]
 
 
-def _edited_settings(stored: dict[str, Any], today: dict[str, Any], order: list[int]) -> list[str]:
+def _edited_settings(stored: Settings, today: Settings, order: list[int]) -> list[str]:
     changed = differences(stored, today)
     return [
         *(f"the range of {name}" for name in edited_variables(stored, today, order)),

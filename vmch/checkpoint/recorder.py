@@ -11,6 +11,7 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Block, Log
 from vmch.core.labels import Labels
 from vmch.engine.outage import LogEntry
@@ -30,7 +31,7 @@ class Recorder:
         search: int,
         evaluator: Evaluator,
         labels: Labels,
-        at_close: Callable[[dict[str, Any]], dict[str, Any]],
+        at_close: Callable[[Settings], Settings],
     ) -> None:
         """Start the timer. When the run ends, `at_close` gets the log's settings and returns further ones."""
         self._at_close = at_close
@@ -40,7 +41,7 @@ class Recorder:
         self._unwritten: list[Block] = []
         self._widths: tuple[int, ...] | None = None
         self._coordinates = 0
-        self._names: dict[str, Any] = {}
+        self._names: Settings = {}
         self._lock, self._closing = threading.Lock(), threading.Event()
         self._thread = threading.Thread(target=self._write_periodically, name="vmch-log", daemon=True)
         self._thread.start()
@@ -51,7 +52,7 @@ class Recorder:
         if call.seconds >= COSTLY or self._coordinates > _MAX_BLOCK:
             self.write()
 
-    def write(self, settings: dict[str, Any] | None = None) -> None:
+    def write(self, settings: Settings | None = None) -> None:
         with self._lock:
             entries, self._coordinates = [self._pending.popleft() for _ in range(len(self._pending))], 0
             for _, alike in groupby(
@@ -59,8 +60,10 @@ class Recorder:
             ):
                 self._unwritten += self._blocks(list(alike))
             # SciPy's constraints show their sizes, and so their names, only once they are evaluated.
-            names = {kind: list(getattr(self._labels, kind)) for kind in ("inequalities", "equalities")}
-            settings = (settings or {}) | (names if self._unwritten and names != self._names else {})
+            names = Settings(inequalities=[*self._labels.inequalities], equalities=[*self._labels.equalities])
+            settings = settings or {}
+            if self._unwritten and names != self._names:
+                settings = settings | names
             if self._unwritten or settings:
                 try:
                     self._log.append(self._search, self._unwritten, settings)
@@ -79,7 +82,7 @@ class Recorder:
         if not self.error:
             self.write({"answer": answer | {"folder": None}})  # a checkpoint may move
 
-    def close(self, settings: dict[str, Any]) -> None:
+    def close(self, settings: Settings) -> None:
         self._closing.set()
         self._thread.join()
         self.write(settings | self._at_close(self._log.settings()))

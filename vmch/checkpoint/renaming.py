@@ -4,10 +4,11 @@ from dataclasses import replace
 from typing import Any
 
 from vmch.checkpoint.evaluations import Evaluations
+from vmch.checkpoint.settings import Settings
 from vmch.problem_files.spelling import normal
 
 
-def with_renamed_outputs(log: Evaluations, today: dict[str, Any]) -> Evaluations:
+def with_renamed_outputs(log: Evaluations, today: Settings) -> Evaluations:
     """Return the log with today's names for outputs that are read as before, and cases with the same values.
 
     The model is checked afterwards, as after any edit to these sections.

@@ -24,6 +24,7 @@ from vmch.arrays import FloatArray
 from vmch.checkpoint.description import settings_from
 from vmch.checkpoint.legacy import Finder, StandIn, stand_in, unpickled, upgraded, with_formulas
 from vmch.checkpoint.resume import generator, resumed
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Contents
 from vmch.core.rows import Rows
 from vmch.core.settings import RunSettings
@@ -83,7 +84,7 @@ class Recording:
             self.calls = None
 
 
-def saved_state(driver: Driver, settings: dict[str, Any], recording: Recording) -> dict[str, Any]:
+def saved_state(driver: Driver, settings: Settings, recording: Recording) -> dict[str, Any]:
     """Return the state of a solver with this driver, whose `settings` are plain data."""
     past, best = driver.warm_start(), driver.archive.best
     past = replace(past, rows=Rows.join([past.rows, driver.archive.table.earlier]))

@@ -8,12 +8,13 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
 from vmch.checkpoint.evaluations import Evaluations
+from vmch.checkpoint.settings import Settings
 from vmch.errors import InputError
 from vmch.files import replacing
 from vmch.problem import Values
@@ -70,11 +71,11 @@ class Contents:
     imported: Evaluations | None = None
 
     @classmethod
-    def new(cls, settings: dict[str, Any]) -> "Contents":
+    def new(cls, settings: Settings) -> "Contents":
         return cls(Evaluations.blank(np.empty((0, len(settings["lower"]))), (0, 0), settings))
 
     @property
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         return self.evaluations.settings
 
 
@@ -112,9 +113,10 @@ class Log:
         except sqlite3.Error as error:
             raise OSError(f"{file} cannot be written: {error}") from None
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         with self._reading():
-            return {name: json.loads(value) for name, value in self._rows("SELECT * FROM settings")}
+            rows = self._rows("SELECT * FROM settings")
+            return cast(Settings, {name: json.loads(value) for name, value in rows})
 
     def starts(self) -> list[SearchStart]:
         with self._reading():
@@ -128,13 +130,13 @@ class Log:
             self._connection.execute("INSERT INTO searches VALUES (?, ?, ?, ?)", _row(start))
             self._connection.execute("DELETE FROM settings WHERE name = 'finished'")
 
-    def append(self, search: int, blocks: Sequence[Block], settings: dict[str, Any]) -> None:
+    def append(self, search: int, blocks: Sequence[Block], settings: Settings) -> None:
         """Write the blocks in one transaction, which is on disk when this returns."""
         with self._connection:
             _insert(self._connection, "", search, blocks)
             self._connection.executemany("REPLACE INTO settings VALUES (?, ?)", _as_json(settings))
 
-    def update(self, settings: dict[str, Any]) -> None:
+    def update(self, settings: Settings) -> None:
         with self._writing():
             self._connection.executemany("REPLACE INTO settings VALUES (?, ?)", _as_json(settings))
 
@@ -293,5 +295,5 @@ def _blob(array: FloatArray) -> bytes:
     return array.astype("<f8", copy=False).tobytes()
 
 
-def _as_json(settings: dict[str, Any]) -> list[tuple[str, str]]:
+def _as_json(settings: Settings) -> list[tuple[str, str]]:
     return [(name, json.dumps(value)) for name, value in settings.items()]

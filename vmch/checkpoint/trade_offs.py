@@ -8,6 +8,7 @@ from typing import Any
 
 from vmch.checkpoint.description import differences
 from vmch.checkpoint.model_edits import ModelEdits
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Log
 from vmch.errors import InputError
 from vmch.problem_files.spelling import normal
@@ -15,15 +16,16 @@ from vmch.problem_files.spelling import normal
 _FOLLOW_THE_FORMULAS = {"bounds", "vrs", "x0"}  # which may depend on the constant
 
 
-def trade_off_holds(stored: dict[str, Any], today: dict[str, Any]) -> bool:
+def trade_off_holds(stored: Settings, today: Settings) -> bool:
     """Return whether a log has a trade-off, and today's problem differs only in its constant."""
-    if not (stored.get("trade_off") and stored.get("formulas") and today["formulas"]):
+    then, now = stored.get("formulas"), today["formulas"]
+    if not (stored.get("trade_off") and then and now):
         return False
     edits = ModelEdits.between(stored, today)
     if edits.names or edits.others or set(differences(stored, today)) - _FOLLOW_THE_FORMULAS:
         return False
     varied = [stored["trade_off"]["constant"]]
-    return without_constants(varied, stored["formulas"]) == without_constants(varied, today["formulas"])
+    return without_constants(varied, then) == without_constants(varied, now)
 
 
 def without_constants(names: Iterable[str], formulas: Mapping[str, Any]) -> dict[str, Any]:
@@ -33,13 +35,13 @@ def without_constants(names: Iterable[str], formulas: Mapping[str, Any]) -> dict
     return {**formulas, "constants": {name: given[name] for name in given if normal(name) not in left_out}}
 
 
-def logged_value(settings: Mapping[str, Any]) -> float | None:
+def logged_value(settings: Settings) -> float | None:
     """Return the value of the trade-off's constant by which a log is judged, if it has a trade-off."""
     trade_off = settings.get("trade_off")
     return settings.get("constants", {}).get(normal(trade_off["constant"])) if trade_off else None
 
 
-def is_searched_value(settings: Mapping[str, Any]) -> bool:
+def is_searched_value(settings: Settings) -> bool:
     """Return whether a log is judged by a value for which its trade-off has searched."""
     return logged_value(settings) in (settings.get("trade_off") or {}).get("searched", ())
 

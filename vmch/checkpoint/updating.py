@@ -14,6 +14,7 @@ from vmch.checkpoint.aside import free_name, move_folders, old_starts, set_aside
 from vmch.checkpoint.carrying_over import AnotherRun, CarriedOver, Today, carried_over
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.resume import spent
+from vmch.checkpoint.settings import changes
 from vmch.checkpoint.store import Contents, Log, read_contents
 from vmch.checkpoint.verify import ModelChanged
 from vmch.engine.folders import demote_best
@@ -123,7 +124,7 @@ def _store(file: Path, old: Contents, carried: CarriedOver, aside: Path | None =
         Log.write(file, new, aside)
         if _best(before) != _best(after):
             demote_best(folder_of(file))
-    elif changed := {key: value for key, value in new.settings.items() if old.settings.get(key) != value}:
+    elif changed := changes(old.settings, new.settings):
         with closing(Log(file)) as log:
             log.update(changed)
 

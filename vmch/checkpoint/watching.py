@@ -11,6 +11,7 @@ from vmch.problem import Problem
 from vmch.text import gist_of, have_changed
 
 if TYPE_CHECKING:
+    from vmch.checkpoint.settings import Settings
     from vmch.result.answer import Result
 
 
@@ -60,11 +61,11 @@ class EditWatch:
         result.warn(f"{edit}. The design was evaluated again, but a better one may have been missed.")
         return [returned.outputs]
 
-    def closing_settings(self, stored: dict[str, Any], began_with: dict[str, Any]) -> dict[str, Any]:
+    def closing_settings(self, stored: "Settings", began_with: dict[str, Any]) -> "Settings":
         """Return what a log with these settings must store as its run ends, given its first fingerprints."""
         from vmch.checkpoint.fingerprints import data_beside, fingerprints
 
-        found: dict[str, Any] = {}
+        found: Settings = {}
         if changed := _changed(self._own):
             found["mixed"] = sorted({*stored.get("mixed", ()), *(path.name for path in changed)})
         function: Any = self._problem.function

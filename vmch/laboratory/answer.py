@@ -11,6 +11,7 @@ from vmch.checkpoint.description import labels_from
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.problem_edits import derived
 from vmch.checkpoint.reading import logged_result
+from vmch.checkpoint.settings import Settings
 from vmch.laboratory.notebook import Notebook
 from vmch.problem_files.model import MeasuredModel
 from vmch.result.fields import Stop
@@ -30,7 +31,7 @@ def answer_of(notebook: Notebook, remarks: Remarks) -> dict[str, Any]:
     errors = notebook.model.errors
     sizes = {name: np.abs([each[name] for each in log.outputs if each and name in each]) for name in errors}
     noise = max((errors[name] / each.mean() for name, each in sizes.items() if each.any()), default=0.0)
-    precision = {"precision": {"relative": min(noise, 1.0), "noisy": False}} if noise else {}
+    precision: Settings = {"precision": {"relative": min(noise, 1.0), "noisy": False}} if noise else {}
     result = logged_result(replace(means, settings=means.settings | precision), Stop.RUNNING)
     result.update(nfev=len(log), nfail=int(log.failed.sum()), phases={})
     result.amend(pending=list(notebook.pending))

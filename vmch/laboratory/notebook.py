@@ -16,6 +16,7 @@ from vmch.checkpoint.carrying_over import Today, described
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.opening import locked, with_advice
 from vmch.checkpoint.problem_edits import derived
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Contents, Log, read_contents
 from vmch.checkpoint.updating import Update
 from vmch.core.known import inside
@@ -145,7 +146,7 @@ def opened(file: Path, problem: Problem, remarks: Remarks) -> Iterator[Notebook]
         yield notebook
 
 
-def _lasting(log: Evaluations, problem: Problem, units: dict[str, str]) -> dict[str, Any]:
+def _lasting(log: Evaluations, problem: Problem, units: dict[str, str]) -> Settings:
     """Return the settings that outlast an edit. A variable's new unit withdraws the open experiments."""
     history, last_number = History.of(log.settings), log.settings["experiments"]
     if "history" not in log.settings and (formulas := log.formulas()):

@@ -120,7 +120,7 @@ class LoggedRun:
             value = None if self.answer["fun"] is None else self.answer["variables"][name]
             if (categories := settings.get("categories", {}).get(str(j), [])) and value is not None:
                 value = categories.index(str(value))
-            bounds = [settings[side][j] for side in ("lower", "upper")]
+            bounds: list[Any] = [settings[side][j] for side in ("lower", "upper")]
             if choices := settings["choices"].get(str(j)):  # whose stored bounds are positions
                 bounds = [choices[0], choices[-1]]
             elif j not in logarithmic:

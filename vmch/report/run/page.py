@@ -9,6 +9,7 @@ from typing import Any
 from vmch.api.outputs import keep_earlier_output
 from vmch.checkpoint.fingerprints import fingerprints
 from vmch.checkpoint.model_edits import ModelEdits
+from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import is_log
 from vmch.checkpoint.trade_offs import without_constants
 from vmch.errors import InputError
@@ -71,7 +72,7 @@ def _run_of_problem(file: Path) -> LoggedRun:
     return run
 
 
-def _edits(file: Path, stored: dict[str, Any]) -> list[str]:
+def _edits(file: Path, stored: Settings) -> list[str]:
     """Name the parts of a problem that differ from a log's, apart from constants that its command set."""
     given = {name: repr(stored["constants"][normal(name)]) for name in stored.get("overridden", ())}
     problem = load_problem(file, given)
