@@ -6,7 +6,7 @@ PINS := constraints.txt
 PIP := $(BIN)/python -m pip --quiet --disable-pip-version-check
 INSTALL := $(PIP) install -c $(PINS) $(PIP_OPTIONS)
 QUICK := tests/solver tests/reduction tests/methods/test_precision.py tests/problem_files/test_formulas.py \
-	tests/study/commands/test_hydra_private.py tests/test_systems.py \
+	tests/study/commands/test_hydra_private.py tests/io/test_systems.py \
 	tests/study/test_identity.py::test_each_change_to_the_solvers_is_declared
 
 # Or each process that a test starts would compile the package's source again.

@@ -10,9 +10,9 @@ import argparse
 import numpy as np
 from scipy import stats
 
+from vmch.io.tables import Table
 from vmch.report.statistics import places
 from vmch.report.study import load_study
-from vmch.tables import Table
 
 
 def coarse(rows):

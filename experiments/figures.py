@@ -14,11 +14,11 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
+from vmch.io.tables import Table
 from vmch.report import statistics
 from vmch.report.competition.result_files import load_entrants
 from vmch.report.competition.score import problem_scores, rank
 from vmch.suite import CASES
-from vmch.tables import Table
 
 OURS = {
     "plus": "plus",

@@ -16,7 +16,7 @@ from benchmarks.made_up import sizing
 from trajectories import ROOT, checked_out
 
 import vmch
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 RUNS = (10, 300), (10, 3000), (125, 400), (125, 1200)  # variables and evaluations
 

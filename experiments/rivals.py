@@ -14,11 +14,11 @@ import numpy as np
 from figures import OUTCOMES, feasible
 
 import vmch
+from vmch.io.tables import Table
 from vmch.problem import best_first, median_row
 from vmch.report import statistics
 from vmch.report.competition.score import rank
 from vmch.suite import CASES
-from vmch.tables import Table
 
 HOSTS = ("iude", "emages", "ilshade")
 RIVALS = (*HOSTS, "echt")

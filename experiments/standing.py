@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 
 import vmch
+from vmch.io.tables import Table
 from vmch.problem import constraint_violations, median_row
 from vmch.report.competition.result_files import load_entrants
 from vmch.report.study import load_study
 from vmch.study.tracking.runs import read_trial
 from vmch.study.tracking.store import Store, resolve_uri
-from vmch.tables import Table
 
 
 def median(rows):

@@ -12,11 +12,11 @@ from pathlib import Path
 import numpy as np
 from finals import DATA
 
+from vmch.io.tables import Table
 from vmch.report.competition import u_score
 from vmch.report.competition.ranking import DIGITS
 from vmch.report.competition.record_files import load_records
 from vmch.report.study import load_study
-from vmch.tables import Table
 
 KEPT = DATA / "cec2017" / "plus.npz"
 

@@ -6,7 +6,7 @@ from graphlib import TopologicalSorter
 from helpers import ROOT
 
 LAYERS = [
-    "arrays compiling errors files numerals problem reduction systems tables text",
+    "arrays compiling errors io problem reduction",
     "core",
     "evaluation result",
     "engine",

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 import vmch
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 
 def rastrigin(x):

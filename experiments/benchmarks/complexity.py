@@ -6,9 +6,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 import vmch
+from vmch.io.tables import Table
 from vmch.reduction import derive
 from vmch.suite import get_problems
-from vmch.tables import Table
 
 EVALUATIONS, BATCH = 100_000, 150
 ALGORITHMS = ("paper", "iude", "emages", "ilshade", "echt")

@@ -12,7 +12,7 @@ import numpy as np
 
 import vmch
 from vmch.evaluation.pool import new_pool
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 DIMENSION, CONDITION, BEST, GOAL, BUDGET = 10, 1e6, 100.0, 1e-6, 10_000
 RAMP = np.linspace(0, 1, DIMENSION)

@@ -20,7 +20,7 @@ from scipy import optimize
 
 import vmch
 from vmch.evaluation.pool import new_pool
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 OPTIMA = {"rc28": 16958.2, "rc30": 2.65856}  # the listed values are those of other versions
 PROFILE_BUDGET = 300

@@ -8,7 +8,7 @@ import time
 import numpy as np
 
 import vmch
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 GRADIENTS = 60
 PLUS = vmch.Plus(models=False)

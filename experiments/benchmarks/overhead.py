@@ -18,7 +18,7 @@ from scipy.optimize import Bounds, NonlinearConstraint, differential_evolution
 from threadpoolctl import threadpool_limits
 
 import vmch
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 POPULATION, REPEATS = 150, 15
 RIVALS = ("iude", "emages", "ilshade", "echt")

@@ -6,7 +6,7 @@ import sys
 import tempfile
 import time
 
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 REPEATS = 7
 SCRIPT = """

@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from vmch.io.tables import Table
 from vmch.suite import get_problems
-from vmch.tables import Table
 
 
 def least_seconds(function, number):

@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 import vmch
 from vmch.compiling import compilation_timed
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 DOCS = Path(__file__).parents[2] / "docs"
 DATA, PLOT = DOCS / "data" / "speed" / "time-to-answer.csv", DOCS / "images" / "time-to-answer.png"

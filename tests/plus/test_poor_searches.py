@@ -9,7 +9,7 @@ from helpers import Recorded
 from scipy.optimize import LinearConstraint, linprog
 
 import vmch
-from vmch.core import table
+from vmch.core.record import table
 from vmch.methods import IntegerMoves, Polish
 
 

@@ -12,9 +12,9 @@ from scipy.optimize import linprog
 
 import vmch
 from vmch.cli import main
-from vmch.problem_files import sheets
 from vmch.problem_files.expression import Kind
 from vmch.problem_files.formulas import BUILT_IN, parse, parse_comparison
+from vmch.problem_files.tables import sheets
 
 EXAMPLES = ROOT / "experiments/problems"
 OVER = "variables: {a: {for: t, min: 0, max: 1}}\nminimize: sum(t.price * a)\n"

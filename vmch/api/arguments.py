@@ -79,7 +79,7 @@ def with_known(
     remarks = Remarks()
     if options.known is None or options.known is False:
         return settings, remarks
-    from vmch.checkpoint.carrying_over import described
+    from vmch.checkpoint.edits.carrying_over import described
     from vmch.checkpoint.importing import imported, known_points  # most runs need none of this
 
     found = imported(

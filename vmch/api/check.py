@@ -31,13 +31,13 @@ from vmch.evaluation.programs.printed import Reading
 from vmch.evaluation.programs.program import Program, Transcript
 from vmch.evaluation.programs.template import fill, formats_in
 from vmch.evaluation.timeout import TimeLimited
+from vmch.io.systems import command_line
+from vmch.io.text import listed, shortened
 from vmch.options import SolverOptions
 from vmch.problem import Problem, Values, as_values
 from vmch.problem_files.model import FormulaFunction, MeasuredModel, ProgramModel
 from vmch.result.answer import Statement
 from vmch.result.summary import BARE, DIGITS, printable, tables
-from vmch.systems import command_line
-from vmch.text import listed, shortened
 
 FAILED = 1  # the exit status
 MAX_LINES = 40  # that are shown of one input file

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError
-from vmch.files import RECEIPTS, is_untouched, require_replaceable, write_output
+from vmch.io.files import RECEIPTS, is_untouched, require_replaceable, write_output
 from vmch.result import trade_off
 
 Plot = Callable[[dict[str, Any], Path], None]

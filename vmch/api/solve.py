@@ -12,7 +12,7 @@ import numpy as np
 
 from vmch.adapters.foreign import as_problem
 from vmch.api.arguments import generator_for, resolve_options, whole_seed, with_known
-from vmch.checkpoint.watching import EditWatch
+from vmch.checkpoint.edits.watching import EditWatch
 from vmch.core.clock import Clock
 from vmch.core.settings import RunSettings
 from vmch.engine.driver import Driver
@@ -22,7 +22,7 @@ from vmch.errors import SettingError
 from vmch.evaluation.evaluator import Evaluator
 from vmch.evaluation.function import EvaluationContext, staged
 from vmch.evaluation.timeout import TimeLimited
-from vmch.files import folder_of
+from vmch.io.files import folder_of
 from vmch.options import Options, function_taking
 from vmch.problem import Problem
 from vmch.problem_files.formula_function import FormulaFunction
@@ -31,8 +31,8 @@ from vmch.result.remarks import Remarks
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+    from vmch.checkpoint.edits.updating import Update
     from vmch.checkpoint.recorder import Recorder
-    from vmch.checkpoint.updating import Update
 
 
 @function_taking(Options)
@@ -112,8 +112,8 @@ def update_checkpoint(problem: Problem, **keywords: Any) -> Remarks:
 
 
 def _update(problem: Problem, options: Options, settings: RunSettings, evaluator: Evaluator) -> "Update":
-    from vmch.checkpoint.carrying_over import Today, described
-    from vmch.checkpoint.updating import Update
+    from vmch.checkpoint.edits.carrying_over import Today, described
+    from vmch.checkpoint.edits.updating import Update
 
     description = described(problem, settings, whole_seed(options.seed), evaluator.function)
     return Update(Path(options.checkpoint or ""), Today(problem, settings, description, evaluator), Remarks())

@@ -18,12 +18,12 @@ from vmch.checkpoint.description import describe, settings_from
 from vmch.checkpoint.legacy import Finder
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import is_log, read_contents
-from vmch.core.archive import Best
-from vmch.core.rows import Rows
+from vmch.core.record.archive import Best
+from vmch.core.record.rows import Rows
 from vmch.engine.batch import Batch
 from vmch.engine.driver import Driver
 from vmch.errors import InputError, SettingError, require_count
-from vmch.files import write_atomically
+from vmch.io.files import write_atomically
 from vmch.options import SolverOptions, method_taking
 from vmch.problem import Problem, as_values
 from vmch.result.fields import Stop

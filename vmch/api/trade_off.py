@@ -11,13 +11,13 @@ from typing import Any
 
 from vmch.api.arguments import resolve_options
 from vmch.api.solve import update_checkpoint
-from vmch.checkpoint.fingerprints import fingerprints
+from vmch.checkpoint.edits.fingerprints import fingerprints
+from vmch.checkpoint.edits.trade_offs import keep_trade_off, logged_value
+from vmch.checkpoint.edits.verify import Confirmed
 from vmch.checkpoint.reading import keep_answer, result_under
 from vmch.checkpoint.resume import spent
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Log, read_evaluations
-from vmch.checkpoint.trade_offs import keep_trade_off, logged_value
-from vmch.checkpoint.verify import Confirmed
 from vmch.engine.progress import shown_meanwhile
 from vmch.errors import Blocked, InputError, require_count
 from vmch.options import SolverOptions

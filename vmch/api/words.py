@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError, suggest
-from vmch.numerals import require_no_thousands
+from vmch.io.numerals import require_no_thousands
 from vmch.problem import Problem
 from vmch.problem_files.loading import load_problem
 

@@ -8,8 +8,8 @@ import numpy as np
 from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.checkpoint.description import labels_from, space_from, tolerances_in
 from vmch.checkpoint.settings import Settings
-from vmch.core.known import inside
-from vmch.core.rows import Rows
+from vmch.core.record.known import inside
+from vmch.core.record.rows import Rows
 from vmch.problem import constraint_violations
 from vmch.problem_files.model import FormulaModel
 from vmch.problem_files.reader import formulas_from

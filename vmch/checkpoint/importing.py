@@ -10,14 +10,14 @@ from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.known_sources import SourceReader, rows_of
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Contents
-from vmch.core.known import inside, takes
-from vmch.core.rows import Rows
+from vmch.core.record.known import inside, takes
+from vmch.core.record.rows import Rows
 from vmch.core.settings import RunSettings
 from vmch.errors import InputError, SettingError
+from vmch.io.text import counted
 from vmch.problem import Problem
-from vmch.problem_files.known_tables import LeftOut
+from vmch.problem_files.tables.known_tables import LeftOut
 from vmch.result.remarks import Remarks
-from vmch.text import counted
 
 
 @dataclass

@@ -11,17 +11,20 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.checkpoint.aside import old_starts
+from vmch.checkpoint.edits.aside import old_starts
+from vmch.checkpoint.edits.model_edits import ModelEdits
+from vmch.checkpoint.edits.problem_edits import derived, in_todays_variables
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.model_edits import ModelEdits
-from vmch.checkpoint.problem_edits import derived, in_todays_variables
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import is_log, read_evaluations
 from vmch.core.settings import RunSettings
 from vmch.engine.imported import START_SHARE
 from vmch.errors import InputError, SettingError, about
+from vmch.io.text import counted, have_changed, listed
 from vmch.problem import Problem, as_values
-from vmch.problem_files.known_tables import (
+from vmch.problem_files.model import FormulaFunction, FormulaModel
+from vmch.problem_files.tables.files import frame_page
+from vmch.problem_files.tables.known_tables import (
     STATUS,
     LeftOut,
     ResultTable,
@@ -30,10 +33,7 @@ from vmch.problem_files.known_tables import (
     as_table,
     read_results,
 )
-from vmch.problem_files.model import FormulaFunction, FormulaModel
-from vmch.problem_files.tables.files import frame_page
 from vmch.result.remarks import Remarks
-from vmch.text import counted, have_changed, listed
 
 _FORMS = "a checkpoint, a CSV or Excel file, a DataFrame, or arrays (x, f, g, h)"
 _MAX_UNNAMED = 1000  # constraints that a table may have as g[0], g[1] and so on

@@ -16,12 +16,12 @@ from typing import Any
 import numpy as np
 
 from vmch.checkpoint.description import describe
-from vmch.core.history import History
 from vmch.core.points import Points
-from vmch.core.rows import Rows, no_rows
+from vmch.core.record.history import History
+from vmch.core.record.rows import Rows, no_rows
+from vmch.core.record.warm_start import WarmStart
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
-from vmch.core.warm_start import WarmStart
 from vmch.reduction import Reduction
 
 Finder = Callable[[str, str], Any]  # of the object that a module has under a name
@@ -39,7 +39,7 @@ _LISTED = {
 _PACKAGES = ("baselines", "checkpoint", "core", "methods", "plus", "reduction", "solver")
 # Classes that earlier releases had elsewhere.
 _MOVED = {
-    "vmch.engine.gate.History": "vmch.core.history.History",
+    "vmch.engine.gate.History": "vmch.core.record.history.History",
     "vmch.engine.result.Labels": "vmch.core.labels.Labels",
     "vmch.engine.search.Points": "vmch.core.points.Points",
     "vmch.engine.space.Space": "vmch.core.space.Space",

@@ -10,9 +10,13 @@ from pathlib import Path
 import numpy as np
 
 import vmch
-from vmch.checkpoint.aside import set_aside_for
-from vmch.checkpoint.carrying_over import AnotherRun
 from vmch.checkpoint.description import differences
+from vmch.checkpoint.edits.aside import set_aside_for
+from vmch.checkpoint.edits.carrying_over import AnotherRun
+from vmch.checkpoint.edits.trade_offs import is_searched_value
+from vmch.checkpoint.edits.updating import Update
+from vmch.checkpoint.edits.verify import require_same_model
+from vmch.checkpoint.edits.watching import EditWatch
 from vmch.checkpoint.importing import Import, with_logged_imports
 from vmch.checkpoint.legacy import stand_in
 from vmch.checkpoint.recorder import Recorder
@@ -20,11 +24,7 @@ from vmch.checkpoint.resume import resumed
 from vmch.checkpoint.saved import read_state
 from vmch.checkpoint.settings import without
 from vmch.checkpoint.store import Contents, Log, SearchStart, is_log, read_contents
-from vmch.checkpoint.trade_offs import is_searched_value
-from vmch.checkpoint.updating import Update
-from vmch.checkpoint.verify import require_same_model
-from vmch.checkpoint.watching import EditWatch
-from vmch.core.warm_start import WarmStart
+from vmch.core.record.warm_start import WarmStart
 from vmch.engine.driver import Driver
 from vmch.engine.folders import clear_kept, clear_running
 from vmch.errors import Blocked, InputError

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmch.checkpoint.carrying_over import described
 from vmch.checkpoint.description import settings_from
+from vmch.checkpoint.edits.carrying_over import described
+from vmch.checkpoint.edits.problem_edits import judged
+from vmch.checkpoint.edits.trade_offs import logged_value
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.problem_edits import judged
 from vmch.checkpoint.resume import logged_precision, spent, warm_start_of
 from vmch.checkpoint.store import Log
-from vmch.checkpoint.trade_offs import logged_value
 from vmch.core.settings import RunSettings
 from vmch.engine.driver import Driver
 from vmch.errors import InputError

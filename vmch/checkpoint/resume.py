@@ -8,11 +8,11 @@ import numpy as np
 import vmch
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.store import SearchStart
-from vmch.core.known import inside
-from vmch.core.rows import Rows, no_values
+from vmch.core.record.known import inside
+from vmch.core.record.rows import Rows, no_values
+from vmch.core.record.warm_start import WarmStart
 from vmch.core.search import Precision
 from vmch.core.settings import RunSettings
-from vmch.core.warm_start import WarmStart
 from vmch.engine.driver import Driver
 from vmch.errors import InputError
 from vmch.problem import as_values

@@ -26,9 +26,9 @@ from vmch.checkpoint.legacy import Finder, StandIn, stand_in, unpickled, upgrade
 from vmch.checkpoint.resume import generator, resumed
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Contents
-from vmch.core.rows import Rows
+from vmch.core.record.rows import Rows
+from vmch.core.record.warm_start import WarmStart
 from vmch.core.settings import RunSettings
-from vmch.core.warm_start import WarmStart
 from vmch.engine.driver import Driver
 from vmch.errors import InputError
 

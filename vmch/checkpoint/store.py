@@ -16,9 +16,9 @@ from vmch.arrays import FloatArray, IntArray
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.settings import Settings
 from vmch.errors import InputError
-from vmch.files import replacing
+from vmch.io.files import replacing
+from vmch.io.systems import duplicate
 from vmch.problem import Values
-from vmch.systems import duplicate
 
 FORMAT = 2
 APPLICATION = int.from_bytes(b"vmch")

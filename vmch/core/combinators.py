@@ -6,8 +6,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from vmch.arrays import FloatArray
-from vmch.core.archive import Archive
 from vmch.core.points import Points
+from vmch.core.record.archive import Archive
 from vmch.core.search import AsyncSearch, Proposal, Search, adopted
 
 

@@ -9,9 +9,9 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
-from vmch.core.archive import Archive
 from vmch.core.clock import Clock
 from vmch.core.points import Points
+from vmch.core.record.archive import Archive
 from vmch.core.space import Space
 from vmch.problem import best_first
 

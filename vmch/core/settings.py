@@ -7,12 +7,12 @@ from functools import cached_property
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.archive import Archive
 from vmch.core.clock import Clock
 from vmch.core.labels import Labels
 from vmch.core.linear import LinearConstraints
 from vmch.core.points import Points
-from vmch.core.rows import Rows
+from vmch.core.record.archive import Archive
+from vmch.core.record.rows import Rows
 from vmch.core.search import Algorithm, Precision, Task
 from vmch.core.space import Space
 from vmch.core.tolerances import OpenTolerances

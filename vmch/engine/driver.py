@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
-from vmch.core.archive import Archive
 from vmch.core.combinators import proposing
 from vmch.core.points import Points
+from vmch.core.record.archive import Archive
+from vmch.core.record.rows import Rows
+from vmch.core.record.table import keys_of
+from vmch.core.record.warm_start import WarmStart
 from vmch.core.release import start_search
-from vmch.core.rows import Rows
 from vmch.core.search import MAX_STARTS, AsyncSearch, Precision, Proposal, Search, Task
 from vmch.core.settings import RunSettings
-from vmch.core.table import keys_of
-from vmch.core.warm_start import WarmStart
 from vmch.engine.batch import Batch, Submitted
 from vmch.engine.imported import Imported
 from vmch.engine.repeats import NewPoints, Repeats

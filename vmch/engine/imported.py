@@ -3,9 +3,9 @@
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
-from vmch.core.archive import Archive
-from vmch.core.known import best_starts
-from vmch.core.rows import Rows
+from vmch.core.record.archive import Archive
+from vmch.core.record.known import best_starts
+from vmch.core.record.rows import Rows
 from vmch.core.settings import RunSettings
 from vmch.problem import best_first
 

@@ -12,8 +12,8 @@ from vmch.engine.driver import Driver
 from vmch.errors import InputError
 from vmch.evaluation.evaluator import Call, Evaluator
 from vmch.evaluation.function import ProgramFailed, Undefined
+from vmch.io.text import gist_of, shortened
 from vmch.result.diagnosis import MANY_FAILURES
-from vmch.text import gist_of, shortened
 
 if TYPE_CHECKING:
     from vmch.result.answer import Result

@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from vmch.arrays import FloatArray
+from vmch.core.record.table import Entry, Key, Table, keys_of
 from vmch.core.search import Proposal
-from vmch.core.table import Entry, Key, Table, keys_of
 from vmch.problem import Values
 
 

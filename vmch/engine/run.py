@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Any, Protocol
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
-from vmch.core.rows import no_values, stacked
+from vmch.core.record.rows import no_values, stacked
 from vmch.engine.batch import Batch
 from vmch.engine.driver import Driver
 from vmch.engine.folders import WorkingFolders

@@ -10,12 +10,12 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.archive import Archive, Best
-from vmch.core.rows import Rows
+from vmch.core.record.archive import Archive, Best
+from vmch.core.record.rows import Rows
+from vmch.core.record.warm_start import WarmStart
 from vmch.core.search import Proposal
 from vmch.core.settings import RunSettings
 from vmch.core.tolerances import OPEN, tolerance_for
-from vmch.core.warm_start import WarmStart
 from vmch.problem import Values
 
 MAX_PROBES = 4

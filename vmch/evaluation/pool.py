@@ -9,7 +9,7 @@ from concurrent.futures import Future
 from contextlib import nullcontext, suppress
 from typing import Any, TypeVar
 
-from vmch.systems import WINDOWS
+from vmch.io.systems import WINDOWS
 
 _ONE_THREAD = dict.fromkeys(
     ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"

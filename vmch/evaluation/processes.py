@@ -14,7 +14,7 @@ from typing import Any
 from weakref import WeakSet
 
 from vmch.evaluation import watchdog
-from vmch.systems import WINDOWS
+from vmch.io.systems import WINDOWS
 
 if sys.platform == "win32":
     _NEW_GROUP: dict[str, Any] = {"creationflags": subprocess.CREATE_NEW_PROCESS_GROUP}

@@ -8,16 +8,16 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.checkpoint.description import labels_from
+from vmch.checkpoint.edits.problem_edits import derived
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.problem_edits import derived
 from vmch.checkpoint.reading import logged_result
 from vmch.checkpoint.settings import Settings
+from vmch.io.text import counted, listed
 from vmch.laboratory.notebook import Notebook
 from vmch.problem_files.model import MeasuredModel
 from vmch.result.fields import Stop
 from vmch.result.remarks import Remarks
 from vmch.result.summary import account
-from vmch.text import counted, listed
 
 MAX_SCATTER = 8.0  # errors, by which repeats may differ without a warning
 SURE = 2.0  # standard errors, within which a constraint may be violated, or another setting as good

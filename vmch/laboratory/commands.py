@@ -10,7 +10,8 @@ from typing import Any
 from vmch.api.words import Words
 from vmch.checkpoint.store import is_log
 from vmch.errors import InputError, about, require_count, require_flag
-from vmch.files import write_atomically
+from vmch.io.files import write_atomically
+from vmch.io.text import counted, listed
 from vmch.laboratory.answer import answer_of
 from vmch.laboratory.notebook import Notebook, opened
 from vmch.laboratory.proposals import propose
@@ -20,7 +21,6 @@ from vmch.problem import Problem
 from vmch.problem_files.model import MeasuredModel
 from vmch.result.remarks import Remarks
 from vmch.result.summary import cautions, design
-from vmch.text import counted, listed
 
 MAX_BATCH = 1000  # experiments on one sheet
 

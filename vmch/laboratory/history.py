@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from vmch.problem_files.known_tables import plain_unit
-from vmch.text import listed
+from vmch.io.text import listed
+from vmch.problem_files.tables.known_tables import plain_unit
 
 MAX_SHEETS = 50  # digests that are kept
 

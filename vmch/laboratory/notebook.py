@@ -12,23 +12,23 @@ import numpy as np
 
 from vmch.api.arguments import resolve_options
 from vmch.arrays import FloatArray
-from vmch.checkpoint.carrying_over import Today, described
+from vmch.checkpoint.edits.carrying_over import Today, described
+from vmch.checkpoint.edits.problem_edits import derived
+from vmch.checkpoint.edits.updating import Update
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.opening import locked, with_advice
-from vmch.checkpoint.problem_edits import derived
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Contents, Log, read_contents
-from vmch.checkpoint.updating import Update
-from vmch.core.known import inside
+from vmch.core.record.known import inside
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space
 from vmch.errors import InputError
+from vmch.io.text import counted
 from vmch.laboratory.history import History, same_value
 from vmch.options import SolverOptions
 from vmch.problem import Problem
 from vmch.problem_files.model import MeasuredModel
 from vmch.result.remarks import Remarks
-from vmch.text import counted
 
 
 @dataclass

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.known import inside
+from vmch.core.record.known import inside
 from vmch.core.search import Precision, Task
 from vmch.core.space import Space
 from vmch.laboratory.notebook import Notebook, ranges_of

@@ -9,10 +9,15 @@ from typing import Any
 import numpy as np
 
 from vmch.checkpoint.store import is_log, read_evaluations
-from vmch.core.known import inside
+from vmch.core.record.known import inside
+from vmch.io.tables import Cell, Table
+from vmch.io.text import shortened
 from vmch.laboratory.history import Label
 from vmch.laboratory.notebook import Measurement, Notebook, ranges_of, same_settings
-from vmch.problem_files.known_tables import (
+from vmch.problem_files.spelling import key_of, shown
+from vmch.problem_files.tables.choices import for_a_sheet
+from vmch.problem_files.tables.files import Page, frame_page
+from vmch.problem_files.tables.known_tables import (
     FAILED,
     NUMBER,
     SKIPPED,
@@ -24,12 +29,7 @@ from vmch.problem_files.known_tables import (
     as_table,
     read_results,
 )
-from vmch.problem_files.spelling import key_of, shown
-from vmch.problem_files.tables.choices import for_a_sheet
-from vmch.problem_files.tables.files import Page, frame_page
 from vmch.problem_files.tables.totals import is_word
-from vmch.tables import Cell, Table
-from vmch.text import shortened
 
 NOT_A_NUMBER = ("nan",)  # as a script writes a failure
 

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from vmch.checkpoint.store import is_log
-from vmch.core.known import takes
+from vmch.core.record.known import takes
+from vmch.io.text import listed, shortened
 from vmch.laboratory.history import same_value
 from vmch.laboratory.notebook import Measurement, Notebook, ranges_of, same_settings
 from vmch.laboratory.sheet import Entries, Entry, entries_in
-from vmch.text import listed, shortened
 
 
 @dataclass

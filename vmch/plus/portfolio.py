@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.archive import Archive
 from vmch.core.coroutine import Coroutine
 from vmch.core.points import Points
+from vmch.core.record.archive import Archive
 from vmch.core.search import MAX_ENDS, MAX_EXPLAINED, Search, Task, adopted
 from vmch.core.transform import Transform
 from vmch.methods import Margin, Polish

@@ -12,8 +12,8 @@ from typing import Any
 import yaml
 
 from vmch.errors import InputError, about, suggest
+from vmch.io.text import MAX_YAML_BYTES, read_yaml_text, yaml_complaint
 from vmch.problem_files.commas import check_list, check_mapping
-from vmch.text import MAX_YAML_BYTES, read_yaml_text, yaml_complaint
 
 MAX_ITEMS = 100_000  # with aliases expanded
 MAX_DEPTH = 20

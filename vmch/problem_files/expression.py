@@ -8,7 +8,7 @@ import numpy as np
 
 from vmch.errors import InputError
 from vmch.problem_files.operations import Operation
-from vmch.problem_files.sheets import Sheet
+from vmch.problem_files.tables.sheets import Sheet
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from vmch.errors import InputError, suggest
 from vmch.problem_files import operations
 from vmch.problem_files.expression import NUMBER, Column, Formula, Kind, Scope, rows_of
 from vmch.problem_files.operations import CONDITIONS, LOGIC, TESTS, TOTALS, Operation
-from vmch.problem_files.sheets import Sheet
 from vmch.problem_files.spelling import NAME, key_of, position_of, tokens
+from vmch.problem_files.tables.sheets import Sheet
 
 MAX_LENGTH = 50_000  # characters in a formula
 MAX_DEPTH = 100  # levels of brackets, signs and powers

@@ -12,9 +12,9 @@ from typing import Any
 
 from vmch.adapters.foreign import as_problem
 from vmch.errors import InputError, about
+from vmch.io.text import read_text
 from vmch.problem import Problem
 from vmch.problem_files.reader import read_problem
-from vmch.text import read_text
 
 
 def load_problem(file: str | os.PathLike[str], constants: Mapping[str, Any] | None = None) -> Problem:

@@ -26,8 +26,8 @@ from vmch.evaluation.programs.template import Value, formats_in
 from vmch.problem import Values, real_array, sampled_size
 from vmch.problem_files.expression import NUMBER, Formula, Kind
 from vmch.problem_files.formula_function import FormulaFunction, Outputs
-from vmch.problem_files.sheets import Sheet
 from vmch.problem_files.spelling import normal
+from vmch.problem_files.tables.sheets import Sheet
 
 if TYPE_CHECKING:
     from vmch.result.answer import Statement

@@ -11,11 +11,11 @@ from vmch.core.space import multiples, opened
 from vmch.errors import InputError, about, require_count
 from vmch.evaluation.programs.program import Program
 from vmch.evaluation.programs.template import Template
+from vmch.io.text import read_text
 from vmch.problem import MAX_VARIABLES, Problem, costly_budget
 from vmch.problem_files.expression import Formula
 from vmch.problem_files.model import FormulaModel, ProgramModel
 from vmch.problem_files.sections.programs import existing, located
-from vmch.text import read_text
 
 MAX_LISTED = 2000  # values of a granular variable
 _CONSTRAINTS = ("EB", "PB", "CSTR", "F", "PEB")

@@ -13,8 +13,8 @@ from vmch.errors import InputError, suggest
 from vmch.problem import Problem
 from vmch.problem_files.document import in_file, read_document, require_keys
 from vmch.problem_files.model import FormulaModel
-from vmch.problem_files.sheets import Sheet
 from vmch.problem_files.spelling import normal
+from vmch.problem_files.tables.sheets import Sheet
 
 # Each function imports `sections` itself: pydantic is slow to import, and `minimize` needs none of it.
 

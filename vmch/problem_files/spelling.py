@@ -5,7 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 
 from vmch.errors import InputError, suggest
-from vmch.text import listed
+from vmch.io.text import listed
 
 _SIGNS = {"!=": "≠", "<=": "≤⩽≦", ">=": "≥⩾≧", "-": "−–", "/": "÷", "*": "×·⋅∗", "": "\u200b"}
 _SPELLINGS = str.maketrans({variant: sign for sign, variants in _SIGNS.items() for variant in variants})

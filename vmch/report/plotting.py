@@ -12,11 +12,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.io.tables import Table
+from vmch.io.text import shortened
 from vmch.report.font import WHOLE, slim_font
 from vmch.report.pages import without_controls
 from vmch.study.tracking.views import COLOURS
-from vmch.tables import Table
-from vmch.text import shortened
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -2,8 +2,8 @@
 
 from typing import TYPE_CHECKING
 
-from vmch.core.archive import Archive
 from vmch.core.points import Points
+from vmch.core.record.archive import Archive
 from vmch.core.search import Precision, Search
 from vmch.core.settings import RunSettings
 from vmch.result.diagnosis import diagnose

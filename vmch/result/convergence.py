@@ -3,8 +3,8 @@
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.archive import Archive
 from vmch.core.points import SENTINEL, Points
+from vmch.core.record.archive import Archive
 from vmch.result.neighbourhood import MAX_BORROWED_SIZE, Neighbourhood
 
 # Relative changes of the objective or, while nothing is feasible, of the violation.

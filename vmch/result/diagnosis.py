@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.archive import Archive
+from vmch.core.record.archive import Archive
 from vmch.core.search import Precision
 from vmch.result.convergence import Convergence
 from vmch.result.fields import Stop

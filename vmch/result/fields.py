@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmch.core.archive import Archive, Best
-from vmch.core.history import History
 from vmch.core.linear import NO_VALUE
+from vmch.core.record.archive import Archive, Best
+from vmch.core.record.history import History
 from vmch.core.search import Precision
 from vmch.core.settings import RunSettings
 from vmch.problem import constraint_violations

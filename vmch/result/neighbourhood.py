@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
-from vmch.core.archive import Archive
 from vmch.core.labels import Labels
 from vmch.core.points import SENTINEL, Points
+from vmch.core.record.archive import Archive
 from vmch.core.search import MAX_EXPLAINED
 from vmch.core.settings import RunSettings
 from vmch.core.space import Space

@@ -4,9 +4,9 @@ import textwrap
 from collections.abc import Mapping
 from typing import Any
 
+from vmch.io.tables import Cell, Table
+from vmch.io.text import counted, listed
 from vmch.result.stop import Stop
-from vmch.tables import Cell, Table
-from vmch.text import counted, listed
 
 DIGITS = 7
 WIDTH = 100

@@ -3,9 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from vmch.io.tables import Cell, Table
+from vmch.io.text import counted, listed
 from vmch.result.summary import DIGITS, cautions, goal, headline, printable
-from vmch.tables import Cell, Table
-from vmch.text import counted, listed
 
 SHOWN_VARIABLES = 6  # in the printed table; the CSV file has all
 LIMITS = "limits that bind"

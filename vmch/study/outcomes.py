@@ -6,15 +6,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from shutil import which
 
+from vmch.io.systems import WINDOWS, command_line
+from vmch.io.tables import Table
+from vmch.io.text import counted
 from vmch.result.summary import design
 from vmch.study.config.secrets import without_password
 from vmch.study.loss import WORST
 from vmch.study.summary import STATISTICS, Design, c_text
 from vmch.study.tracking.store import Store, resolve_uri
 from vmch.study.tracking.views import link
-from vmch.systems import WINDOWS, command_line
-from vmch.tables import Table
-from vmch.text import counted
 
 
 @dataclass(frozen=True)

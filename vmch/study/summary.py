@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
-from vmch.core.history import CHECKPOINTS, equal_steps, hundredths, log_steps
 from vmch.core.labels import Labels
+from vmch.core.record.history import CHECKPOINTS, equal_steps, hundredths, log_steps
 from vmch.problem import best_first, constraint_violations, default_budget, median_row
 from vmch.result.summary import BARE
 from vmch.study.loss import losses

@@ -15,7 +15,7 @@ from vmch.api.solve import solve
 from vmch.checkpoint.store import read_evaluations
 from vmch.core.search import Algorithm
 from vmch.errors import InputError
-from vmch.files import write_atomically
+from vmch.io.files import write_atomically
 from vmch.reduction import Reduction
 from vmch.study.config.identity import versions
 from vmch.study.config.problems import ProblemSource

@@ -4,7 +4,7 @@ import shutil
 from typing import Any
 
 from vmch.evaluation.environment import without_environment
-from vmch.files import file_name
+from vmch.io.files import file_name
 from vmch.reduction import Reduction, derive
 from vmch.study.config.job import Job
 from vmch.study.config.problems import ProblemSource

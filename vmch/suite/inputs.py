@@ -11,7 +11,7 @@ from functools import partial
 from pathlib import Path, PurePosixPath
 
 from vmch.errors import InputError
-from vmch.files import write_atomically
+from vmch.io.files import write_atomically
 
 MAX_BYTES = 1 << 22  # the largest archive has 1.7 MB
 

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 import vmch
-from vmch.checkpoint.fingerprints import DIGEST, fingerprints
+from vmch.checkpoint.edits.fingerprints import DIGEST, fingerprints
 from vmch.cli import main
 from vmch.problem_files.reader import formulas_from
 

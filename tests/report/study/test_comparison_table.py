@@ -8,11 +8,11 @@ import pytest
 from made_studies import HIGH, LOW, study
 
 from vmch import InputError
+from vmch.io.tables import Table
 from vmch.report.competition.score import Entrant
 from vmch.report.study.comparison_table import comparison
 from vmch.report.study.configuration import Configuration
 from vmch.study.summary import Sample
-from vmch.tables import Table
 
 
 def test_the_compact_table():

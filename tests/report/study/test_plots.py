@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from made_studies import HIGH, LOW, by_problem, study
 
-from vmch.core.history import log_steps
+from vmch.core.record.history import log_steps
 from vmch.report import statistics
 from vmch.report.study.plots.overall import overall_plots
 from vmch.report.study.plots.problems import problem_plots

@@ -94,7 +94,7 @@ def test_a_result_that_differs_for_no_recorded_reason_fails(workspace, run, caps
     assert "model.py is missing" in rerun(capsys, parent, status=2)
 
 
-@pytest.mark.parametrize("target", ["collections.Counter", "vmch.files.file_name"])
+@pytest.mark.parametrize("target", ["collections.Counter", "vmch.io.files.file_name"])
 def test_a_stored_config_cannot_name_other_code_unasked(workspace, run, capsys, target):
     run("trials=1")
     parent = parent_of(workspace)

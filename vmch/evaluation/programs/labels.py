@@ -15,7 +15,7 @@ from vmch.evaluation.programs.printed import (
     number_in_group,
 )
 from vmch.evaluation.programs.sections import CALCULIX_HEADING, rivals_of_the_last, sections_at
-from vmch.text import listed
+from vmch.io.text import listed
 
 _GAP = re.compile(r"[ \t=:]*")
 _LONGER_LABEL = re.compile(r"(?:[^=:,;()\[\]\n]|[(\[][^=:()\[\]\n]*[)\]]){1,80}?(?=[=:])")

@@ -22,7 +22,7 @@ from vmch.evaluation.programs.printed import (
 from vmch.evaluation.programs.printed_tables import TableColumn, from_table
 from vmch.evaluation.programs.sections import COUNTER, PART_KEY, Section, rivals_of_the_last, sections_at
 from vmch.evaluation.programs.streams import KEPT_BYTES, Capture
-from vmch.text import decoded
+from vmch.io.text import decoded
 
 __all__ = ["InFile", "Location", "Unreadable", "read_in_order", "read_output", "read_outputs"]
 

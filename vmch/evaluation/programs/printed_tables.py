@@ -22,7 +22,7 @@ from vmch.evaluation.programs.printed import (
     value_of,
 )
 from vmch.evaluation.programs.sections import CALCULIX_HEADING, Section, rivals_of_the_last
-from vmch.text import listed
+from vmch.io.text import listed
 
 TAKES = ("max", "min", "absmax", "mean", "sum", "first", "last")
 MAX_HEADER_LINES = 8  # of text between a heading and its table's first row

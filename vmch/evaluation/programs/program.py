@@ -23,8 +23,8 @@ from vmch.evaluation.programs.outputs import InFile, Location, read_in_order, re
 from vmch.evaluation.programs.printed import Missing, Reading, Unreadable
 from vmch.evaluation.programs.streams import KEPT_BYTES, Capture
 from vmch.evaluation.programs.template import Template, Value, fill
-from vmch.systems import WINDOWS, command_line
-from vmch.text import decoded, listed
+from vmch.io.systems import WINDOWS, command_line
+from vmch.io.text import decoded, listed
 
 SCRIPTS = (".py", ".sh", ".m", ".jl", ".R", ".r", ".pl", ".tcl", ".js")
 SHOWN_CHARACTERS = 600  # from the end of a stream, in the reason for a failure

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from vmch.evaluation.programs.printed import Unreadable
-from vmch.text import PRINTED, decoded, encoding_of
+from vmch.io.text import PRINTED, decoded, encoding_of
 
 KEPT_BYTES = 1 << 20  # in memory, from the start of a text, and as many from its end
 MAX_SPOOLED_BYTES = 1 << 30  # of a stream on disk, so that a program that runs away does not fill it

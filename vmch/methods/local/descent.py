@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 
-from vmch.core.archive import FinalPhase
 from vmch.core.loop import Evaluate, LoopSearch, sharing_calls
 from vmch.core.points import Points
+from vmch.core.record.archive import FinalPhase
 from vmch.core.search import Search, Task
 from vmch.methods.local.base import LocalMethod
 from vmch.methods.local.derivatives import (

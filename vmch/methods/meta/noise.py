@@ -7,10 +7,10 @@ from functools import partial
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.archive import Archive, FinalPhase
 from vmch.core.combinators import Sequence, Stage
 from vmch.core.loop import Evaluate, LoopSearch
 from vmch.core.points import Points
+from vmch.core.record.archive import Archive, FinalPhase
 from vmch.core.search import MetaAlgorithm, Precision, Search, Task
 from vmch.methods.meta.asynchronous import Asynchronous, OneByOne
 from vmch.methods.surrogate.training import FAR, TrainingSet, outputs_of

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmch.arrays import BoolArray
-from vmch.core.archive import thinned
 from vmch.core.combinators import Sequence, Stage
 from vmch.core.points import Points
+from vmch.core.record.archive import thinned
 from vmch.core.search import MetaAlgorithm, Search, Task
 from vmch.core.space import Space
 

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
-from vmch.core.archive import MAX_SAMPLE, thinned
 from vmch.core.points import SENTINEL, Points
+from vmch.core.record.archive import MAX_SAMPLE, thinned
 from vmch.methods.surrogate.unit_box import UnitBox
 from vmch.problem import assess
 

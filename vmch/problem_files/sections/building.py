@@ -10,7 +10,7 @@ import numpy as np
 
 from vmch.errors import InputError, require_count, require_number
 from vmch.evaluation.programs.template import formats_in
-from vmch.numerals import require_no_thousands
+from vmch.io.numerals import require_no_thousands
 from vmch.problem import Problem, costly_budget
 from vmch.problem_files.document import short, under
 from vmch.problem_files.expression import Column, Kind
@@ -19,8 +19,8 @@ from vmch.problem_files.model import FormulaModel, FunctionModel, MeasuredModel,
 from vmch.problem_files.sections import programs, schema
 from vmch.problem_files.sections.cases import Cases, as_given
 from vmch.problem_files.sections.variables import Variables, fixed_value
-from vmch.problem_files.sheets import Sheet, read_sheet, written_sheet
 from vmch.problem_files.spelling import NAME, normal, tokens
+from vmch.problem_files.tables.sheets import Sheet, read_sheet, written_sheet
 
 FORMAT = 2
 _STORED = ("name", "constants", "variables", "measured", "definitions")  # beside the goal and the constraints

@@ -12,8 +12,8 @@ from vmch.problem_files.document import under
 from vmch.problem_files.expression import Column, Scope
 from vmch.problem_files.formulas import BUILT_IN
 from vmch.problem_files.sections.variables import fixed_value
-from vmch.problem_files.sheets import Sheet
 from vmch.problem_files.spelling import NAME, key_of, normal, tokens
+from vmch.problem_files.tables.sheets import Sheet
 
 MAX_CASES = 10_000
 _CODE = re.compile(r"0\d+|\d+[-/]\d+[-/]\d+")  # such as 007 or a date, which are no numbers to compute

@@ -15,11 +15,11 @@ from vmch.evaluation.programs.outputs import InFile, Location
 from vmch.evaluation.programs.printed_tables import TableColumn
 from vmch.evaluation.programs.program import Program
 from vmch.evaluation.programs.template import Template, require_known_places
+from vmch.io.systems import WINDOWS, split_command
+from vmch.io.text import PRINTED, SAVED, encoding_of
 from vmch.problem_files.document import under
 from vmch.problem_files.sections import schema
 from vmch.problem_files.spelling import normal
-from vmch.systems import WINDOWS, split_command
-from vmch.text import PRINTED, SAVED, encoding_of
 
 MAX_TEMPLATE_BYTES = 1 << 26
 _SHELL_SYNTAX = ("|", "||", "&&", ";", "<", ">", ">>", "2>", "2>&1")

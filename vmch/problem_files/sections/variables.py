@@ -15,8 +15,8 @@ from vmch.problem_files.formulas import BUILT_IN, parse
 from vmch.problem_files.model import row_names
 from vmch.problem_files.sections.grids import Grid
 from vmch.problem_files.sections.schema import Variable
-from vmch.problem_files.sheets import Sheet
 from vmch.problem_files.spelling import normal, position_of
+from vmch.problem_files.tables.sheets import Sheet
 
 _MEANT_AS_A_NUMBER = re.compile(r"[-+]?\d[\d.,' ]*|[-+\d.].*[*^].*")  # such as 1,5 or a misspelt formula
 

@@ -6,7 +6,7 @@ from functools import lru_cache
 from typing import Any
 
 from vmch.errors import InputError
-from vmch.numerals import read_number
+from vmch.io.numerals import read_number
 from vmch.problem_files.spelling import normal, position_of
 
 _AMOUNT = re.compile(r"[$€£¥]?\s*(?P<digits>[-+]?[\d.,]+(?:[eE][-+]?\d+)?)\s*(?P<sign>[%$€£¥]?)")

@@ -10,9 +10,9 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError
-from vmch.numerals import read_number
+from vmch.io.numerals import read_number
+from vmch.io.text import read_text
 from vmch.problem_files.tables.workbooks import MAX_BYTES, MAX_CELLS, MAX_ROWS, Row, read_worksheets
-from vmch.text import read_text
 
 _SEPARATORS = "\t;|,"  # of two that fit equally, the first is taken
 _SAMPLE = 99  # rows, and cells of a row, that show the separator

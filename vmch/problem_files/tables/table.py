@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import Any
 
 from vmch.errors import InputError
-from vmch.numerals import AMBIGUOUS, read_number
+from vmch.io.numerals import AMBIGUOUS, read_number
 from vmch.problem_files.spelling import key_of, normal
 from vmch.problem_files.tables.workbooks import Percentage, Row
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
-from vmch.numerals import read_number
+from vmch.io.numerals import read_number
 from vmch.problem_files.spelling import key_of
 from vmch.problem_files.tables.table import AmbiguousNumber, Table, digits_of
 

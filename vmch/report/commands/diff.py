@@ -5,13 +5,13 @@ import json
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from vmch.io.tables import Table
+from vmch.io.text import counted, decoded
 from vmch.report import statistics
 from vmch.study.config.identity import SOLVER
 from vmch.study.summary import STATISTICS
 from vmch.study.tracking.provenance import Provenance
 from vmch.study.tracking.stored_run import StoredRun, same_result
-from vmch.tables import Table
-from vmch.text import counted, decoded
 
 _MAX_LINES = 200  # of one file's differences
 

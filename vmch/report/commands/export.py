@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from vmch.errors import InputError
-from vmch.files import (
+from vmch.io.files import (
     RECEIPTS,
     distinct_names,
     file_name,

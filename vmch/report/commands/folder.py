@@ -6,8 +6,8 @@ from itertools import count
 from pathlib import Path
 from urllib.parse import unquote
 
-from vmch.files import RECEIPTS, is_untouched, require_replaceable
-from vmch.text import counted
+from vmch.io.files import RECEIPTS, is_untouched, require_replaceable
+from vmch.io.text import counted
 
 PAGE = "report.html"
 FIGURES = "figures"

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from vmch.files import file_name
+from vmch.io.files import file_name
 from vmch.report.study.configuration import Configuration
 from vmch.report.study.loading import Study
 from vmch.study.summary import Sample

@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from vmch.io.tables import Table
+from vmch.io.text import listed
 from vmch.problem import median_row
 from vmch.report import statistics
 from vmch.study.tracking.stored_run import StoredRun
-from vmch.tables import Table
-from vmch.text import listed
 
 
 def print_judgement(uri: str, default_ids: Sequence[str], tuned_ids: Sequence[str]) -> None:

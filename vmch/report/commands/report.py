@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
-from vmch.files import distinct_names, file_name, write_output
+from vmch.io.files import distinct_names, file_name, write_output
+from vmch.io.tables import Table, as_latex, as_markdown
 from vmch.report.commands.folder import FIGURES, PAGE, make_room
 from vmch.report.commands.inputs import entrants_in, noted_study
 from vmch.report.study import sections
@@ -18,7 +19,6 @@ from vmch.report.study.plots.sweeps import sweep_plots
 from vmch.report.study.plots.writing import collecting_rarely, write_all
 from vmch.report.study.problem_results import ProblemResults
 from vmch.report.study.standing import standing
-from vmch.tables import Table, as_latex, as_markdown
 
 
 @collecting_rarely()

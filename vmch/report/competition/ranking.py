@@ -5,11 +5,11 @@ from collections.abc import Mapping
 import numpy as np
 
 from vmch.errors import InputError
+from vmch.io.tables import Table
 from vmch.report.competition import precision, u_score
 from vmch.report.competition.score import Entrant, rank
 from vmch.study.timeline import SAME
 from vmch.suite import CASES
-from vmch.tables import Table
 
 RULES = ("cec2020", "u")
 DIGITS = 6  # some entrants publish no more

@@ -13,10 +13,10 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about
-from vmch.numerals import read_table
+from vmch.io.numerals import read_table
+from vmch.io.text import decoded
 from vmch.report.competition.score import Entrant
 from vmch.suite.cec2017 import BUDGET, CASES, RECORDS, USUAL_DIMENSION
-from vmch.text import decoded
 
 MAX_BYTES = 1 << 26  # of one file
 _NAME = re.compile(

@@ -8,12 +8,12 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about
-from vmch.numerals import decimal_mark, read_number, read_table
+from vmch.io.numerals import decimal_mark, read_number, read_table
+from vmch.io.text import read_text
 from vmch.problem import best_first
 from vmch.report.competition.record_files import load_records, may_hold_records
 from vmch.report.competition.score import Entrant
 from vmch.suite import CASES
-from vmch.text import read_text
 
 ROWS = 10  # the best point so far at each tenth of the budget
 _KINDS = {"f": "F", "fitness": "F", "obj": "F", "cv": "CV", "violation": "CV"}

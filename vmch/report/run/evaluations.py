@@ -11,9 +11,9 @@ import numpy as np
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.store import read_evaluations
 from vmch.errors import InputError
-from vmch.files import write_output
+from vmch.io.files import write_output
+from vmch.io.tables import Cell, Table, as_csv
 from vmch.problem import best_first
-from vmch.tables import Cell, Table, as_csv
 
 PRINTED_ROWS = 10  # the latest evaluations
 PRINTED_VARIABLES = 6

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray, IntArray
+from vmch.checkpoint.edits.trade_offs import logged_value
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.reading import logged_answer, logged_trade_off
 from vmch.checkpoint.store import read_contents
-from vmch.checkpoint.trade_offs import logged_value
 from vmch.result.trade_off import answers_of, leading
 
 MAX_SAMPLE = 3000  # evaluations that the plots show; failures come on top of these

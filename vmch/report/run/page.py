@@ -7,14 +7,15 @@ from pathlib import Path
 from typing import Any
 
 from vmch.api.outputs import keep_earlier_output
-from vmch.checkpoint.fingerprints import fingerprints
-from vmch.checkpoint.model_edits import ModelEdits
+from vmch.checkpoint.edits.fingerprints import fingerprints
+from vmch.checkpoint.edits.model_edits import ModelEdits
+from vmch.checkpoint.edits.trade_offs import without_constants
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import is_log
-from vmch.checkpoint.trade_offs import without_constants
 from vmch.errors import InputError
 from vmch.evaluation.environment import without_quoted_environment
-from vmch.files import require_replaceable, write_output
+from vmch.io.files import require_replaceable, write_output
+from vmch.io.text import have_changed
 from vmch.problem_files.formula_function import FormulaFunction
 from vmch.problem_files.loading import load_problem
 from vmch.problem_files.spelling import normal
@@ -24,7 +25,6 @@ from vmch.report.run import plots, tables
 from vmch.report.run.logged_run import LoggedRun
 from vmch.report.run.trade_off import draw
 from vmch.result import summary, trade_off
-from vmch.text import have_changed
 
 PROBLEM_SUFFIXES = (".yaml", ".yml", ".py", ".txt")
 _MARK = b'<meta name="generator" content="vmch'

@@ -9,12 +9,12 @@ from typing import Any
 
 from vmch.checkpoint.description import labels_from
 from vmch.evaluation.environment import without_environment
+from vmch.io.tables import Cell, Table
+from vmch.io.text import gist_of, listed, shortened
 from vmch.report.pages import number
 from vmch.report.run.logged_run import LoggedRun, Variable
 from vmch.result.summary import DIGITS, constraint_table, constraints_to_show, tables
 from vmch.study.config.secrets import without_password
-from vmch.tables import Cell, Table
-from vmch.text import gist_of, listed, shortened
 
 MAX_REASONS = 6
 _NUMBER = re.compile(r"(?<!status )(?<![\d.])-?\d[\d.]*(e[-+]?\d+)?")  # an exit status tells causes apart

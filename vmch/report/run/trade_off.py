@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from vmch.errors import InputError
-from vmch.files import write_output
+from vmch.io.files import write_output
 from vmch.report.pages import number
 from vmch.report.plotting import MAX_DRAWN, for_screen
 from vmch.report.run.scale import Scale, scaled_axes

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.io.tables import as_latex, as_markdown
 from vmch.problem import median_row
 from vmch.report import statistics
 from vmch.report.study.configuration import comparable
@@ -16,7 +17,6 @@ from vmch.report.study.loading import Study
 from vmch.report.study.notes import few_trials
 from vmch.study.summary import Sample
 from vmch.study.timeline import SAME
-from vmch.tables import as_latex, as_markdown
 
 _SIGNS = {"win": "+", "tie": "=", "loss": "−"}
 # What a portrait page of LaTeX's article class holds in \footnotesize.

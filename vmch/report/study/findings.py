@@ -7,6 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
+from vmch.io.text import counted, listed
 from vmch.problem import median_row
 from vmch.report import statistics
 from vmch.report.statistics import ALPHA, RankSumResult, significant
@@ -16,7 +17,6 @@ from vmch.report.study.loading import Study
 from vmch.report.study.notes import cannot_differ, few_trials
 from vmch.report.study.problem_results import ProblemResults
 from vmch.study.timeline import SOLVED
-from vmch.text import counted, listed
 
 _MAX_COMPARED = 6  # configurations that get a sentence each
 

@@ -8,6 +8,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from vmch.errors import InputError
+from vmch.io.tables import Table
+from vmch.io.text import listed
 from vmch.problem import TOLERANCE
 from vmch.report.competition.result_files import load_entrants
 from vmch.report.competition.score import Entrant
@@ -23,8 +25,6 @@ from vmch.report.study.parents import (
 )
 from vmch.study.config.identity import digest
 from vmch.study.summary import Facts, Sample
-from vmch.tables import Table
-from vmch.text import listed
 
 if TYPE_CHECKING:
     from pandas import DataFrame

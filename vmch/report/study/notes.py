@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 from itertools import combinations
 from typing import Any
 
+from vmch.io.text import counted, listed
 from vmch.problem import TOLERANCE
 from vmch.report import statistics
 from vmch.report.study.configuration import Configuration
 from vmch.report.study.older_code import changes_since
 from vmch.report.study.parents import ParentRun
 from vmch.study.summary import Facts
-from vmch.text import counted, listed
 
 _MAX_NAMED_PAIRS = 4
 

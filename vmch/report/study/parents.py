@@ -11,6 +11,7 @@ from typing import Any
 import yaml
 
 from vmch.errors import InputError
+from vmch.io.text import listed
 from vmch.report.study.older_code import CodeRecord
 from vmch.study.config.identity import digest
 from vmch.study.config.naming import Settings
@@ -19,7 +20,6 @@ from vmch.study.tracking.runs import all_finished_trials, finished_trials, read_
 from vmch.study.tracking.store import LostArtifact, Store, resolve_uri
 from vmch.study.trial import require_readable
 from vmch.suite import title
-from vmch.text import listed
 
 
 @dataclass(frozen=True)

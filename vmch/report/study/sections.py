@@ -4,13 +4,13 @@ from collections import Counter
 from dataclasses import dataclass, field
 from itertools import combinations
 
+from vmch.io.tables import Cell, Table
 from vmch.report import statistics
 from vmch.report.study import tidy
 from vmch.report.study.configuration import comparable
 from vmch.report.study.loading import Study
 from vmch.report.study.notes import few_trials
 from vmch.study.summary import STATISTICS, c_text, phase_totals
-from vmch.tables import Cell, Table
 
 
 @dataclass

@@ -4,6 +4,8 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 
+from vmch.io.tables import Table
+from vmch.io.text import listed
 from vmch.report.competition.ranking import FINALS_HEADER, RULES, ranking
 from vmch.report.competition.score import CAVEAT, Entrant
 from vmch.report.study.configuration import Configuration
@@ -11,8 +13,6 @@ from vmch.report.study.labels import numbered
 from vmch.report.study.notes import off_protocol
 from vmch.report.study.sections import Section
 from vmch.suite import CASES
-from vmch.tables import Table
-from vmch.text import listed
 
 
 def standing(

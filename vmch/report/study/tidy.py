@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from vmch.io.tables import Table
 from vmch.report.study.configuration import Configuration
-from vmch.tables import Table
 
 _TRIAL = ["label", "problem", "trial", "seed", "f", "violation", "feasible", "evals", "seconds"]
 _RENAMED = {"seed": "study_seed"}  # the trial's own has that name

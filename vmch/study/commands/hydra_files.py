@@ -9,7 +9,7 @@ from typing import Any
 
 from omegaconf import DictConfig, OmegaConf
 
-from vmch.files import is_untouched, require_replaceable, write_output
+from vmch.io.files import is_untouched, require_replaceable, write_output
 from vmch.study.tracking.ledger import STATE
 
 TUNING_RESULTS = "optimization_results.yaml"

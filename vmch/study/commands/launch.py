@@ -17,6 +17,7 @@ from hydra.types import RunMode
 from omegaconf import DictConfig
 
 from vmch.errors import InputError
+from vmch.io.systems import command_line
 from vmch.study.commands import tuning
 from vmch.study.commands.completion import complete
 from vmch.study.commands.composing import (
@@ -39,7 +40,6 @@ from vmch.study.config.secrets import without_password
 from vmch.study.outcomes import JobResult, print_next_steps, print_outcomes
 from vmch.study.runner import run_job
 from vmch.study.tracking.store import Store
-from vmch.systems import command_line
 
 
 def launch(arguments: list[str], compare: tuning.Compare, commands: Sequence[str]) -> int:

@@ -12,7 +12,10 @@ from typing import Any
 import yaml
 
 from vmch.errors import InputError, about
-from vmch.files import write_atomically
+from vmch.io.files import write_atomically
+from vmch.io.systems import command_line
+from vmch.io.tables import Table
+from vmch.io.text import listed
 from vmch.problem_files.document import as_list
 from vmch.study.commands.composing import one_job
 from vmch.study.config.folders import BUNDLED
@@ -29,9 +32,6 @@ from vmch.study.tracking.runs import finished_trials, newest_parent, read_trial
 from vmch.study.tracking.store import Store
 from vmch.study.tracking.stored_run import StoredRun, same_result
 from vmch.study.trial import Trial
-from vmch.systems import command_line
-from vmch.tables import Table
-from vmch.text import listed
 
 _MAX_SHOWN = 10  # trials that differ
 

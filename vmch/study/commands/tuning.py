@@ -14,7 +14,8 @@ from hydra.core.override_parser.types import Override, Quote, QuotedString
 from omegaconf import DictConfig
 
 from vmch.errors import InputError, SettingError, about, require_count, require_number
-from vmch.files import write_atomically
+from vmch.io.files import write_atomically
+from vmch.io.text import listed
 from vmch.problem_files.document import as_list
 from vmch.study.commands.hydra_private import distribution
 from vmch.study.config.choices import choice
@@ -27,7 +28,6 @@ from vmch.study.config.secrets import Reference, masked
 from vmch.study.outcomes import print_next_steps
 from vmch.study.runner import run_job
 from vmch.study.tracking.store import Store
-from vmch.text import listed
 
 # It takes the store, and the identifiers of the parent runs of the defaults and of the winner.
 Compare = Callable[[str, Sequence[str], Sequence[str]], None]

@@ -16,12 +16,12 @@ from pathlib import Path
 from typing import Any
 
 import vmch
+from vmch.io.text import read_text
 from vmch.problem_files.document import read_document
 from vmch.study.config.sources import find_class
 from vmch.study.user_files.imports import is_local, local_imports, packages_around
 from vmch.study.user_files.syntax import read_and_written
 from vmch.study.user_files.used_files import DataFile, UsedFile, files_named, imported_files
-from vmch.text import read_text
 
 _PACKAGE = Path(vmch.__file__).parent
 _LIBRARIES = ("numpy", "scipy", "numba", "sympy", "hydra-core", "mlflow", "pymoo")

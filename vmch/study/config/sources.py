@@ -18,6 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from vmch.errors import InputError, about
+from vmch.io.text import read_yaml_text, yaml_complaint
 from vmch.options import STUDY_OPTIONS
 from vmch.problem_files.document import as_list, read_documents
 from vmch.study.config.choices import choice, unknown_choice
@@ -33,7 +34,6 @@ from vmch.study.config.folders import (
 from vmch.study.config.overrides import as_meant
 from vmch.study.config.replay import NAMED, STORED, is_whole, recorded_names, split_sections
 from vmch.study.config.secrets import password_in_environment
-from vmch.text import read_yaml_text, yaml_complaint
 
 _PART_PACKAGES = {group: section for section, group in PART_GROUPS.items()}
 _AFTER_EXPERIMENT = ("without", "launcher")  # in config.yaml, so an experiment cannot override them

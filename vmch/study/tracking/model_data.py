@@ -11,7 +11,8 @@ import numpy as np
 
 from vmch.api.solve import solve
 from vmch.errors import InputError, about
-from vmch.files import last_written
+from vmch.io.files import last_written
+from vmch.io.text import decoded, have_changed
 from vmch.study.config.job import Job
 from vmch.study.config.problems import ProblemSource
 from vmch.study.tracking.provenance import MAX_STORED
@@ -19,7 +20,6 @@ from vmch.study.tracking.runs import finished_trials, read_trial
 from vmch.study.tracking.store import LostArtifact, Store
 from vmch.study.trial import Trial
 from vmch.study.user_files.used_files import files_named
-from vmch.text import decoded, have_changed
 
 if TYPE_CHECKING:
     from mlflow.entities import Run

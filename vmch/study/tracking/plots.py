@@ -5,7 +5,7 @@ import io
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.history import CHECKPOINTS
+from vmch.core.record.history import CHECKPOINTS
 from vmch.problem import median_row
 from vmch.study.summary import Sample
 

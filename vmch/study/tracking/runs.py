@@ -11,15 +11,15 @@ from dataclasses import asdict, replace
 from types import SimpleNamespace
 from typing import TYPE_CHECKING, Any
 
-from vmch.core.history import hundredths, log_steps
-from vmch.files import distinct_names
+from vmch.core.record.history import hundredths, log_steps
+from vmch.io.files import distinct_names
+from vmch.io.text import shortened
 from vmch.study.config.identity import versions
 from vmch.study.summary import Facts, Sample, c_text, phase_metrics
 from vmch.study.tracking.plots import convergence_png
 from vmch.study.tracking.store import LostArtifact, Store
 from vmch.study.tracking.views import COLOURS
 from vmch.study.trial import LAYOUT, Trial, require_readable
-from vmch.text import shortened
 
 if TYPE_CHECKING:
     from mlflow.entities import Metric, Run

@@ -7,9 +7,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmch.core.history import Histories, hundredths
+from vmch.core.record.history import Histories, hundredths
 from vmch.errors import InputError
 from vmch.evaluation.environment import without_quoted_environment
+from vmch.io.text import shortened
 from vmch.options import COMMAND_DEFAULTS, OPTIONS
 from vmch.presets import algorithm_for
 from vmch.problem import TOLERANCE, Problem
@@ -24,7 +25,6 @@ from vmch.study.summary import Facts, SingleRun
 from vmch.study.tracking.ledger import Entry
 from vmch.study.trial import Trial
 from vmch.study.user_files.used_files import UsedFile, problem_files
-from vmch.text import shortened
 
 if TYPE_CHECKING:
     from vmch.result.answer import Result

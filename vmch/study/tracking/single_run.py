@@ -12,7 +12,8 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from vmch.files import last_written
+from vmch.io.files import last_written
+from vmch.io.text import listed
 from vmch.problem import Problem
 from vmch.study.config.job import require_name
 from vmch.study.config.secrets import without_password
@@ -22,7 +23,6 @@ from vmch.study.tracking.single_record import SingleRecord, overridden_constants
 from vmch.study.tracking.store import LostArtifact, Store, resolve_uri
 from vmch.study.tracking.stored_run import same_result
 from vmch.study.trial import Trial
-from vmch.text import listed
 
 if TYPE_CHECKING:
     from mlflow.entities import Run

@@ -7,9 +7,9 @@ from typing import Any
 import yaml
 
 from vmch.evaluation.programs.template import formats_in
+from vmch.io.text import read_yaml_text
 from vmch.problem_files.document import read_documents
 from vmch.study.config.secrets import MASK
-from vmch.text import read_yaml_text
 
 _PLACEHOLDER = re.compile(r"\{[^{}]+\}")
 _NUMBER = re.compile(r"[-+]?[\d.]+([eE][-+]?\d+)?")

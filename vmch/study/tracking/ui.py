@@ -6,10 +6,10 @@ import sys
 from contextlib import suppress
 
 from vmch.errors import InputError, require_number
+from vmch.io.systems import WINDOWS, become
 from vmch.study.config.secrets import without_password
 from vmch.study.tracking.store import MLFLOW_DEFAULTS, Store, resolve_uri
 from vmch.study.tracking.views import link
-from vmch.systems import WINDOWS, become
 
 HOST = "127.0.0.1"
 

@@ -4,7 +4,7 @@ import ast
 import re
 from collections.abc import Iterator
 
-from vmch.text import decoded
+from vmch.io.text import decoded
 
 MAX_TEXT = 200  # characters of a text that may be a name
 _MAIN_TESTS = ("__name__ == '__main__'", "'__main__' == __name__")

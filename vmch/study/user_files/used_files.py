@@ -6,7 +6,7 @@ from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from vmch.checkpoint.fingerprints import code_beside
+from vmch.checkpoint.edits.fingerprints import code_beside
 from vmch.evaluation.programs.program import SCRIPTS
 from vmch.problem import Problem
 from vmch.problem_files.model import ProgramModel

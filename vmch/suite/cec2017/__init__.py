@@ -12,11 +12,11 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.errors import SettingError
+from vmch.io.tables import Cell, Table
 from vmch.problem import TOLERANCE, Problem, Values
 from vmch.suite.cec2017 import functions
 from vmch.suite.inputs import InputFiles
 from vmch.suite.suite import Suite
-from vmch.tables import Cell, Table
 
 DIMENSIONS, USUAL_DIMENSION = (10, 30, 50, 100), 30
 BUDGET, RECORDS = 20_000, 2000  # evaluations for each variable

@@ -9,8 +9,8 @@ from pathlib import Path
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.io.systems import command_line
 from vmch.suite.inputs import InputFiles, under
-from vmch.systems import command_line
 
 ARCHIVE_URL = (
     "https://raw.githubusercontent.com/P-N-Suganthan/2020-RW-Constrained-Optimisation/"

@@ -1,8 +1,8 @@
 """This module lists the suite as a table, without needing its input files."""
 
+from vmch.io.tables import Table
 from vmch.problem import default_budget
 from vmch.suite.cec2020 import FAMILIES
-from vmch.tables import Table
 
 
 def catalogue() -> Table:

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.files import distinct_names
+from vmch.io.files import distinct_names
+from vmch.io.tables import Table
 from vmch.report.plotting import Plot, add_legend, jitter, log_scale, new_axes, new_rows, style
 from vmch.report.study.configuration import Configuration
 from vmch.report.study.loading import Study
 from vmch.study.tracking.plots import BUDGET_SHARE
-from vmch.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -8,12 +8,12 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
+from vmch.io.tables import Table
 from vmch.report import statistics
 from vmch.report.plotting import LINE_HEIGHT, Plot, add_legend, log_scale, new_axes, staggered, style, wrapped
 from vmch.report.study.configuration import comparable
 from vmch.report.study.loading import Study
 from vmch.report.study.problem_results import TARGETS, ProblemResults
-from vmch.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

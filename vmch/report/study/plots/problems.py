@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from vmch.arrays import FloatArray
+from vmch.io.tables import Table
 from vmch.report.plotting import (
     MAX_DRAWN,
     Plot,
@@ -20,7 +21,6 @@ from vmch.report.plotting import (
 )
 from vmch.report.study.problem_results import ProblemResults
 from vmch.study.timeline import SAME
-from vmch.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -9,14 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from vmch.files import distinct_names
+from vmch.io.files import distinct_names
+from vmch.io.tables import Table
 from vmch.report.plotting import Plot, add_legend, log_scale, new_axes, style
 from vmch.report.study.loading import Study
 from vmch.report.study.problem_results import ProblemResults
 from vmch.study.config.identity import digest
 from vmch.study.config.naming import Settings, contrast, short_name
 from vmch.study.loss import losses
-from vmch.tables import Table
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -7,7 +7,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 from vmch.evaluation.pool import new_pool
-from vmch.files import write_output
+from vmch.io.files import write_output
 from vmch.report.plotting import Plot, for_paper
 
 _PLOTS_PER_PROCESS = 16  # starting a process takes as long as drawing this many

@@ -2,8 +2,8 @@
 
 import pytest
 
-from vmch.files import file_name
-from vmch.systems import command_line, split_command
+from vmch.io.files import file_name
+from vmch.io.systems import command_line, split_command
 
 
 def test_a_backslash_is_part_of_a_path_on_windows_only():

@@ -1,7 +1,7 @@
 import csv
 import io
 
-from vmch.tables import Table
+from vmch.io.tables import Table
 
 
 def test_a_spreadsheet_runs_no_name_and_gets_every_digit():

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from vmch.checkpoint.description import differences
-from vmch.checkpoint.model_edits import ModelEdits
+from vmch.checkpoint.edits.model_edits import ModelEdits
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Log
 from vmch.errors import InputError

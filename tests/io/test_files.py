@@ -3,7 +3,7 @@ import stat
 import pytest
 
 from vmch import InputError
-from vmch.files import write_atomically, write_output
+from vmch.io.files import write_atomically, write_output
 
 
 def test_an_output_replaces_an_earlier_one(tmp_path):

@@ -14,7 +14,7 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.errors import InputError, about, suggest
-from vmch.numerals import decimal_mark
+from vmch.io.numerals import decimal_mark
 from vmch.problem_files.document import short
 from vmch.problem_files.spelling import key_of, shown
 from vmch.problem_files.tables.files import Page, page_of, read_pages

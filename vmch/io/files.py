@@ -10,7 +10,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from vmch.errors import InputError
-from vmch.systems import replace_file
+from vmch.io.systems import replace_file
 
 RECEIPTS = ".vmch-written"  # in a folder of outputs: the name and the digest of each, a line for every write
 

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING, Any
 
 from vmch.evaluation.evaluator import Call
 from vmch.evaluation.function import Failure, attempt, staged
-from vmch.files import last_written
+from vmch.io.files import last_written
+from vmch.io.text import gist_of, have_changed
 from vmch.problem import Problem
-from vmch.text import gist_of, have_changed
 
 if TYPE_CHECKING:
     from vmch.checkpoint.settings import Settings
@@ -24,7 +24,7 @@ class EditWatch:
         self._named: dict[Path, int] = {}  # and each other file that its scripts name
         self._has_run = False
         if self._runs_program:
-            from vmch.checkpoint.fingerprints import code_beside, named_by_scripts  # slow to import
+            from vmch.checkpoint.edits.fingerprints import code_beside, named_by_scripts  # slow to import
 
             function: Any = problem.function
             self._own = last_written([*function.files, *code_beside(function)])
@@ -63,7 +63,7 @@ class EditWatch:
 
     def closing_settings(self, stored: "Settings", began_with: dict[str, Any]) -> "Settings":
         """Return what a log with these settings must store as its run ends, given its first fingerprints."""
-        from vmch.checkpoint.fingerprints import data_beside, fingerprints
+        from vmch.checkpoint.edits.fingerprints import data_beside, fingerprints
 
         found: Settings = {}
         if changed := _changed(self._own):

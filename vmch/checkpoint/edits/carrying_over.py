@@ -5,22 +5,22 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from vmch.checkpoint.description import describe, differences, digests
+from vmch.checkpoint.edits.fingerprints import fingerprints
+from vmch.checkpoint.edits.model_edits import ModelEdits, verified
+from vmch.checkpoint.edits.problem_edits import Judged, judged
+from vmch.checkpoint.edits.trade_offs import trade_off_holds
+from vmch.checkpoint.edits.verify import ModelChanged
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.fingerprints import fingerprints
-from vmch.checkpoint.model_edits import ModelEdits, verified
-from vmch.checkpoint.problem_edits import Judged, judged
 from vmch.checkpoint.settings import Settings, without
 from vmch.checkpoint.store import Contents
-from vmch.checkpoint.trade_offs import trade_off_holds
-from vmch.checkpoint.verify import ModelChanged
 from vmch.core.settings import RunSettings
 from vmch.errors import InputError
 from vmch.evaluation.evaluator import Evaluator
 from vmch.evaluation.function import StagedFunction
+from vmch.io.text import have_changed
 from vmch.problem import Problem, best_first
 from vmch.problem_files.formula_function import formulas_of
 from vmch.result.remarks import Remarks
-from vmch.text import have_changed
 
 _EDITABLE = ("bounds", "maximize", "tolerance", "x0")  # any other setting makes another run
 

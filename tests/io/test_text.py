@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from vmch.errors import InputError
-from vmch.text import decoded, read_text
+from vmch.io.text import decoded, read_text
 
 TEXTS = [
     "1.5\n",

@@ -8,17 +8,17 @@ from pathlib import Path
 import numpy as np
 
 from vmch.checkpoint.description import settings_from
+from vmch.checkpoint.edits.model_edits import ModelEdits, other_args
+from vmch.checkpoint.edits.problem_edits import in_todays_variables
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.model_edits import ModelEdits, other_args
-from vmch.checkpoint.problem_edits import in_todays_variables
 from vmch.checkpoint.resume import warm_start_of
 from vmch.checkpoint.settings import Settings
 from vmch.checkpoint.store import Log
-from vmch.core.known import best_starts
+from vmch.core.record.known import best_starts
 from vmch.core.settings import RunSettings
 from vmch.engine.folders import move_kept
 from vmch.errors import InputError
-from vmch.files import folder_of
+from vmch.io.files import folder_of
 from vmch.problem import Problem
 
 

@@ -10,21 +10,21 @@ from pathlib import Path
 
 import numpy as np
 
-from vmch.checkpoint.aside import free_name, move_folders, old_starts, set_aside_for
-from vmch.checkpoint.carrying_over import AnotherRun, CarriedOver, Today, carried_over
+from vmch.checkpoint.edits.aside import free_name, move_folders, old_starts, set_aside_for
+from vmch.checkpoint.edits.carrying_over import AnotherRun, CarriedOver, Today, carried_over
+from vmch.checkpoint.edits.verify import ModelChanged
 from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.resume import spent
 from vmch.checkpoint.settings import changes
 from vmch.checkpoint.store import Contents, Log, read_contents
-from vmch.checkpoint.verify import ModelChanged
 from vmch.engine.folders import demote_best
 from vmch.errors import InputError
 from vmch.evaluation.function import Unavailable
-from vmch.files import folder_of, replacing
+from vmch.io.files import folder_of, replacing
+from vmch.io.systems import duplicate
+from vmch.io.text import counted
 from vmch.problem import best_first
 from vmch.result.remarks import Remarks
-from vmch.systems import duplicate
-from vmch.text import counted
 
 # Before a new log is begun, so many of those set aside are checked, or one for so much of the budget.
 MIN_CANDIDATES, BUDGET_FOR_A_CANDIDATE = 4, 20

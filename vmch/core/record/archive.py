@@ -9,12 +9,12 @@ import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.compiling import plain_kernel
-from vmch.core.history import Histories
 from vmch.core.points import Points
-from vmch.core.rows import Rows, no_rows
-from vmch.core.table import Table
+from vmch.core.record.history import Histories
+from vmch.core.record.rows import Rows, no_rows
+from vmch.core.record.table import Table
+from vmch.core.record.warm_start import WarmStart
 from vmch.core.transform import Transform
-from vmch.core.warm_start import WarmStart
 from vmch.problem import Values, assess, best_first
 
 MAX_SAMPLE = 800  # points, so that neither memory nor a surrogate's time for a step grows with the run

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from vmch.core.rows import Rows
+from vmch.core.record.rows import Rows
 
 
 @dataclass(frozen=True)

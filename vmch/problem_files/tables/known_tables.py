@@ -14,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from vmch.errors import InputError, suggest
+from vmch.io.text import listed, shortened
 from vmch.problem import Problem
 from vmch.problem_files.spelling import key_of, normal
 from vmch.problem_files.tables.choices import position_in
@@ -21,7 +22,6 @@ from vmch.problem_files.tables.files import Page, read_pages
 from vmch.problem_files.tables.table import Table, find_columns, is_comment, is_percentage, is_text
 from vmch.problem_files.tables.totals import STATISTICS, summing_rows
 from vmch.problem_files.tables.workbooks import Percentage, Row, Uncomputed
-from vmch.text import listed, shortened
 
 HEADER_WITHIN = 50  # rows, below which no header is sought
 NUMBER = "experiment"  # the title of the column that numbers a laboratory's rows

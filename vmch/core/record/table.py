@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from vmch.arrays import FloatArray
-from vmch.core.rows import Rows, no_rows
+from vmch.core.record.rows import Rows, no_rows
 from vmch.problem import Values
 
 MAX_BYTES = 32 << 20  # of the present search's rows; a fuller table forgets the older half of those

@@ -19,10 +19,10 @@ from vmch.evaluation.programs.outputs import InFile
 from vmch.evaluation.programs.printed_tables import TableColumn
 from vmch.evaluation.programs.program import SCRIPTS
 from vmch.evaluation.programs.template import formats_in
+from vmch.io.text import decoded
 from vmch.problem import Problem
 from vmch.problem_files.model import FormulaModel, ProgramModel, content_of
 from vmch.problem_files.operations import Operation
-from vmch.text import decoded
 
 DIGEST = "#"  # begins a fingerprint that is not the value itself
 

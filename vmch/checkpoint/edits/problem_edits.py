@@ -12,17 +12,17 @@ import numpy as np
 
 from vmch.arrays import BoolArray, FloatArray
 from vmch.checkpoint.description import differences, edited_variables, labels_from
+from vmch.checkpoint.edits.renaming import with_renamed_outputs
+from vmch.checkpoint.edits.verify import ModelChanged, rounding
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.renaming import with_renamed_outputs
 from vmch.checkpoint.settings import Settings, without
-from vmch.checkpoint.verify import ModelChanged, rounding
 from vmch.core.labels import Labels
 from vmch.core.settings import RunSettings
 from vmch.evaluation.function import StagedFunction, staged
+from vmch.io.text import have_changed, listed
 from vmch.problem import Problem, Values
-from vmch.problem_files.known_tables import plain_unit
 from vmch.problem_files.model import FormulaFunction, FormulaModel, MeasuredModel
-from vmch.text import have_changed, listed
+from vmch.problem_files.tables.known_tables import plain_unit
 
 _CHUNK = 2000  # points, for which the formulas hold all their intermediate values
 

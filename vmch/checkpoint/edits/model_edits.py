@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from vmch.checkpoint.edits.fingerprints import DIGEST
+from vmch.checkpoint.edits.verify import ROUNDING, Confirmed, ModelChanged, require_same_model
 from vmch.checkpoint.evaluations import Evaluations
-from vmch.checkpoint.fingerprints import DIGEST
 from vmch.checkpoint.settings import Settings
-from vmch.checkpoint.verify import ROUNDING, Confirmed, ModelChanged, require_same_model
-from vmch.core.rows import Rows
+from vmch.core.record.rows import Rows
+from vmch.core.record.warm_start import WarmStart
 from vmch.core.settings import RunSettings
-from vmch.core.warm_start import WarmStart
 from vmch.evaluation.evaluator import Call, Evaluator
 from vmch.evaluation.function import NamedOutputs, Unavailable
+from vmch.io.text import have_changed
 from vmch.problem import Problem
 from vmch.problem_files.model import FormulaModel
-from vmch.text import have_changed
 
 OUTDATED = " (before an edit)"  # ends the name of a logged output that the model no longer gives
 

@@ -1,0 +1,1 @@
+"""After an edit, a checkpoint's evaluations are judged anew, verified against the model, or set aside."""
