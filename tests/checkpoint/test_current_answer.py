@@ -117,14 +117,10 @@ def test_an_edit_to_any_one_material_is_noticed(rod, metal):
     assert "another model" in rod.solve(24, **options).message
 
 
-def test_after_an_edit_that_passes_no_claim_is_made_of_every_combination(rod):
-    def solve(comment):
-        (rod.folder / "rod.sh").write_text(SCRIPT.format(**FACTORS) + comment)
-        return rod.solve(20, preset="plus").answer()["exhaustive"]
-
+def test_a_resumed_answer_makes_no_claim_of_every_combination(rod):
     text = PROBLEM.format(more="").replace("[5, 100]", "{values: [20, 40]}")
     (rod.folder / "rod.yaml").write_text(text)
-    assert [solve(""), solve(""), solve("# tidied"), solve("# tidied")] == [True, True, False, False]
+    assert [rod.solve(20, preset="plus").answer()["exhaustive"] for _ in range(2)] == [True, False]
 
 
 def test_an_edit_during_the_run_that_breaks_the_program(rod):

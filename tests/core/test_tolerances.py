@@ -128,6 +128,12 @@ SMALL_AT_THE_ANSWER = {
     "a time constant": (RC, lambda x: (x[0] * x[1], 1e-5), lambda x: x[0] / 1e6 + x[1] / 1e-6),
     "decades": ([(1e-14, 1)] * 2, lambda x: (x[0] * x[1], 1e-14), lambda x: np.log(x[0]) + 2 * np.log(x[1])),
     "from zero": ([(0, 1e-2), (1, 5)], lambda x: (x[0] * x[1], 1e-8), lambda x: x[0] * 1e6 + x[1] / 100),
+    "both from zero": (
+        [(0, 1e6), (0, 1e-6)],
+        lambda x: (x[0] * x[1], 1e-5),
+        lambda x: x[0] / 1e3 + x[1] / 1e-8,
+    ),
+    "a diode": ([(0.1, 0.8)], lambda x: (1e-14 * np.exp(x[0] / 0.026), 1e-6), lambda x: x[0]),
     "two products": (
         [*RC, (1e3, 1e6), (1e-9, 1e-6)],
         lambda x: (x[0] * x[1], x[2] * x[3]),
@@ -146,6 +152,38 @@ def test_terms_that_are_small_only_at_the_answer(tmp_path, name):
         assert result.success and sides(result.x)[0] == pytest.approx(sides(result.x)[1], rel=5e-3, abs=0)
     frame = vmch.read_evaluations(call["checkpoint"]).frame()
     assert same(*results[:2]) and frame.f[frame.feasible].min() == results[2].fun
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_small_terms_in_batches_and_after_a_short_first_run(tmp_path, seed):
+    def evaluate(x):
+        return x[:, 0] / 1e3 + x[:, 1] / 1e-8, None, x[:, 0] * x[:, 1] - 1e-5
+
+    problem = vmch.Problem(evaluate, *np.transpose(RC))
+    solver = vmch.Solver(problem, seed=seed, max_evals=120)
+    while not solver.done:
+        solver.tell(*evaluate(solver.ask(4)))
+    for budget in (7, 100):
+        resumed = vmch.solve(problem, seed=seed, max_evals=budget, checkpoint=tmp_path / "run.vmch")
+    for result in (solver.result(), resumed):
+        assert not result.success or result.x.prod() == pytest.approx(1e-5, rel=5e-3, abs=0)
+    assert resumed.success
+
+
+@pytest.mark.parametrize("sign", ["=", "-"])
+@pytest.mark.parametrize("of_output", [False, True])
+def test_the_sides_of_a_formula_agree_however_they_shrink(of_output, sign):
+    def currents(V1, V2):
+        return {"i1": 1e-14 * np.exp(V1 / 0.026), "i2": 2e-14 * np.exp(V2 / 0.026)}
+
+    left, right = ("i1", "i2") if of_output else ("1e-14 * exp(V1 / 0.026)", "2e-14 * exp(V2 / 0.026)")
+    equality = f"{left} {sign} {right}" + {"=": "", "-": " = 0"}[sign]
+    variables = dict.fromkeys(["V1", "V2"], (0.1, 0.8))
+    problem = vmch.from_function(
+        currents, variables, minimize="(V1 - 0.3)^2 + (V2 - 0.5)^2", constraints=[equality]
+    )
+    result = vmch.solve(problem, seed=0, max_evals=300)
+    assert result.success and result.outputs["i1"] == pytest.approx(result.outputs["i2"], rel=5e-3, abs=0)
 
 
 def test_two_products_in_a_file(tmp_path):

@@ -47,5 +47,5 @@ def test_a_programs_number_survives_what_it_prints_around_it(noise):
 
 
 def test_the_library_is_loaded_only_when_a_text_is_read():
-    code = "import sys, vmch.text; print(*sys.modules)"
+    code = "import sys, vmch.io.text; print(*sys.modules)"
     assert "charset_normalizer" not in subprocess.check_output([sys.executable, "-c", code], text=True)

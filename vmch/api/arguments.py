@@ -35,6 +35,7 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         retries = function.retries if options.retries is None else options.retries
     algorithm, space = algorithm_for(options.preset), replace(Space.of(problem), formats=_formats(problem))
     reduction = _reduction(problem, options.vrs)
+    formulas = formulas_of(problem)
     tolerance, tolerances, open_tolerances = _tolerances(problem, options.tolerance, space, reduction)
     starts = space.encode(_start_points(problem, problem.start if options.x0 is None else options.x0))
     algorithm = Asynchronous(algorithm, width) if width > 1 else algorithm
@@ -61,6 +62,7 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         retries=retries,
         width=width,
         gradient=gradient,
+        sides=formulas.equality_sides if formulas and isinstance(options, Options) else None,
         runs_program=function.spawns,
         records=problem.records,
         tolerances=tolerances,

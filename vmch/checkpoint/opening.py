@@ -30,6 +30,7 @@ from vmch.engine.folders import clear_kept, clear_running
 from vmch.errors import Blocked, InputError
 from vmch.evaluation.evaluator import COSTLY, Evaluator
 from vmch.evaluation.function import Unavailable
+from vmch.problem_files.model import FormulaModel
 
 
 @contextmanager
@@ -50,7 +51,8 @@ def checkpointed(
         elif contents.imported:
             sources = ", ".join(dict.fromkeys(contents.imported.phase))
             update.remarks.notes.append(f"{len(contents.imported):,} points are still known from {sources}.")
-        update.remarks.has_older_values = contents.settings.get("outlived_an_edit", False)
+        computed = isinstance(update.today.problem.function, FormulaModel)  # formulas are judged anew
+        update.remarks.has_older_values = len(contents.evaluations) > 0 and not computed
         evaluations, settings = contents.evaluations, with_logged_imports(settings, contents)
         if not len(evaluations) or np.median(evaluations.seconds) >= COSTLY:
             evaluator.prefer_single_points()

@@ -48,7 +48,6 @@ class Settings(TypedDict, total=False):
     args: list[str | None]  # digests
     precision: dict[str, Any]
     mixed: list[str]  # the files of which several versions have written the log
-    outlived_an_edit: bool
 
     # The run.
     finished: bool

@@ -1,6 +1,6 @@
 """What a run is asked to do."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -43,6 +43,8 @@ class RunSettings:
     linear: LinearConstraints | None = None
     anchor: FloatArray | None = None
     gradient: Callable[[FloatArray], FloatArray | None] | None = None  # of the problem, at a point
+    # The two sides of each equality, of shape (2, q), from a point and its outputs. Only formulas have them.
+    sides: Callable[[FloatArray, Mapping[str, float]], FloatArray] | None = None
     width: int = 1  # the batches that are under way at once
     runs_program: bool = False
     clock: Clock | None = None

@@ -28,7 +28,7 @@ class Batch:
 
     failed: tuple[int, ...] = ()
     tries = 0
-    handed_out = False  # whether a `Solver` has shown its points, which may then be under way
+    handed_out = False  # whether its points may be under way, so that it outlasts its search
     retried: tuple[Points, IntArray] | None = None
     _parts: "_Parts | None" = None  # most batches are answered whole, and need none
 

@@ -155,9 +155,10 @@ class Driver:
         self._keep_held()
         self.logged_precision, self._in_vain_at = self.precision, self._in_vain_at + self._asked
         self.settings = replace(self.settings, precision=self.logged_precision)
-        self.batches = [batch for batch in self.batches if batch.handed_out]
+        self.batches = [batch for batch in self.batches if batch.handed_out or _is_probe(batch)]
         for batch in self.batches:
-            batch.proposal = Submitted(batch.coordinates, batch.phase)
+            if not _is_probe(batch):
+                batch.proposal = Submitted(batch.coordinates, batch.phase)
         self._search, self._search_is_due, self._exhausted = None, True, False
         self._cached = self.archive.repeats = 0
         self._forget_proposals()
@@ -171,8 +172,8 @@ class Driver:
         """Keep points that the archive has counted, if anything will look for them."""
         if isinstance(batch.proposal, NewPoints):
             self.archive.table.append(keys_of(x), values, outputs)
-        if self.settings.open_tolerances and self._tolerance_check:
-            self._tolerance_check.note(x, values, batch.phase, outputs)
+        if self._tolerance_check:
+            self._tolerance_check.note(self.settings, x, values, batch.phase, outputs)
 
     def _keep_held(self) -> None:
         """Add the points that the search holds to those on which any later one builds."""
@@ -282,9 +283,8 @@ class Driver:
                 return False
             self._prefer_final()
         table, latest = self.archive.table, self.warm_start().rows
-        if not table.earlier:  # so the best points count twice among a first restart's starts
-            table.hand_on(latest, repeats=True)
-        table.hand_on(latest, repeats=True)
+        copies = 1 if table.earlier else 2  # at a first restart, each point fills two places among the starts
+        table.hand_on(Rows.join([latest] * copies), repeats=True)
         self._start(extra)
         return True
 
@@ -369,14 +369,13 @@ class Driver:
     def _close(self, batch: Batch, points: Points) -> None:
         """Try the batch's failed points again, or else answer its proposal."""
         self.batches.remove(batch)
-        if (batch.failed or batch.retried) and self._retry(batch, points := self._merged(batch, points)):
-            return
+        if batch.failed or batch.retried:
+            points = self._merged(batch, points)
+            if self._retry(batch, points):
+                return
         self.nit += 1
-        if isinstance(batch.proposal, Probe):
-            self._read_probe(batch.proposal, points)
-        elif isinstance(batch.proposal, Submitted):
-            rows = self.settings.rows(points)
-            self.archive.table.hand_on(replace(rows, f=np.where(points.f < np.inf, rows.f, np.nan)))
+        if isinstance(batch.proposal, Submitted | Probe):
+            self._take_unproposed(batch.proposal, points)
         elif self.archive.remaining:  # else the batch may have been cut short, and nothing follows it
             self._unanswered.append((batch.proposal, points))
             self._answer()
@@ -395,15 +394,23 @@ class Driver:
             else:
                 self._change_tolerances(settled.tolerances)
                 self.archive = check.recounted(self.settings, self.archive, self.imported.trusted)
-        if self.settings.open_tolerances or not self.room():
+        if self.settings.open_tolerances:
             return
-        if probe := check.probe(self.settings, self.archive.best):
+        self._tighten(check.by_sides(self.settings, self.archive))
+        may_probe = self.room() and not self.settings.sides and not any(map(_is_probe, self.batches))
+        if may_probe and (probe := check.probe_for(self.settings, self.archive.best)):
             self._open(probe, self.settings.space.decode(probe.coordinates))
 
-    def _read_probe(self, probe: Probe, points: Points) -> None:
-        assert self._tolerance_check is not None
-        h = self.settings.transform.values(points)[2][0]
-        if (tolerances := self._tolerance_check.tightened(self.settings, probe, h)) is not None:
+    def _take_unproposed(self, proposal: Proposal, points: Points) -> None:
+        """Keep points that no search has asked for, and read a probe."""
+        rows = self.settings.rows(points)
+        if not (isinstance(proposal, Probe) and self._search):
+            self.archive.table.hand_on(replace(rows, f=np.where(points.f < np.inf, rows.f, np.nan)))
+        if isinstance(proposal, Probe) and self._tolerance_check:
+            self._tighten(self._tolerance_check.by_probe(self.settings, proposal, rows.h[0]))
+
+    def _tighten(self, tolerances: FloatArray | None) -> None:
+        if tolerances is not None:
             self._change_tolerances(tolerances)
             self.archive.judge_again(self.settings.transform)
             self.tightened = tolerances
@@ -485,6 +492,10 @@ class Driver:
             return points
         g, h = (np.full((len(points), width), np.nan) for width in self._widths or ())
         return replace(points, g=g, h=h)
+
+
+def _is_probe(batch: Batch) -> bool:
+    return isinstance(batch.proposal, Probe)
 
 
 def _count(archive: Archive, batch: Batch, positions: IntArray) -> None:

@@ -1,15 +1,17 @@
 """A run checks its default tolerances against the equalities' terms, at its first points and at its best.
 
-The terms may be far smaller at the best point than over the box. One evaluation beside it shows that.
+The terms may be far smaller at the best point than over the box. Formulas show that by their two sides. Of a
+black box, one evaluation beside the best point shows it, which is made only on a sign of small terms.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from vmch.arrays import FloatArray
+from vmch.arrays import BoolArray, FloatArray
 from vmch.core.record.archive import Archive, Best
 from vmch.core.record.rows import Rows
 from vmch.core.record.warm_start import WarmStart
@@ -18,18 +20,19 @@ from vmch.core.settings import RunSettings
 from vmch.core.tolerances import OPEN, tolerance_for
 from vmch.problem import Values
 
-MAX_PROBES = 4
+MAX_PROBES, MAX_TIGHTENINGS = 6, 4
 SHRUNK = 0.03  # a variable below this share of its earlier size may have shrunk the terms
 MAX_MISS = 2e-3  # the share of its terms by which a feasible point may miss an equality
+SURELY_MET = 1e-9  # a miss below this share of the terms as they were last seen
 STEP = 0.1  # of a probe, as a share of each variable's value; up to twice that
 GOLDEN = 0.618  # spreads the steps, so that those of an equality's two sides do not cancel
 
 
 @dataclass(slots=True)
 class Probe(Proposal):
-    """A point beside the best one, whose `h` there is `residuals`."""
+    """A point beside the best one."""
 
-    residuals: FloatArray | None = None
+    best: Best | None = None
 
 
 class ToleranceCheck:
@@ -43,12 +46,21 @@ class ToleranceCheck:
         self._sizes = np.maximum(np.abs(self._lower), np.abs(self._upper))  # as last probed
         self._real = np.ones(len(self._sizes), bool)
         self._real[space.integers] = False
-        self._probes = 0
-        self._checked: Best | None = None
+        self._terms: FloatArray | None = None  # as last seen
+        self._lowest: FloatArray | float = 0.0  # of each equality, at any point so far
+        self._highest: FloatArray | float = 0.0
+        self._probes = self._tightenings = self._compared_at = 0
+        self._compared: Best | None = None
 
-    def note(self, x: FloatArray, values: Values, phase: str, outputs: Sequence[Any]) -> None:
-        f, g, h = (each.copy() for each in values)
-        self._first.append((Rows(x.copy(), f, g, h), phase, outputs))
+    def note(
+        self, settings: RunSettings, x: FloatArray, values: Values, phase: str, outputs: Sequence[Any]
+    ) -> None:
+        """Take note of points that the archive has counted."""
+        if (h := values[2]).size:
+            self._lowest = np.fmin(self._lowest, np.fmin.reduce(h))
+            self._highest = np.fmax(self._highest, np.fmax.reduce(h))
+        if settings.open_tolerances:
+            self._first.append((Rows(x.copy(), *copy.deepcopy(values)), phase, outputs))
 
     def settled(self, settings: RunSettings, last: bool) -> RunSettings:
         """Return the settings with the tolerances that the points so far call for, if they suffice."""
@@ -70,49 +82,80 @@ class ToleranceCheck:
         archive.table.hand_on(self._evaluated())
         return archive
 
-    def probe(self, settings: RunSettings, best: Best | None) -> Probe | None:
-        """Return a probe, if the best point may be feasible only by a tolerance that is too wide."""
-        if best is self._checked or best is None or best.violation or self._probes == MAX_PROBES:
+    def by_sides(self, settings: RunSettings, archive: Archive) -> FloatArray | None:
+        """Return smaller tolerances, if the two sides of a formula plainly differ at the best point."""
+        best = archive.best
+        if not (settings.sides and best and self._is_in_doubt(best)) or best is self._compared:
             return None
-        self._checked = best
-        tolerances = settings.transform.limits(len(best.h))
-        # A variable may vanish from an ordinary equality, so one that can be 0 counts only in small units.
-        counts = (self._lower * self._upper > 0) | (tolerances < settings.tolerance).any()
-        shrunk = counts & (np.abs(best.x) < SHRUNK * self._sizes) & (self._sizes < OPEN)
-        if not (shrunk.any() and len(best.h)):
+        surely_met = self._terms is not None and (np.abs(best.h) <= SURELY_MET * self._terms).all()
+        if surely_met and archive.evals < 2 * self._compared_at:
             return None
-        smallest_terms = (
-            tolerances / settings.tolerance * np.prod(np.abs(best.x[shrunk]) / self._sizes[shrunk])
+        self._compared, self._compared_at = best, archive.evals
+        outputs = archive.outputs.get(best.x.tobytes())
+        smaller, larger = np.sort(
+            np.abs(settings.sides(best.x, outputs[0].outputs if outputs else {})), axis=0
         )
-        if not self._missed(settings, best.h, smallest_terms).any():
+        # Terms of ordinary size may vanish, as flows do. The other side then takes up the usual tolerance.
+        vanished = (smaller == 0) & (larger > settings.tolerance / 2)
+        self._terms = np.where(vanished | np.isnan(larger), 1.0, larger)
+        return self._tightened(settings, best.h, self._terms)
+
+    def probe_for(self, settings: RunSettings, best: Best | None) -> Probe | None:
+        """Return a probe, if a black box's best point may be feasible only by too wide a tolerance."""
+        if not (best and self._is_in_doubt(best)) or self._probes == MAX_PROBES or best is self._compared:
             return None
-        self._probes += 1
-        self._sizes = np.where(shrunk, np.abs(best.x), self._sizes)
+        tolerances = settings.transform.limits(len(best.h))
+        shrunk = self._shrunk(settings, best)
+        terms = tolerances / settings.tolerance if self._terms is None else self._terms
+        terms = terms * np.prod(np.abs(best.x[shrunk]) / self._sizes[shrunk])
+        if self._terms is None:
+            # An equality that has never gone farther this way may be down to its constant term.
+            farthest = np.abs(np.where(best.h < 0, self._lowest, self._highest))
+            terms = np.where(
+                (np.abs(best.h) > 0.99 * farthest) & (farthest < settings.tolerance / 2), 0.0, terms
+            )
+        if not self._missed(settings, best.h, terms).any():
+            self._compared = best
+            return None
         steps = STEP * (1 + GOLDEN * np.arange(len(best.x)) % 1) * best.x * self._real
         inside = (self._lower <= best.x + steps) & (best.x + steps <= self._upper)
         x = np.where(inside, best.x + steps, best.x - steps).clip(self._lower, self._upper)
-        return Probe(settings.space.encode(x[None]), "tolerance", residuals=best.h)
+        return Probe(settings.space.encode(x[None]), "tolerance", best=best)
 
-    def tightened(self, settings: RunSettings, probe: Probe, h: FloatArray) -> FloatArray | None:
-        """Return each equality's tolerance, given `h` at the probe, or None if none has to shrink."""
-        assert probe.residuals is not None
-        if h.shape != probe.residuals.shape:  # the probe has failed
+    def by_probe(self, settings: RunSettings, probe: Probe, h: FloatArray) -> FloatArray | None:
+        """Return smaller tolerances, if `h` at the probe shows that the best point needs them."""
+        best = self._compared = probe.best
+        assert best is not None
+        self._probes += 1
+        self._sizes = np.where(self._shrunk(settings, best), np.abs(best.x), self._sizes)
+        if h.shape != best.h.shape or np.isnan(h).any():  # the probe has failed
             return None
-        terms = np.maximum(np.abs(h - probe.residuals) / STEP, np.abs(probe.residuals))
-        missed = self._missed(settings, probe.residuals, terms)
+        self._terms = np.maximum(np.abs(h - best.h) / STEP, np.abs(best.h))
+        return self._tightened(settings, best.h, self._terms)
+
+    def _is_in_doubt(self, best: Best) -> bool:
+        return not best.violation and self._tightenings < MAX_TIGHTENINGS and bool(best.h.any())
+
+    def _shrunk(self, settings: RunSettings, best: Best) -> BoolArray:
+        """Return which variables are far smaller than when the terms were last seen."""
+        # A variable may vanish from an ordinary equality, so one that can be 0 counts only in small units.
+        small_units = settings.tolerances is not None and (settings.tolerances < settings.tolerance).any()
+        counts = (self._lower * self._upper > 0) | small_units
+        return counts & (np.abs(best.x) < SHRUNK * self._sizes) & (self._sizes < OPEN)
+
+    def _tightened(self, settings: RunSettings, h: FloatArray, terms: FloatArray) -> FloatArray | None:
+        if not (missed := self._missed(settings, h, terms)).any():
+            return None
+        self._tightenings += 1
         tolerances = settings.transform.limits(len(h))
-        return (
-            np.where(missed, np.minimum(tolerance_for(terms), tolerances), tolerances)
-            if missed.any()
-            else None
-        )
+        return np.where(missed, np.minimum(tolerance_for(terms), tolerances), tolerances)
 
     def _evaluated(self) -> Rows:
         earlier = [self._past.rows] if self._past else []
         return Rows.join([*earlier, *(rows for rows, _, _ in self._first)])
 
     @staticmethod
-    def _missed(settings: RunSettings, h: FloatArray, terms: FloatArray) -> np.ndarray:
+    def _missed(settings: RunSettings, h: FloatArray, terms: FloatArray) -> BoolArray:
         missed = np.abs(h) > MAX_MISS * terms
         missed[list(settings.given_tolerances or ())] = False
         return missed

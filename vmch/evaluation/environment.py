@@ -3,6 +3,7 @@
 import os
 import re
 from collections.abc import Iterable
+from urllib.parse import unquote
 
 Variables = Iterable[tuple[str, str]]  # names and values
 
@@ -58,6 +59,7 @@ def _parts(value: str, words: set[str]) -> list[str]:
     if os.path.isabs(value):  # the folders of PATH are in every traceback
         return []
     fields = _SEPARATORS.split(value)
+    fields += map(unquote, fields.copy())  # an address escapes the signs in its password
     pieces = [word for word in words if word in value]
     return [each for each in (*fields, *pieces) if not _SMALL_NUMBER.fullmatch(each)]
 

@@ -197,6 +197,20 @@ class FormulaModel(FormulaFunction):
             first += count
         return found
 
+    def equality_sides(self, x: FloatArray, outputs: Mapping[str, float]) -> FloatArray:
+        """Return the left and the right side of each equality at one point, or NaN for want of an output.
+
+        Where one side is the number 0, they are the last two terms of the other.
+        """
+        values, found = self.values(x[None], columns_of([outputs])), []
+        for name, formula in self.h.items():
+            sides = np.full((2, _size(formula.kind)), np.nan)
+            with suppress(KeyError), np.errstate(all="ignore"):
+                left, _, right = self.sides[name]
+                sides[0], sides[1] = map(np.ravel, _compared(left, right, values))
+            found.append(sides)
+        return np.concatenate(found, axis=1)
+
     def _worst_cases(self, values: Mapping[str, Any]) -> dict[str, str]:
         """Return each constraint's case with the least slack, or the one that decides its min or max."""
         found = dict[str, str]()
@@ -240,6 +254,17 @@ class FormulaModel(FormulaFunction):
             size = _size(kind := self.kinds.get(name, NUMBER))
             values[name], at = rows[at : at + size] if kind.over else rows[at], at + size
         return values
+
+
+def _compared(left: Formula, right: Formula, values: Mapping[str, Any]) -> tuple[Any, Any]:
+    """Return the values of two sides, with `a - b = 0` taken as `a = b`."""
+    zero, other = (left, right) if not left.names else (right, left)
+    if zero.names or np.any(zero(values)):
+        return left(values), right(values)
+    if other.steps[-1] is np.subtract or other.steps[-1] is np.add:
+        first = Formula(other.steps[:-1])(values)  # the bottom of its stack
+        return first, other(values) - first
+    return np.nan, np.nan
 
 
 def _size(kind: Kind) -> int:

@@ -19,7 +19,7 @@ class Remarks:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     losses: list[str] = field(default_factory=list)
-    has_older_values: bool = False  # from before an edit to the model, which a check has let pass
+    has_older_values: bool = False  # from an earlier command, of which a check has seen only a few
 
     def note_loss(self, sentence: str, warn: bool) -> None:
         (self.warnings if warn else self.notes).append(sentence)

@@ -102,8 +102,6 @@ def verified(
         own["fingerprint"] = today["fingerprint"]
     if mixed:
         own["mixed"] = []
-    if edits or edited.others:  # it may still matter at a point that was not checked
-        own["outlived_an_edit"] = True
     return replace(log, settings=stored | own), []
 
 
