@@ -104,3 +104,37 @@ def test_a_batch_beyond_the_limit_is_refused_unless_the_budget_cuts_it():
     with pytest.raises(vmch.InputError, match="at most 10,000"):
         vmch.Solver(problem).ask(10**6)
     assert len(vmch.Solver(problem, max_evals=50).ask(10**6)) == 50
+
+
+def two_basins(x):
+    """A wide basin of depth 1, and a narrower one of depth 2."""
+    wide, narrow = (((x - centre) ** 2).sum(axis=1) for centre in (-0.7, 1.3))
+    return np.minimum(0.1 * wide - 1, 1.2 * narrow - 2), None, None
+
+
+def test_batches_leave_a_local_optimum():
+    for seed in range(4):
+        solver = vmch.Solver(vmch.Problem(two_basins, [-2] * 4, [2] * 4), seed=seed, max_evals=400)
+        while not solver.done and (solver.best is None or solver.best.f > -1.99):
+            solver.tell(*two_basins(solver.ask(8)))
+        assert solver.best.f <= -1.99
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_batches_follow_a_curved_constraint(seed):
+    problem = vmch.get_problem("rc17")
+    solver = vmch.Solver(problem, seed=seed, max_evals=160)
+    in_rounds(solver, problem.evaluate, 8)
+    assert solver.result().success and solver.result().fun < 1.01 * problem.best_known
+
+
+@pytest.mark.parametrize("n", [1, 6])
+def test_a_batch_that_is_topped_up_after_each_result_converges(n):
+    solver, rng, told = vmch.Solver(box(in_a_ball), seed=0, max_evals=60), np.random.default_rng(0), []
+    while not solver.done:
+        x = solver.ask(n)
+        row = rng.integers(len(x))
+        solver.tell(*in_a_ball(x[[row]]), rows=[row])
+        told.append(x[row])
+    assert len(np.unique(told, axis=0)) == 60
+    assert solver.result().fun == pytest.approx(-(2**0.5), rel=1e-3)

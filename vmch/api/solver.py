@@ -31,6 +31,8 @@ from vmch.result.fields import Stop
 if TYPE_CHECKING:
     from scipy.optimize import OptimizeResult
 
+    from vmch.methods.surrogate.chooser import Chooser
+
 
 MAX_CHOSEN = 10_000  # points that surrogates choose at once, which takes time quadratic in their number
 
@@ -186,6 +188,7 @@ class Solver:
     def _begin(self, beginning: saved.Beginning, driver: Driver, seed: int | None) -> None:
         self._driver, self._seed = driver, seed
         self._recording = saved.Recording(beginning)
+        self._chooser: Chooser | None = None
         self._open_rows = None
 
     def _restore(self, state: dict[str, Any], unlisted: Finder) -> None:
@@ -235,7 +238,7 @@ class Solver:
         A population goes first with its own points. `plus` and `model` would ask for one point at a time, or
         for those of a finite difference, so their search ends, and a later one builds on the batches.
         """
-        from vmch.methods.surrogate.batch import batch_of  # SciPy's solvers are slow to import
+        from vmch.methods.surrogate.chooser import Chooser  # SciPy's solvers are slow to import
 
         driver = self._driver
         if min(n, driver.archive.remaining) > MAX_CHOSEN:
@@ -246,9 +249,11 @@ class Solver:
             [driver.settings.x0[:0], *(each.coordinates[each.positions] for each in driver.batches)]
         )
         if wanted := min(max(n - len(waiting), 0), driver.room()):
-            driver.submit(
-                batch_of(driver.task_for_batch(), driver.settings.space.snap(waiting), wanted), "batch"
+            self._chooser = self._chooser or Chooser()
+            chosen = self._chooser.choose(
+                driver.task_for_batch(), driver.settings.space.snap(waiting), wanted
             )
+            driver.submit(chosen, "batch")
         driver.top_up()
 
     def _among_waiting(self, rows: ArrayLike, n: int) -> IntArray:

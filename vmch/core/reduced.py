@@ -57,7 +57,8 @@ class ReducedSearch(Transformed):
 
 def core_task(task: Task, learns: bool) -> Task:
     """Return the task on the core variables. A search that `learns` gets the known points that fit them."""
-    assert task.reduction is not None
+    if task.reduction is None:
+        return task
     core = task.reduction.core
     space, x0 = task.space.subspace(core), task.x0[:, core]
     known, base = (on_core(each, task) if each and learns else None for each in (task.known, task.base))
@@ -79,7 +80,8 @@ def core_task(task: Task, learns: bool) -> Task:
 def on_core(points: Points, task: Task, only_where_they_hold: bool = True) -> Points:
     """Return the points as a reduced search sees them, which has the eliminated equalities hold."""
     reduction = task.reduction
-    assert reduction is not None
+    if reduction is None:
+        return points
     x = task.space.decode(points.x)
     full, overshoot = reduction.expand(np.ascontiguousarray(x[:, reduction.core]))
     g, h = reduction.constraints(points.g, points.h, overshoot)
@@ -88,3 +90,12 @@ def on_core(points: Points, task: Task, only_where_they_hold: bool = True) -> Po
         np.abs(full - x) <= 1e-9 * (task.upper - task.lower) * task.space.rates(np.abs(x).max(axis=0))
     ).all(axis=1)
     return Points(points.x[:, reduction.core], f, g, h, violation)[holds | (not only_where_they_hold)]
+
+
+def on_all_variables(x: FloatArray, task: Task) -> FloatArray:
+    """Return the task's coordinates of points that have those of its core variables alone."""
+    if task.reduction is None:
+        return x
+    full = np.zeros((len(x), len(task.lower)))
+    full[:, task.reduction.core] = x
+    return task.on_equalities(full)

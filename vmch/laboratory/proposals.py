@@ -9,7 +9,7 @@ from vmch.core.record.known import inside
 from vmch.core.search import Precision, Task
 from vmch.core.space import Space
 from vmch.laboratory.notebook import Notebook, ranges_of
-from vmch.methods.surrogate.batch import batch_of
+from vmch.methods.surrogate.chooser import Chooser
 
 DIGITS, NOISY_DIGITS = 4, 3  # of a variable's range, to which its settings are rounded
 
@@ -29,7 +29,8 @@ def propose(notebook: Notebook, n: int, seed: int) -> FloatArray:
     task = Task(
         space, n, settings.tolerance, rng, space.encode(starts), known=known, precision=Precision(noisy=noisy)
     )
-    chosen = batch_of(task, space.encode(pending), n, lambda u: space.encode(settable(space.decode(u))))
+    chooser = Chooser(rounded=lambda u: space.encode(settable(space.decode(u))))
+    chosen = chooser.choose(task, space.encode(pending), n)
     return settable(space.decode(chosen))
 
 

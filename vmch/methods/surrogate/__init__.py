@@ -1,6 +1,7 @@
-"""This package is the trust-region search on surrogates of the objective and of each constraint.
+"""The trust-region search on surrogates of the objective and of each constraint.
 
-`run` restarts the descents of `trust`. For each step, `region` fits `rbf` surrogates to the `training` set,
-and `step` solves the subproblem. Only what serves that search goes here. It imports `core` and
-`methods.meta`.
+`run` shares the evaluations among descents, which `restarts` starts. A `descent` proposes and observes the
+steps of its `trust` region. For each step, `region` fits `rbf` surrogates to the `training` set, and `step`
+solves the subproblem. `in_flight` and `chooser` serve callers that evaluate several points at once, and
+`tuned` holds the constants. The package imports `core` and `methods.meta`.
 """

@@ -1,16 +1,13 @@
-"""This module models hidden constraints (failed evaluations) and binary constraints by separating planes.
+"""Models hidden constraints (failed evaluations) and binary constraints by separating planes.
 
-They have no value to interpolate, only a side to stay on. Constants are tuned.
+They have no value to interpolate, only a side to stay on.
 """
 
 import numpy as np
 from scipy.optimize import nnls
 
 from vmch.arrays import BoolArray, FloatArray
-
-MAX_DISTANCE = 6.0  # of the points that count, in radii times the square root of the dimension
-MAX_NEIGHBOURS = 12  # points that count, for each variable
-MAX_PLANES = 4  # for each constraint
+from vmch.methods.surrogate import tuned
 
 
 def separating_planes(z: FloatArray, labels: FloatArray) -> FloatArray:
@@ -20,11 +17,14 @@ def separating_planes(z: FloatArray, labels: FloatArray) -> FloatArray:
     (n, D), holds offsets from the centre in radii. `labels` is `TrainingSet.labels`.
     """
     distance, dimension = np.linalg.norm(z, axis=1), z.shape[1]
-    rows = np.argsort(distance, kind="stable")[: MAX_NEIGHBOURS * (dimension + 1)]
-    rows, planes = rows[distance[rows] <= MAX_DISTANCE * dimension**0.5], [np.empty((dimension + 1, 0))]
+    rows = np.argsort(distance, kind="stable")[: tuned.PLANE_NEIGHBOURS * (dimension + 1)]
+    rows, planes = (
+        rows[distance[rows] <= tuned.PLANE_DISTANCE * dimension**0.5],
+        [np.empty((dimension + 1, 0))],
+    )
     for label in labels[rows].T:
         satisfied, violated = z[rows[label < 0]], z[rows[label > 0]]
-        for _ in range(MAX_PLANES if len(satisfied) else 0):
+        for _ in range(tuned.MAX_PLANES if len(satisfied) else 0):
             if not len(violated):
                 break
             plane = _separate(satisfied, violated)
@@ -38,7 +38,7 @@ def separating_planes(z: FloatArray, labels: FloatArray) -> FloatArray:
 
 def _separate(satisfied: FloatArray, violated: FloatArray) -> FloatArray | None:
     """Return a plane that separates as many of the nearest points as it can; the boundary may be curved."""
-    for share_satisfied, share_violated in ((1, 1), (0.6, 0.6), (1, 0.3), (0.3, 0.3), (1, 0)):
+    for share_satisfied, share_violated in tuned.SEPARATED_SHARES:
         inside = satisfied[: max(int(share_satisfied * len(satisfied)), 1)]
         outside = violated[: max(int(share_violated * len(violated)), 1)]
         allowed = np.arange(len(inside) + len(outside)) < len(inside)

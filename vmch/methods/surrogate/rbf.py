@@ -1,6 +1,6 @@
-"""This module fits surrogates of all outputs near a centre, from one factorisation.
+"""Fits surrogates of all outputs near a centre, from one factorisation.
 
-They are cubic radial basis functions with a quadratic trend. Constants are tuned.
+They are cubic radial basis functions with a quadratic trend.
 """
 
 from collections.abc import Callable
@@ -10,20 +10,12 @@ import numpy as np
 from scipy.linalg.lapack import dgetrf, dgetrs
 
 from vmch.arrays import FloatArray, IntArray
-
-CROSS_WEIGHT, SQUARE_WEIGHT = 4000.0, 14000.0  # of the quadratic kernels, relative to the cubic one
-FEW_VARIABLES = 15  # up to which a quadratic's cross terms can be learnt within a descent
-MAX_VALIDATED = 60  # of the nearest points, on which the leave-one-out errors of exact values are taken
-MIN_SEPARATION = 0.03  # from a nearer point, as a share of the distance from the centre
-_POLES = np.array([3.0, 0.3, 0.03])  # distances of a logarithm's pole from the values, in their spreads
-_RIDGES = (1e-4, 1e-2, 1.0, 100.0, 1e4)  # regularisation parameters to choose from, for noisy values
-_EXACT_RIDGE = 1e-11  # and the one for other values
-_WARP_HANDICAP = 0.35  # by how much a warp must lower the mean log error to be preferred to none
+from vmch.methods.surrogate import tuned
 
 
 def pace(variables: int) -> float:
     """Return how much one point teaches the surrogates: 1 with few variables, and less with more."""
-    return min(FEW_VARIABLES / max(variables, 1), 1.0)
+    return min(tuned.FEW_VARIABLES / max(variables, 1), 1.0)
 
 
 def nearest(
@@ -34,11 +26,13 @@ def nearest(
     Points within `min_gap` of a nearer one are dropped. With None, for noisy values, clusters are kept.
     `max_distance` is in units of the distance within which there are enough points for a linear fit.
     """
-    max_points = max(min(6 * free + 6, 110), 2 * free + 2) * (2 if min_gap is None else 1)
+    max_points = max(min(tuned.FIT_POINTS * (free + 1), tuned.MAX_FIT_POINTS), 2 * free + 2) * (
+        2 if min_gap is None else 1
+    )
     distance = np.sqrt(np.einsum("ij,ij->i", offsets, offsets))
-    rows = np.argsort(distance, kind="stable")[: max_points + min(max_points, 110)]
+    rows = np.argsort(distance, kind="stable")[: max_points + min(max_points, tuned.MAX_FIT_POINTS)]
     if min_gap is not None:
-        near, gap = offsets[rows], np.maximum(MIN_SEPARATION * distance[rows], min_gap)
+        near, gap = offsets[rows], np.maximum(tuned.MIN_SEPARATION * distance[rows], min_gap)
         close = _squared_distances(near @ near.T) <= gap[:, None] ** 2
         rows = rows[close.argmax(axis=1) == np.arange(len(rows))]
     reach = max(distance[rows[min(free + 1, len(rows) - 1)]], radius)
@@ -60,8 +54,8 @@ class Basis:
         n, dimension = offsets.shape
         self.scale = max(float(offsets[n // 2] @ offsets[n // 2]) ** 0.5, radius / 100)
         self.z = z = offsets / self.scale
-        gram, squares, self._cross = z @ z.T, z * z, CROSS_WEIGHT * pace(dimension) ** 2
-        distances, self._squares = _squared_distances(gram), SQUARE_WEIGHT * squares
+        gram, squares, self._cross = z @ z.T, z * z, tuned.CROSS_WEIGHT * pace(dimension) ** 2
+        distances, self._squares = _squared_distances(gram), tuned.SQUARE_WEIGHT * squares
         self._system = system = np.zeros((n + dimension + 1,) * 2)
         system[:n, :n] = distances * np.sqrt(distances) + self._cross * gram**2 + self._squares @ squares.T
         system[:n, n:-1], system[:n, -1] = z, 1.0
@@ -149,10 +143,11 @@ def best_warp(values: FloatArray, inverse: FloatArray) -> tuple[Warp, FloatArray
     low, middle, high = np.sort(values, axis=0)[[0, len(values) // 2, -1]]
     low[1:], high[1:] = np.minimum(low[1:], 0), np.maximum(high[1:], 0)
     natural = np.minimum(np.arange(outputs), 1.0)  # the poles of a product, and of a ratio less one
+    distances = np.array(tuned.POLES)[:, None]
     poles = np.vstack(
         [
-            low - _POLES[:, None] * (middle - low),
-            high + _POLES[:, None] * (high - middle),
+            low - distances * (middle - low),
+            high + distances * (high - middle),
             np.where(low > -natural, -natural, -np.inf),
             np.where(high < natural, natural, np.inf),
         ]
@@ -166,14 +161,16 @@ def best_warp(values: FloatArray, inverse: FloatArray) -> tuple[Warp, FloatArray
     warped = np.where(bends[:, None] == 0, change, np.log1p(bent) / np.where(bends == 0, 1.0, bends)[:, None])
     errors = inverse @ warped / inverse.diagonal()[:, None] * (1 + bent[:, :validated])
     scores = np.log(np.abs(errors) + 1e-9 * np.abs(change[:validated]).mean(axis=0) + 1e-300).mean(axis=1)
-    scores[0] -= _WARP_HANDICAP
+    scores[0] -= tuned.WARP_HANDICAP
     best = np.where(np.isnan(scores), np.inf, scores).argmin(axis=0), np.arange(outputs)
     return Warp(values[0], bends[best]), scores[best]
 
 
 def relative_errors(offsets: FloatArray, values: FloatArray, radius: float, validated: int) -> FloatArray:
     """Return each output's leave-one-out error on the first `validated` points, over its median change."""
-    inverse = Basis(offsets, radius).solver(_EXACT_RIDGE)(np.eye(len(values), validated))[: len(values)].T
+    inverse = (
+        Basis(offsets, radius).solver(tuned.EXACT_RIDGE)(np.eye(len(values), validated))[: len(values)].T
+    )
     changes = np.median(np.abs(values[:validated] - values[0]), axis=0)
     return np.exp(best_warp(values, inverse)[1]) / (changes + 1e-290)
 
@@ -194,9 +191,12 @@ class Surrogate:
         warp: Warp | None = None,
     ) -> None:
         self.basis, (n, outputs) = Basis(offsets, radius), values.shape
-        solve, checkable = self.basis.solver(_RIDGES[1] if noisy else _EXACT_RIDGE), n > free + 2
-        if checkable and (warp is None or warp.age > max(1, 0.6 / pace(free))):
-            validated = min(n, 2 * free + 4, n if noisy else MAX_VALIDATED)
+        solve, checkable = (
+            self.basis.solver(tuned.NOISY_RIDGES[1] if noisy else tuned.EXACT_RIDGE),
+            n > free + 2,
+        )
+        if checkable and (warp is None or warp.age > max(1, tuned.WARP_LIFETIME / pace(free))):
+            validated = min(n, 2 * free + 4, n if noisy else tuned.MAX_VALIDATED)
             self.warp = best_warp(values, solve(np.eye(n, validated))[:n].T)[0]
         else:
             self.warp = warp.moved(values) if warp else Warp(values[0], np.zeros(outputs), np.inf)
@@ -221,7 +221,7 @@ class Surrogate:
     def _smooth(self, warped: FloatArray, validated: int) -> None:
         """Refit each output with the ridge of least leave-one-out error on the nearest points."""
         (n, outputs), least = warped.shape, np.full(warped.shape[1], np.inf)
-        for ridge in _RIDGES:
+        for ridge in tuned.NOISY_RIDGES:
             solved = self.basis.solver(ridge)(np.hstack([warped, np.eye(n, validated)]))
             coefficients, diagonal = solved[:, :outputs], solved[:, outputs:].diagonal()
             error = np.abs(coefficients[:validated] / diagonal[:, None]).mean(axis=0)

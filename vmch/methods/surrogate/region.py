@@ -1,4 +1,4 @@
-"""This module sets up the trust-region subproblem around one centre. Constants are tuned."""
+"""Sets up the trust-region subproblem around one centre."""
 
 import copy
 
@@ -8,30 +8,21 @@ from scipy.linalg.lapack import dpotrf
 from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.core.points import Points
 from vmch.core.search import Precision, Task
+from vmch.methods.surrogate import tuned
 from vmch.methods.surrogate.hidden_constraints import separating_planes
 from vmch.methods.surrogate.rbf import Surrogate, Warp, nearest, pace
 from vmch.methods.surrogate.step import TrialStep, solve_subproblem
 from vmch.methods.surrogate.training import TrainingSet, outputs_of
 
-EQUALITY_BAND = 0.8  # the share of the tolerance that a step may use
-MAX_SCALED_VIOLATION = 3.0  # in full steps, so that no constraint hides the others
-MAX_MARGIN = 0.05  # as a share of what a full step changes
-MAX_WEIGHT = 100.0  # of the violation in the subproblem, relative to the objective
-DAMPING = 0.5  # with many variables a long step is penalised, or every error would send it to a corner
-STEERING = 0.7  # a step must be predicted to leave at most this share of the violation
-RESTORATION_MARGIN = 0.3  # a step back to feasibility aims inside by this share of the violation
-MIN_RESTORATION_MARGIN = 1e-5  # and at least by this share of a full step, which the subproblem can resolve
-MIN_GAP = 30  # points closer than this many times the outputs' precision show only their rounding
-
 
 class Region:
-    """This holds the surrogates around a centre, scaled so that a full step changes each by about one.
+    """The surrogates around a centre, scaled so that a full step changes each by about one.
 
     `free` masks the variables that may move. `margin` says, for each output, how far inside an inequality a
     step aims.
     """
 
-    weight = MAX_WEIGHT
+    weight = tuned.MAX_WEIGHT
     multipliers: FloatArray | None = None
 
     def __init__(
@@ -42,7 +33,7 @@ class Region:
         radius: float,
         free: BoolArray,
         margin: FloatArray | float = 0.0,
-        most_margin: float = MAX_MARGIN,
+        most_margin: float = tuned.MAX_MARGIN,
         warp: Warp | None = None,
     ) -> None:
         self.training, self.radius, self.free = training, radius, free
@@ -58,7 +49,7 @@ class Region:
         rounding = precision.relative
         if precision.exact_outputs:
             rounding = precision.of(_deciding_outputs(centre, offsets, values, count))
-        min_gap = None if precision.noisy else max(radius / 1000, MIN_GAP * rounding)
+        min_gap = None if precision.noisy else max(radius / tuned.RESOLUTION, tuned.MIN_GAP * rounding)
         if not precision.noisy:
             offsets, values = np.vstack([np.zeros(len(self.u)), offsets]), np.vstack([own, values])
         rows = nearest(offsets, radius, count, min_gap, training.max_distance)
@@ -70,21 +61,25 @@ class Region:
         self._columns = np.concatenate([(0,), g, h, h])
         signs = np.where(np.arange(len(self._columns)) > len(g) + len(h), -1.0, 1.0)
         band, reach = np.zeros(own.shape[1]), np.linalg.norm(model.gradients[free], axis=0) * radius
-        band[h] = EQUALITY_BAND * task.tolerance
+        band[h] = tuned.EQUALITY_BAND * task.tolerance
         inset = np.minimum(margin + 1e-12 * reach / radius, most_margin * reach)
         inset *= (has_inside := values.min(axis=0) < 0)  # max(g, 0) has none
         upper, lower = model.warp(np.array([band, -band]))
         self._limits = np.concatenate([model.centre[:1], (upper - inset)[g], upper[h], lower[h]])
         excess = (model.centre[self._columns] - self._limits) * signs
         nearby = np.abs(model.warp(values[rows[: 2 * count + 2]])).max(axis=0)
-        flattest = 0.01 * nearby * min(radius / model.basis.scale, 1.0)  # for an output with no gradient here
-        self.units = np.maximum(np.maximum(reach, flattest)[self._columns], excess / MAX_SCALED_VIOLATION)
+        flattest = (
+            tuned.FLATTEST * nearby * min(radius / model.basis.scale, 1.0)
+        )  # for an output with no gradient here
+        self.units = np.maximum(
+            np.maximum(reach, flattest)[self._columns], excess / tuned.MAX_SCALED_VIOLATION
+        )
         self.units[self.units <= 1e-300] = 1.0
         self._factors = signs / self.units
         self._coefficients = model.coefficients[:, self._columns] * self._factors
         self._coefficients[-1] -= self._limits * self._factors
         self._zoom, self.pace = radius / model.basis.scale, pace(count)
-        self._damping = DAMPING * (1 - self.pace) / max(count, 1) ** 0.5
+        self._damping = tuned.DAMPING * (1 - self.pace) / max(count, 1) ** 0.5
         room = np.where(has_inside, np.inf, 0.0)
         room[0], room[h] = 0.0, (upper - lower)[h] / 2
         self._room = room[self._columns] / self.units
@@ -124,7 +119,9 @@ class Region:
         rounded = self.step(np.where(box.whole, whole, step.offset), free & ~box.whole)
         if rounded.violation <= step.violation + 1e-6 or not whole[box.whole].any():
             return rounded
-        return min(rounded, self.step(start, free & ~box.whole), key=lambda each: each.merit(10.0))
+        return min(
+            rounded, self.step(start, free & ~box.whole), key=lambda each: each.merit(tuned.ROUNDING_PENALTY)
+        )
 
     def steered_step(self, weight: float) -> TrialStep:
         """Return the step for the least `weight`, from this one up, that makes progress towards feasibility.
@@ -132,8 +129,10 @@ class Region:
         This is the steering rule of Byrd, Nocedal and Waltz. A low weight lets f choose the basin.
         """
         self.weight = weight
-        while (step := self.step()).violation > STEERING * self.violation + 1e-6 and self.weight < MAX_WEIGHT:
-            self.weight = min(2 * self.weight, MAX_WEIGHT)
+        while (
+            step := self.step()
+        ).violation > tuned.STEERING * self.violation + 1e-6 and self.weight < tuned.MAX_WEIGHT:
+            self.weight = min(2 * self.weight, tuned.MAX_WEIGHT)
         return step
 
     def restoration(self, doublings: int) -> TrialStep:
@@ -143,8 +142,8 @@ class Region:
         """
         twin, free = copy.copy(self), self.free & ~self.training.box.whole
         twin._coefficients, twin._damping = self._coefficients.copy(), 1 / max(self.violation, 1e-3)
-        twin._coefficients[:, 0], twin.weight, twin.multipliers = 0.0, MAX_WEIGHT, None
-        margin = max(RESTORATION_MARGIN * self.violation, MIN_RESTORATION_MARGIN) * 2**doublings
+        twin._coefficients[:, 0], twin.weight, twin.multipliers = 0.0, tuned.MAX_WEIGHT, None
+        margin = max(tuned.RESTORATION_MARGIN * self.violation, tuned.MIN_RESTORATION_MARGIN) * 2**doublings
         twin._coefficients[-1] += np.minimum(margin, self._room)
         return twin.step(free=free)
 
@@ -158,7 +157,7 @@ class Region:
             z = z[np.abs(z[:, ~self.free]).max(axis=1) < within][:, self.free]
         length = np.linalg.norm(z, axis=1)
         near = length <= within
-        z = z[near] / np.maximum(length[near], 1.0)[:, None] ** 1.5  # a far point tells less
+        z = z[near] / np.maximum(length[near], 1.0)[:, None] ** tuned.FAR_POINT_DECAY
         spread = z.T @ z
         if not len(spread) or not dpotrf(spread - min_span**2 * np.eye(len(spread)))[1]:
             return None

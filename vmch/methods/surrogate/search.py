@@ -39,12 +39,12 @@ class Model(Concurrent):
         return with_precision(task, self._start)
 
     def start_concurrent(self, task: Task, width: int) -> AsyncSearch:
-        """Return the asynchronous form of this search, for `width` evaluations at once."""
-        from vmch.methods.surrogate.asynchronous import AsyncModelSearch
+        """Return the same search, for `width` evaluations at once."""
+        from vmch.methods.surrogate.in_flight import InFlight
 
         _require_few_variables(task)
         task.avoid_repeats()
-        return AsyncModelSearch(task, width, self)
+        return InFlight(task, self, width)
 
     def _start(self, task: Task) -> Search:
         from vmch.methods.surrogate.run import ModelSearch  # SciPy's solvers are slow to import

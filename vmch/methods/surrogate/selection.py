@@ -1,4 +1,4 @@
-"""This module chooses by cross-validation how the surrogates are fitted. Constants are tuned.
+"""Chooses by cross-validation how the surrogates are fitted.
 
 Distant points help where the outputs are nearly quadratic, and harm the fit where they grow faster.
 Logarithms make a product of powers easier to fit, and a linear function harder.
@@ -11,12 +11,10 @@ import numpy as np
 
 from vmch.arrays import FloatArray, IntArray
 from vmch.core.points import Points
-from vmch.methods.surrogate.rbf import MAX_VALIDATED, nearest, relative_errors
-from vmch.methods.surrogate.training import FAR, NEAR, TrainingSet
+from vmch.methods.surrogate import tuned
+from vmch.methods.surrogate.rbf import nearest, relative_errors
+from vmch.methods.surrogate.training import TrainingSet
 from vmch.methods.surrogate.unit_box import UnitBox
-
-ERROR_FLOOR = 0.03  # added to each relative error, since a smaller one hardly limits a step
-MIN_GAIN = 0.9  # distant points, or the other scales, must multiply the mean error by less than this
 
 
 def cross_validated(
@@ -28,25 +26,27 @@ def cross_validated(
     """
     size, values = len(training.box), training.outputs[training.defined]
     offsets = training.offsets(training.box.position(centre.x[0]), training.defined)
-    near, far = (nearest(offsets, radius, size, radius / 1000, each) for each in (NEAR, FAR))
-    validated = min(len(near), 2 * size + 4, MAX_VALIDATED)
+    near, far = (
+        nearest(offsets, radius, size, radius / tuned.RESOLUTION, each) for each in (tuned.NEAR, tuned.FAR)
+    )
+    validated = min(len(near), 2 * size + 4, tuned.MAX_VALIDATED)
     if len(near) < size + 3 or (len(far) == len(near) and not boxes[0].logged.any()):
         return training
 
     def error(offsets: FloatArray, rows: IntArray) -> float:
         with suppress(np.linalg.LinAlgError):  # the outputs overflowed
             errors = relative_errors(offsets[rows], values[rows], radius, validated)
-            return float(np.fmin(errors + ERROR_FLOOR, 1.0).mean())
+            return float(np.fmin(errors + tuned.ERROR_FLOOR, 1.0).mean())
         return 1.0
 
     rows, least = near, error(offsets, near)
     if len(far) > len(near):
-        if (wider := error(offsets, far)) < MIN_GAIN * least:
+        if (wider := error(offsets, far)) < tuned.MIN_ERROR_GAIN * least:
             rows, least = far, wider
-        training = replace(training, max_distance=FAR if rows is far else NEAR)
+        training = replace(training, max_distance=tuned.FAR if rows is far else tuned.NEAR)
     if not boxes[0].logged.any():
         return training
     logarithmic, linear = boxes
     other = training.in_box(linear if training.box.logged.any() else logarithmic)
     offsets = other.offsets(other.box.position(centre.x[0]), training.defined)
-    return other if error(offsets, rows) < MIN_GAIN * least else training
+    return other if error(offsets, rows) < tuned.MIN_ERROR_GAIN * least else training

@@ -1,7 +1,7 @@
-"""This module solves the trust-region subproblem: the least objective plus weighted violation.
+"""Solves the trust-region subproblem: the least objective plus weighted violation.
 
 It uses SQP with the surrogates' own second derivatives, and DAQP for the quadratic programs. Steps are in
-radii, and outputs in units of what a full step changes. Constants are tuned.
+radii, and outputs in units of what a full step changes.
 """
 
 import math
@@ -13,13 +13,7 @@ import numpy as np
 from scipy.linalg.lapack import dpotrf, dsyevd
 
 from vmch.arrays import FloatArray
-
-MAX_ITERATIONS = 6  # from a cold start; a warm one gets half as many
-MIN_CURVATURE, SLACK_CURVATURE = 1e-4, 10.0  # DAQP needs a strictly convex objective
-ACTIVE_CURVATURE = 3.0  # added across the active constraints, relative to the largest second derivative
-FTOL = 0.01  # a further decrease by less than this share of the whole is not worth an iteration
-AGREEMENT = 1e-3  # the iterations also end after a decrease that was predicted to within this share
-VIOLATION_TOLERANCE = 1e-5  # as a share of the decrease
+from vmch.methods.surrogate import tuned
 
 
 class Subproblem(Protocol):
@@ -37,7 +31,7 @@ class Subproblem(Protocol):
 
 @dataclass(frozen=True)
 class TrialStep:
-    """This is a step from the centre, with the scaled objective and violation that are predicted for it."""
+    """A step from the centre, with the scaled objective and violation that are predicted for it."""
 
     offset: FloatArray
     objective: float
@@ -61,14 +55,14 @@ def solve_subproblem(
     program = _QuadraticProgram(len(z), rows.shape[1] - 1, problem.weight, problem.multipliers)
     first = f, violation = _assess(rows)
     penalty, reach = 0.0, np.inf
-    most = MAX_ITERATIONS * pace
+    most = tuned.SQP_ITERATIONS * pace
     iterations = max(round(most), 2) if problem.multipliers is None else math.ceil(most / 2)
     for _ in range(iterations if (low < high).any() else 0):
         program.set_up(rows, problem.hessian(z, program.weights), low - z, high - z, reach)
         if (solution := program.solve(rows[0])) is None:
             break
         step, slack = solution
-        penalty = min(max(2 * program.multiplier_sum, penalty / 2, 0.1), problem.weight)
+        penalty = min(max(2 * program.multiplier_sum, penalty / 2, tuned.MIN_PENALTY), problem.weight)
         merit, change = f + penalty * violation, step @ rows[1:]
         predicted = penalty * (violation - slack) - change[0]
         trial = problem.rows(z + step)
@@ -78,14 +72,15 @@ def solve_subproblem(
             trial = problem.rows(z + step)
             new_f, new_violation = _assess(trial)
         if not new_f + penalty * new_violation < merit:
-            reach = np.abs(step).max() / 3
+            reach = np.abs(step).max() / tuned.SQP_BACKTRACK
             if not predicted > 1e-14:
                 break
             continue
         z, rows, f, violation = z + step, trial, new_f, new_violation
         total = first[0] - f + penalty * (first[1] - violation)
-        if penalty * (violation - slack) <= VIOLATION_TOLERANCE * total and (
-            predicted <= FTOL * total or abs(merit - f - penalty * violation - predicted) <= AGREEMENT * total
+        if penalty * (violation - slack) <= tuned.SQP_VIOLATION * total and (
+            predicted <= tuned.SQP_FTOL * total
+            or abs(merit - f - penalty * violation - predicted) <= tuned.SQP_AGREEMENT * total
         ):
             break
     offset = np.where(low < high, z.clip(low, high) * radius, start)
@@ -120,15 +115,18 @@ class _QuadraticProgram:
         self._gradient[:d], self._jacobian[:, :d] = rows[1:, 0], rows[1:, 1:].T
         np.maximum(low, -reach, out=self._lower[:d])
         np.minimum(high, reach, out=self._upper[:d])
-        own[:d, :d], own[d, d] = hessian, SLACK_CURVATURE
+        own[:d, :d], own[d, d] = hessian, tuned.SLACK_CURVATURE
         diagonal = own.reshape(-1)[: d * (d + 2) : d + 2]
-        diagonal += MIN_CURVATURE + SLACK_CURVATURE * (low == high)
+        diagonal += tuned.MIN_CURVATURE + tuned.SLACK_CURVATURE * (low == high)
         if dpotrf(own)[1]:
-            active, size = self._jacobian[self.weights[1:] > 0, :d], ACTIVE_CURVATURE * np.abs(hessian).max()
+            active, size = (
+                self._jacobian[self.weights[1:] > 0, :d],
+                tuned.ACTIVE_CURVATURE * np.abs(hessian).max(),
+            )
             own[:d, :d] += size * (active.T @ active)
             diagonal += size * ((low > -1e-9) | (high < 1e-9)) * (self.multipliers[:d] != 0)
             curvatures, directions, _ = dsyevd(own[:d, :d])
-            own[:d, :d] = (directions * np.maximum(curvatures, MIN_CURVATURE)) @ directions.T
+            own[:d, :d] = (directions * np.maximum(curvatures, tuned.MIN_CURVATURE)) @ directions.T
 
     def solve(self, values: FloatArray) -> tuple[FloatArray, float] | None:
         """Return the step and the slack, for these values of the columns; None if there is no solution."""

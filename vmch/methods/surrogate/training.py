@@ -1,4 +1,4 @@
-"""This module holds the points that surrogates are fitted to, and tells failed evaluations from the rest."""
+"""The points that surrogates are fitted to, and tells failed evaluations from the rest."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -8,25 +8,22 @@ import numpy as np
 from vmch.arrays import BoolArray, FloatArray
 from vmch.core.points import SENTINEL, Points
 from vmch.core.record.archive import MAX_SAMPLE, thinned
+from vmch.methods.surrogate import tuned
 from vmch.methods.surrogate.unit_box import UnitBox
 from vmch.problem import assess
 
 MAX_POINTS = MAX_SAMPLE  # so that a step's time does not grow with the run
-CATEGORY_DISTANCE = 0.5  # between two values of a categorical variable, in the unit box
-NEAR, FAR = 4, 30  # the choices of `max_distance`, which is relative to the points' spacing; tuned
-MAX_BLIND = 20  # points for each variable on one plateau, after which descents are tried all the same
-_MIN_POINTS_FOR_BINARY = 6  # before a constraint with two distinct values counts as binary; tuned
 
 
 @dataclass(frozen=True)
 class TrainingSet:
-    """This holds points and their positions `u` in the unit box. It never changes, so copies share it."""
+    """Points and their positions `u` in the unit box. It never changes, so copies share it."""
 
     box: UnitBox
     points: Points
     u: FloatArray
     f_scale: float  # see `Task`
-    max_distance: float = NEAR  # of the points that a fit uses; see `rbf.nearest`
+    max_distance: float = tuned.NEAR  # of the points that a fit uses; see `rbf.nearest`
 
     @classmethod
     def of(cls, box: UnitBox, points: Points, f_scale: float = 1.0) -> "TrainingSet":
@@ -48,7 +45,7 @@ class TrainingSet:
         """Return these points' offsets from the position `u`. All other categories are equally far."""
         offsets, unordered = self.u[rows] - u, self.box.unordered
         if unordered.any():
-            offsets[:, unordered] = CATEGORY_DISTANCE * (offsets[:, unordered] != 0)
+            offsets[:, unordered] = tuned.CATEGORY_DISTANCE * (offsets[:, unordered] != 0)
         return offsets
 
     def has(self, x: FloatArray) -> bool:
@@ -60,7 +57,7 @@ class TrainingSet:
 
     def distinct(self) -> int:
         """Return the number of points, counting those that lie next to each other as one."""
-        return len(np.unique(np.round(20 * self.u), axis=0))
+        return len(np.unique(np.round(tuned.CELLS * self.u), axis=0))
 
     def is_failure_value(self, points: Points) -> BoolArray:
         return points.f >= self._failure_value
@@ -84,7 +81,9 @@ class TrainingSet:
         if len(points) < 3:
             return len(points) > 0
         stuck = (np.ptp(points.g, axis=0) == 0) & (points.g[0] > 0)
-        return not (stuck.any() and np.ptp(points.f) == 0) or len(points) > MAX_BLIND * (len(self.box) + 1)
+        return not (stuck.any() and np.ptp(points.f) == 0) or len(points) > tuned.MAX_BLIND * (
+            len(self.box) + 1
+        )
 
     @cached_property
     def _failure_value(self) -> float:
@@ -104,7 +103,7 @@ class TrainingSet:
     def binary(self) -> BoolArray:
         """Return the mask of the inequalities that are binary: they only say satisfied or violated."""
         g = self.points.g[self.defined]
-        if len(g) < _MIN_POINTS_FOR_BINARY:
+        if len(g) < tuned.MIN_POINTS_FOR_BINARY:
             return np.zeros(g.shape[1], bool)
         low, high = g.min(axis=0), g.max(axis=0)
         return ((g == low) | (g == high)).all(axis=0) & (low <= 0) & (high > 0)

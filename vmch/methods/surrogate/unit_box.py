@@ -1,13 +1,12 @@
-"""This module maps the variables that are not fixed to the unit box."""
+"""Maps the variables that are not fixed to the unit box."""
 
 import numpy as np
 
 from vmch.arrays import FloatArray
 from vmch.core.search import Task
+from vmch.methods.surrogate import tuned
 
 MAX_VARIABLES = 250  # a step of the models takes the cube of their number in time
-MIN_LOG_RATIO = 8.0  # of a positive variable's bounds, from which it may get a log scale; tuned
-MAX_UNEVENNESS = 30.0  # the ratio of the widest gap between listed values to the narrowest
 
 
 class UnitBox:
@@ -26,7 +25,7 @@ class UnitBox:
         low, high = space.smallest[moving], space.largest[moving]
         self.logged = (
             (low > 0)
-            & (high >= MIN_LOG_RATIO * low)
+            & (high >= tuned.MIN_LOG_RATIO * low)
             & logarithms
             & ~np.isin(moving, [*space.choices, *(space.logarithmic or ())])
         )
@@ -73,4 +72,6 @@ def _levels(values: FloatArray) -> FloatArray:
     scales = [values, np.log(values)] if values[0] > 0 else [values]
     levels = min(scales, key=lambda each: np.diff(each).max() / np.ptp(each))
     steps = np.diff(levels)
-    return levels if steps.max() <= MAX_UNEVENNESS * steps.min() else np.arange(len(values), dtype=float)
+    return (
+        levels if steps.max() <= tuned.MAX_UNEVENNESS * steps.min() else np.arange(len(values), dtype=float)
+    )
