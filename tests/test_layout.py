@@ -1,6 +1,7 @@
 """Imports point one way, as docs/architecture.md draws them."""
 
 import ast
+from collections import Counter
 from graphlib import TopologicalSorter
 
 from helpers import ROOT
@@ -27,11 +28,9 @@ FILES = {
 }
 
 
-def imports(file, for_types=True):
-    """Those inside functions too. `vmch` itself only names what it loads on first use."""
+def imports(file):
+    """Those inside functions and for types too. `vmch` itself only names what it loads on first use."""
     tree = ast.parse(file.read_text("utf-8"))
-    guarded = [each for each in tree.body if isinstance(each, ast.If) and not for_types]
-    tree.body = [each for each in tree.body if each not in guarded]
     for node in ast.walk(tree):
         for alias in node.names if isinstance(node, ast.ImportFrom) else ():
             whole = f"{node.module}.{alias.name}"
@@ -57,8 +56,11 @@ def test_no_module_imports_from_above():
 
 
 def test_there_is_no_circle():
-    at_run_time = {name: set(imports(FILES[name], for_types=False)) for name in GRAPH}
-    assert set(TopologicalSorter(at_run_time).static_order()) == set(GRAPH) >= set().union(*GRAPH.values())
+    assert set(TopologicalSorter(GRAPH).static_order()) == set(GRAPH)
+
+
+def test_no_folder_has_more_than_sixteen_files():
+    assert max(Counter(file.parent for file in FILES.values()).values()) <= 16
 
 
 def test_no_method_imports_the_engine_or_an_evaluator():

@@ -86,6 +86,12 @@ def test_no_part_of_the_environment_reaches_a_checkpoint(problem, tmp_path, monk
     assert b"Zq7" not in (tmp_path / "p.vmch").read_bytes() + result.message.encode()
 
 
+def test_the_password_of_an_address_is_masked_also_once_it_is_unescaped(problem):
+    script = "if float(input()) > 1.5:\n    sys.exit('refused: Zq@w9k')\nprint(1)"
+    loaded = problem(script, ["outputs: [s]", "env: {DB: 'pg://al:Zq%40w9k@h/db'}"])
+    assert "refused: $DB" in vmch.solve(loaded, x0=[[1.2], [1.8]], max_evals=2).message
+
+
 @pytest.mark.parametrize("part", ["split('@')[0]", "split('@')[0].split(':')[1]", "split(':')[1][:8]"])
 @pytest.mark.parametrize("inherited", [False, True])
 def test_a_part_of_a_value_is_masked_too(problem, tmp_path, monkeypatch, part, inherited):
