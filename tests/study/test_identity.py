@@ -32,7 +32,7 @@ def test_a_comment_in_the_package_continues_a_study_and_a_new_constant_does_not(
         assert old in path.read_text()
         path.write_text(path.read_text().replace(old, new, 1))
 
-    edit("tables.py", "digits: int = 10", "digits: int = 11")
+    edit("io/tables.py", "digits: int = 10", "digits: int = 11")
     edit("solver/paper.py", '"""This is', '# A comment.\n"""Here is')
     workspace.vmch(*job, cold=True)
     assert workspace.calls == 1

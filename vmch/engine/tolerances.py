@@ -24,6 +24,8 @@ MAX_PROBES, MAX_TIGHTENINGS = 6, 4
 SHRUNK = 0.03  # a variable below this share of its earlier size may have shrunk the terms
 MAX_MISS = 2e-3  # the share of its terms by which a feasible point may miss an equality
 SURELY_MET = 1e-9  # a miss below this share of the terms as they were last seen
+LEVEL = 0.99  # values within this share of each other are level
+MIN_LEVEL_POINTS = 3  # more than the variables, since a finite difference has level points too
 STEP = 0.1  # of a probe, as a share of each variable's value; up to twice that
 GOLDEN = 0.618  # spreads the steps, so that those of an equality's two sides do not cancel
 
@@ -33,6 +35,25 @@ class Probe(Proposal):
     """A point beside the best one."""
 
     best: Best | None = None
+
+
+class _Extremes:
+    """How far each equality has gone below 0 and above it. One that levels off is down to a constant term."""
+
+    def __init__(self) -> None:
+        self.reach: FloatArray = np.zeros((2, 1))  # of shape (2, q)
+        self._counts: Any = 0  # of the points that came about so far
+
+    def note(self, h: FloatArray) -> None:
+        sides = np.stack([-h, h], axis=1)
+        reach = np.fmax(self.reach, np.fmax.reduce(sides))
+        earlier = np.where(self.reach > LEVEL * reach, self._counts, 0)
+        self.reach, self._counts = reach, earlier + (sides > LEVEL * reach).sum(axis=0)
+
+    def is_level_at(self, h: FloatArray, limit: float, points: int) -> BoolArray:
+        """Return which equalities have gone no farther than `h`, below the limit, at so many points."""
+        at_the_end = np.stack([-h, h]) > LEVEL * self.reach
+        return np.asarray((at_the_end & (self.reach < limit) & (self._counts >= points)).any(axis=0))
 
 
 class ToleranceCheck:
@@ -47,8 +68,9 @@ class ToleranceCheck:
         self._real = np.ones(len(self._sizes), bool)
         self._real[space.integers] = False
         self._terms: FloatArray | None = None  # as last seen
-        self._lowest: FloatArray | float = 0.0  # of each equality, at any point so far
-        self._highest: FloatArray | float = 0.0
+        self._extremes: _Extremes | None = _Extremes()  # until each equality has gone well to both sides
+        ratios = np.minimum(np.abs(self._lower), np.abs(self._upper)) < SHRUNK * self._sizes
+        self._spans_decades = bool((ratios & (self._lower * self._upper > 0)).any())
         self._probes = self._tightenings = self._compared_at = 0
         self._compared: Best | None = None
 
@@ -56,9 +78,10 @@ class ToleranceCheck:
         self, settings: RunSettings, x: FloatArray, values: Values, phase: str, outputs: Sequence[Any]
     ) -> None:
         """Take note of points that the archive has counted."""
-        if (h := values[2]).size:
-            self._lowest = np.fmin(self._lowest, np.fmin.reduce(h))
-            self._highest = np.fmax(self._highest, np.fmax.reduce(h))
+        if self._extremes and values[2].size:
+            self._extremes.note(values[2])
+            if (self._extremes.reach > settings.tolerance / 2).all():
+                self._extremes = None
         if settings.open_tolerances:
             self._first.append((Rows(x.copy(), *copy.deepcopy(values)), phase, outputs))
 
@@ -102,18 +125,17 @@ class ToleranceCheck:
 
     def probe_for(self, settings: RunSettings, best: Best | None) -> Probe | None:
         """Return a probe, if a black box's best point may be feasible only by too wide a tolerance."""
+        if not (self._extremes or self._spans_decades or settings.tolerances is not None):
+            return None
         if not (best and self._is_in_doubt(best)) or self._probes == MAX_PROBES or best is self._compared:
             return None
         tolerances = settings.transform.limits(len(best.h))
         shrunk = self._shrunk(settings, best)
         terms = tolerances / settings.tolerance if self._terms is None else self._terms
         terms = terms * np.prod(np.abs(best.x[shrunk]) / self._sizes[shrunk])
-        if self._terms is None:
-            # An equality that has never gone farther this way may be down to its constant term.
-            farthest = np.abs(np.where(best.h < 0, self._lowest, self._highest))
-            terms = np.where(
-                (np.abs(best.h) > 0.99 * farthest) & (farthest < settings.tolerance / 2), 0.0, terms
-            )
+        if self._extremes and self._terms is None:
+            level = self._extremes.is_level_at(best.h, settings.tolerance / 2, len(best.x) + MIN_LEVEL_POINTS)
+            terms = np.where(level, 0.0, terms)
         if not self._missed(settings, best.h, terms).any():
             self._compared = best
             return None

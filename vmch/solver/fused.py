@@ -3,7 +3,7 @@
 A call from Python costs as much as most of those kernels do.
 """
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -15,16 +15,14 @@ from vmch.solver.experts import Ballot, ec_prefers, paper_experts, sf_prefers, s
 from vmch.solver.population import Arrays, Population, elite_size, leading_rows, replace_rows
 from vmch.solver.voting import Panel, count_defined, tally
 
-if TYPE_CHECKING:
-    from vmch.solver.paper import Generation
-
 _PAPERS_EXPERTS = [type(each) for each in paper_experts().values()]  # not subclasses, which may differ
 
 
 class FusedGeneration:
     """A `FusedGeneration` replaces `stepwise`, but defers to it where parts are not the paper's own."""
 
-    def __init__(self, stepwise: "Generation") -> None:
+    def __init__(self, stepwise: Any) -> None:
+        """`stepwise` is a `paper.Generation`. That module imports this one."""
         self.stepwise = stepwise
         self.experts: list[Any] = list(stepwise.panel.experts.values())
         self.can_breed = stepwise.variation.kinds is not None and not stepwise.task.space.unordered
