@@ -4,7 +4,7 @@ from helpers import Recorded, box, in_a_ball, made_up, rounded
 from scipy.optimize import NonlinearConstraint, minimize, rosen
 
 import vmch
-from vmch.methods.surrogate import training
+from vmch.methods.surrogate.fitting import training
 
 
 @pytest.mark.parametrize(

@@ -8,8 +8,8 @@ from helpers import rounded
 
 import vmch
 from vmch.core.loop import LoopSearch
-from vmch.methods.surrogate.selection import cross_validated
-from vmch.methods.surrogate.training import TrainingSet
+from vmch.methods.surrogate.fitting.selection import cross_validated
+from vmch.methods.surrogate.fitting.training import TrainingSet
 from vmch.methods.surrogate.tuned import FAR, NEAR
 from vmch.methods.surrogate.unit_box import UnitBox
 

@@ -13,7 +13,7 @@ from vmch.core.points import Points
 from vmch.core.record.archive import Archive, FinalPhase
 from vmch.core.search import MetaAlgorithm, Precision, Search, Task
 from vmch.methods.meta.asynchronous import Asynchronous, OneByOne
-from vmch.methods.surrogate.training import TrainingSet, outputs_of
+from vmch.methods.surrogate.fitting.training import TrainingSet, outputs_of
 from vmch.methods.surrogate.tuned import FAR
 from vmch.methods.surrogate.unit_box import MAX_VARIABLES, UnitBox
 from vmch.problem import assess

@@ -10,9 +10,9 @@ from vmch.arrays import FloatArray
 from vmch.core.reduced import core_task, on_all_variables, on_core
 from vmch.core.search import Proposal, Task
 from vmch.methods.surrogate import starts, tuned
+from vmch.methods.surrogate.fitting.training import TrainingSet, outputs_of
 from vmch.methods.surrogate.run import ModelSearch
 from vmch.methods.surrogate.search import Model
-from vmch.methods.surrogate.training import TrainingSet, outputs_of
 from vmch.methods.surrogate.trust import TrustRegion
 from vmch.methods.surrogate.unit_box import MAX_VARIABLES, UnitBox
 

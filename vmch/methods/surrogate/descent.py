@@ -14,9 +14,9 @@ from scipy.spatial.distance import cdist
 from vmch.arrays import FloatArray
 from vmch.core.points import Points
 from vmch.methods.surrogate import tuned
+from vmch.methods.surrogate.fitting.selection import cross_validated
+from vmch.methods.surrogate.fitting.training import TrainingSet
 from vmch.methods.surrogate.restarts import Restarts
-from vmch.methods.surrogate.selection import cross_validated
-from vmch.methods.surrogate.training import TrainingSet
 from vmch.methods.surrogate.trust import Evaluating, TrustRegion
 
 

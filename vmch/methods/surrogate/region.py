@@ -9,10 +9,10 @@ from vmch.arrays import BoolArray, FloatArray, IntArray
 from vmch.core.points import Points
 from vmch.core.search import Precision, Task
 from vmch.methods.surrogate import tuned
-from vmch.methods.surrogate.hidden_constraints import separating_planes
-from vmch.methods.surrogate.rbf import Surrogate, Warp, nearest, pace
+from vmch.methods.surrogate.fitting.hidden_constraints import separating_planes
+from vmch.methods.surrogate.fitting.rbf import Surrogate, Warp, nearest, pace
+from vmch.methods.surrogate.fitting.training import TrainingSet, outputs_of
 from vmch.methods.surrogate.step import TrialStep, solve_subproblem
-from vmch.methods.surrogate.training import TrainingSet, outputs_of
 
 
 class Region:

@@ -9,7 +9,7 @@ from vmch.arrays import FloatArray
 from vmch.core.points import Points
 from vmch.core.search import MAX_ENDS, Task
 from vmch.methods.surrogate import starts, tuned
-from vmch.methods.surrogate.training import TrainingSet
+from vmch.methods.surrogate.fitting.training import TrainingSet
 from vmch.methods.surrogate.trust import Evaluating, TrustRegion
 from vmch.methods.surrogate.unit_box import UnitBox
 from vmch.problem import best_first

@@ -7,8 +7,8 @@ from vmch.arrays import FloatArray
 from vmch.core.points import Points
 from vmch.core.search import Task
 from vmch.methods.surrogate import tuned
+from vmch.methods.surrogate.fitting.training import TrainingSet
 from vmch.methods.surrogate.region import Region
-from vmch.methods.surrogate.training import TrainingSet
 from vmch.methods.surrogate.unit_box import UnitBox
 
 

@@ -14,9 +14,9 @@ from vmch.arrays import BoolArray, FloatArray
 from vmch.core.points import Points
 from vmch.core.search import Task
 from vmch.methods.surrogate import tuned
+from vmch.methods.surrogate.fitting.training import TrainingSet
 from vmch.methods.surrogate.region import Region
 from vmch.methods.surrogate.step import TrialStep
-from vmch.methods.surrogate.training import TrainingSet
 
 Outcome = TypeVar("Outcome")
 # Code that yields points of shape (n, D), is sent them evaluated, and returns its outcome.

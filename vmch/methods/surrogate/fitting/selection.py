@@ -12,8 +12,8 @@ import numpy as np
 from vmch.arrays import FloatArray, IntArray
 from vmch.core.points import Points
 from vmch.methods.surrogate import tuned
-from vmch.methods.surrogate.rbf import nearest, relative_errors
-from vmch.methods.surrogate.training import TrainingSet
+from vmch.methods.surrogate.fitting.rbf import nearest, relative_errors
+from vmch.methods.surrogate.fitting.training import TrainingSet
 from vmch.methods.surrogate.unit_box import UnitBox
 
 

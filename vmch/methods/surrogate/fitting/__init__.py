@@ -1,0 +1,1 @@
+"""Fitting the surrogates: the training points, radial-basis models, scales, and where points fail."""
