@@ -77,8 +77,7 @@ class Recording:
     def add(self, name: str, *arguments: Any) -> None:
         if self.calls is None:
             return
-        arrays = [each for each in arguments if isinstance(each, np.ndarray)]
-        self.size += sum([sys.getsizeof(each) for each in arrays])
+        self.size += sum(map(sys.getsizeof, arguments))
         self.calls.append((name, *arguments))
         if self.size > MAX_RECORDED_BYTES:
             self.calls = None

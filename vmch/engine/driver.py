@@ -171,7 +171,8 @@ class Driver:
     def _retain(self, batch: Batch, x: FloatArray, values: Values, outputs: Sequence[Any]) -> None:
         """Keep points that the archive has counted, if anything will look for them."""
         if isinstance(batch.proposal, NewPoints):
-            self.archive.table.append(keys_of(x), values, outputs)
+            whole = len(x) == len(batch.proposal.keys)
+            self.archive.table.append(batch.proposal.keys if whole else keys_of(x), values, outputs)
         if self._tolerance_check:
             self._tolerance_check.note(self.settings, x, values, batch.phase, outputs)
 
@@ -395,6 +396,9 @@ class Driver:
                 self._change_tolerances(settled.tolerances)
                 self.archive = check.recounted(self.settings, self.archive, self.imported.trusted)
         if self.settings.open_tolerances:
+            return
+        if check.has_nothing_to_watch(self.settings):
+            self._tolerance_check = None
             return
         self._tighten(check.by_sides(self.settings, self.archive))
         may_probe = self.room() and not self.settings.sides and not any(map(_is_probe, self.batches))

@@ -1,6 +1,6 @@
 """A point that is proposed again costs no evaluation, since the table has its values or soon will."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from vmch.arrays import FloatArray
@@ -36,7 +36,7 @@ class Repeats:
 
     def __init__(self, table: Table) -> None:
         self._table = table
-        self._under_way: set[Key] = set()
+        self._under_way: dict[int, Sequence[Key]] = {}  # the keys of each `NewPoints`, by its id
         self._waiting: list[Repeating] = []
 
     def admit(
@@ -52,42 +52,45 @@ class Repeats:
             return proposal, x
         table.make_room()
         keys = keys_of(x)
-        entries: list[Entry | None] = [None] * len(keys)
-        if own:
-            entries = table.own_entries(keys)
+        known: Mapping[Key, Entry] = table.own_entries if own else {}
+        under_way = self._keys_under_way()
         distinct = set(keys)
-        if (
-            not (found or any(entries))
-            and len(distinct) == len(keys)
-            and distinct.isdisjoint(self._under_way)
-        ):
-            self._under_way |= distinct
-            return NewPoints(proposal.coordinates, proposal.phase, proposal.answer, keys), x
-        new = []
+        unseen = known.keys().isdisjoint(distinct) and distinct.isdisjoint(under_way) and not found
+        if unseen and len(distinct) == len(keys):
+            return self._opened(NewPoints(proposal.coordinates, proposal.phase, proposal.answer, keys)), x
+        new: list[int] = []
+        entries: list[Entry | None] = []
         for row, key in enumerate(keys):
-            if own and key in self._under_way:
-                entries[row] = None  # a failure that is being tried again
-            elif not (entry := entries[row] or found.get(row)):
+            awaited = own and key in under_way  # the table may have its failure, which is being tried again
+            entries.append(None if awaited else known.get(key) or found.get(row))
+            if not (awaited or entries[-1]):
                 new.append(row)
-                self._under_way.add(key)
-            else:
-                entries[row] = entry
+                under_way.add(key)
         self._waiting.append(Repeating(proposal, keys, entries))
-        return NewPoints(proposal.coordinates[new], proposal.phase, None, [keys[k] for k in new], False), x[
-            new
-        ]
+        part = NewPoints(proposal.coordinates[new], proposal.phase, None, [keys[k] for k in new], whole=False)
+        return self._opened(part), x[new]
 
     def completed_by(self, new: list[NewPoints]) -> list[tuple[Proposal, Values]]:
         """Note that these points are in the table. Return the proposals that then have all their values."""
         for points in new:
-            self._under_way.difference_update(points.keys)
+            del self._under_way[id(points)]
+        if not self._waiting:
+            return []
+        known, under_way = self._table.own_entries, self._keys_under_way()
         waiting, self._waiting, completed = self._waiting, [], []
         for each in waiting:
-            for row, entry in enumerate(self._table.own_entries(each.keys)):
-                if each.entries[row] is None and each.keys[row] not in self._under_way:
-                    each.entries[row] = entry
+            pairs = zip(each.keys, each.entries, strict=True)
+            each.entries = [entry or (None if key in under_way else known.get(key)) for key, entry in pairs]
             if all(each.entries):
                 completed.append((each.proposal, self._table.values(list(filter(None, each.entries)))))
             else:
                 self._waiting.append(each)
         return completed
+
+    def _opened(self, points: NewPoints) -> NewPoints:
+        if points.keys:
+            self._under_way[id(points)] = points.keys
+        return points
+
+    def _keys_under_way(self) -> set[Key]:
+        return set().union(*self._under_way.values())

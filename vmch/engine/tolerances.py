@@ -105,6 +105,10 @@ class ToleranceCheck:
         archive.table.hand_on(self._evaluated())
         return archive
 
+    def has_nothing_to_watch(self, settings: RunSettings) -> bool:
+        """Return whether a black box's equalities can give no sign of smaller terms."""
+        return not (settings.sides or self._extremes or self._spans_decades) and settings.tolerances is None
+
     def by_sides(self, settings: RunSettings, archive: Archive) -> FloatArray | None:
         """Return smaller tolerances, if the two sides of a formula plainly differ at the best point."""
         best = archive.best
@@ -125,8 +129,6 @@ class ToleranceCheck:
 
     def probe_for(self, settings: RunSettings, best: Best | None) -> Probe | None:
         """Return a probe, if a black box's best point may be feasible only by too wide a tolerance."""
-        if not (self._extremes or self._spans_decades or settings.tolerances is not None):
-            return None
         if not (best and self._is_in_doubt(best)) or self._probes == MAX_PROBES or best is self._compared:
             return None
         tolerances = settings.transform.limits(len(best.h))

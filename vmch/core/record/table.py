@@ -1,6 +1,6 @@
 """The table of a run's evaluations, in which a point that is proposed again is looked up."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from itertools import islice
 from typing import Any
 
@@ -14,7 +14,7 @@ MAX_BYTES = 32 << 20  # of the present search's rows; a fuller table forgets the
 ROW_BYTES, OUTPUT_BYTES = 150, 100  # that Python takes for a row beside its numbers, and for a named output
 
 Key = bytes  # a point's numbers
-Entry = tuple[bytes, dict[str, float] | None]  # its f, g and h, and its named outputs
+Entry = bytes  # its f, g and h
 
 
 class Table:
@@ -29,6 +29,7 @@ class Table:
     def __init__(self, dimension: int) -> None:
         self.earlier = no_rows(dimension)
         self._own: dict[Key, Entry] = {}
+        self._outputs: dict[Key, dict[str, float]] = {}  # of those that have named ones
         self._widths = 0, 0  # of g and h
         self._row_bytes = 0
 
@@ -49,45 +50,45 @@ class Table:
 
     def append(self, keys: Sequence[Key], values: Values, outputs: Sequence[Any] = ()) -> None:
         """Add the present search's evaluations. Those of a retry take the place of its failure."""
-        named = [each and each.outputs for each in outputs] or [None] * len(keys)
-        self._own.update(zip(keys, zip(self._packed(values), named, strict=True), strict=True))
-        numbers = len(keys[0]) + 8 * (2 + sum(self._widths))
-        self._row_bytes = ROW_BYTES + numbers + OUTPUT_BYTES * len(named[0] or ())
+        self._own.update(zip(keys, self._packed(values), strict=True))
+        self._row_bytes = ROW_BYTES + len(keys[0]) + 8 * (2 + sum(self._widths))
+        if named := {key: each.outputs for key, each in zip(keys, outputs, strict=False) if each}:
+            self._outputs |= named
+            self._row_bytes += OUTPUT_BYTES * max(map(len, named.values()))
 
     def forget_own(self) -> None:
-        self._own = {}
+        self._own, self._outputs = {}, {}
 
-    def own_entries(self, keys: Sequence[Key]) -> list[Entry | None]:
-        """Return the entry of each point that the present search has evaluated, or else None."""
-        return list(map(self._own.get, keys))
+    @property
+    def own_entries(self) -> Mapping[Key, Entry]:
+        return self._own
 
     def earlier_entries(self, x: FloatArray) -> dict[int, Entry]:
         """Return the entries of the earlier points among these, by their positions in `x`."""
         positions, rows = self.earlier.find(x)
         if not len(rows):
             return {}
-        found = self.earlier[rows]
-        entries = zip(self._packed(found.values), found.outputs, strict=True)
-        return dict(zip(positions.tolist(), entries, strict=True))
+        return dict(zip(positions.tolist(), self._packed(self.earlier[rows].values), strict=True))
 
     def make_room(self) -> None:
         if len(self._own) * self._row_bytes > MAX_BYTES:
             self._own = dict(islice(self._own.items(), len(self._own) // 2, None))
+            self._outputs = {key: named for key, named in self._outputs.items() if key in self._own}
 
     def values(self, entries: Sequence[Entry]) -> Values:
         p, q = self._widths
-        failed = np.full(1 + p + q, np.nan).tobytes()  # such a point may have come without constraints
-        packed = b"".join([each if len(each) == len(failed) else failed for each, _ in entries])
+        if len(packed := b"".join(entries)) < 8 * (1 + p + q) * len(entries):
+            failed = np.full(1 + p + q, np.nan).tobytes()  # such a point has come without constraints
+            packed = b"".join([each if len(each) == len(failed) else failed for each in entries])
         table = np.frombuffer(packed).reshape(len(entries), 1 + p + q)
         return table[:, 0].copy(), table[:, 1 : 1 + p].copy(), table[:, 1 + p :].copy()
 
     def own(self, count: int) -> Rows:
         """Return at most so many rows of the present search, from all over its course."""
         keys = list(self._own)[:: len(self._own) // count + 1]
-        entries = [self._own[key] for key in keys]
         x = np.frombuffer(b"".join(keys)).reshape(len(keys), self.earlier.x.shape[1])
-        outputs = np.array([named for _, named in entries], object)
-        return Rows(x, *self.values(entries), outputs=outputs)
+        outputs = np.array([self._outputs.get(key) for key in keys], object)
+        return Rows(x, *self.values([self._own[key] for key in keys]), outputs=outputs)
 
     def _packed(self, values: Values) -> list[bytes]:
         f, g, h = values
