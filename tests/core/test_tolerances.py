@@ -186,6 +186,38 @@ def test_the_sides_of_a_formula_agree_however_they_shrink(of_output, sign):
     assert result.success and result.outputs["i1"] == pytest.approx(result.outputs["i2"], rel=5e-3, abs=0)
 
 
+def time_constant(k):
+    variables = {"R": (100, 1e5), "C": (1e-12, 1e-8)}
+    keys = {"minimize": "R / 1000 + C * 1e9", "constraints": ["tau = k * ref"], "constants": {"k": k}}
+    return vmch.from_function(lambda R, C: {"tau": R * C, "ref": 1e-6}, variables, **keys)
+
+
+@pytest.mark.parametrize("budgets", [(60, 60, 60), (60, 100, 140)])
+def test_after_an_edit_to_a_small_equality_every_view_holds_it_to_its_terms(tmp_path, budgets):
+    file = tmp_path / "run.vmch"
+    for k, budget in zip((2, 0.02, 0.2), budgets, strict=True):
+        result = vmch.solve(time_constant(k), seed=0, max_evals=budget, checkpoint=file)
+        frame = vmch.read_evaluations(file).frame()
+        assert not result.success or result.x.prod() == pytest.approx(k * 1e-6, rel=5e-3, abs=0)
+        assert result.success == frame.feasible.any()
+    assert result.success or budget == 60
+
+
+def test_a_run_that_stops_among_its_first_points_claims_no_more_than_it_has():
+    result = vmch.solve(time_constant(2), seed=0, max_evals=80, callback=lambda result: result.nfev >= 4)
+    assert result.nfev < 10 and not result.success
+
+
+@pytest.mark.parametrize("equality", ["a + b = c", "exp(a) - 1 = b * sqrt(1 + c)"])
+def test_sides_that_merely_vanish_keep_the_usual_tolerance(tmp_path, equality):
+    text = f"variables: {{a: [0, 10], b: [0, 10], c: [0, 10]}}\nminimize: 1 + a + b + c\nconstraints: [{equality}]"
+    (tmp_path / "p.yaml").write_text(text)
+    problem = vmch.load_problem(tmp_path / "p.yaml")
+    for seed in range(3):
+        result = vmch.solve(problem, "paper", seed=seed, max_evals=9000)
+        assert result.success and result.tolerances.tolist() == [1e-4]
+
+
 def test_two_products_in_a_file(tmp_path):
     (tmp_path / "p.yaml").write_text(
         "variables: {R1: [1e2, 1e6], C1: [1e-12, 1e-6], R2: [1e3, 1e6], C2: [1e-9, 1e-6]}\n"

@@ -22,7 +22,7 @@ from vmch.methods.meta.open_bounds import OpenBounds
 from vmch.options import Options, Seed, SolverOptions
 from vmch.presets import algorithm_for
 from vmch.problem import TOLERANCE, Problem, default_budget
-from vmch.problem_files.formula_function import formulas_of
+from vmch.problem_files.formula_function import formulas_of, sides_of
 from vmch.reduction import Reduction, derive
 from vmch.result.remarks import Remarks
 
@@ -35,7 +35,6 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         retries = function.retries if options.retries is None else options.retries
     algorithm, space = algorithm_for(options.preset), replace(Space.of(problem), formats=_formats(problem))
     reduction = _reduction(problem, options.vrs)
-    formulas = formulas_of(problem)
     tolerance, tolerances, open_tolerances = _tolerances(problem, options.tolerance, space, reduction)
     starts = space.encode(_start_points(problem, problem.start if options.x0 is None else options.x0))
     algorithm = Asynchronous(algorithm, width) if width > 1 else algorithm
@@ -62,7 +61,7 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         retries=retries,
         width=width,
         gradient=gradient,
-        sides=formulas.equality_sides if formulas and isinstance(options, Options) else None,
+        sides=sides_of(problem) if isinstance(options, Options) else None,
         runs_program=function.spawns,
         records=problem.records,
         tolerances=tolerances,

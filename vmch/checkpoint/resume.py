@@ -24,12 +24,20 @@ def resumed(settings: RunSettings, starts: list[SearchStart], log: Evaluations) 
     """Return the resumed driver, and its search's start: the last one if it replays, else a new one."""
     start, budget = starts[-1], settings.budget
     settings = replace(settings, budget=max(budget, spent(log)))  # the kept evaluations count, however many
-    if not (driver := _replayed(settings, start, log) if start.budget == budget else None):
+    driver = _replayed(settings, start, log) if start.budget == budget else None
+    if not driver or _has_wider_tolerances(driver, log):
         rng = np.random.default_rng([start.search + 1, *generator(starts[0].random).integers(2**63, size=2)])
         start = SearchStart(start.search + 1, budget, dict(rng.bit_generator.state), vmch.__version__)
         driver = Driver(_for_search(start, settings, log), rng, warm_start_of(settings, log))
     driver.logged_precision = logged_precision(log)
     return driver, start
+
+
+def _has_wider_tolerances(driver: Driver, log: Evaluations) -> bool:
+    tightened = log.settings.get("tightened", [])
+    return bool(
+        tightened and (driver.settings.transform.limits(len(tightened)) > 2 * np.array(tightened)).any()
+    )
 
 
 def spent(log: Evaluations) -> int:

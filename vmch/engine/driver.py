@@ -211,8 +211,12 @@ class Driver:
         if stop is None:
             converged = self.archive.remaining and (search.converged or self._exhausted)
             stop = Stop.RUNNING if self.batches else Stop.CONVERGED if converged else Stop.BUDGET
-        archive = self._whole_archive()
-        result = build_result(self.settings, archive, search, self.precision, stop, self.nit, analysed)
+        settings, archive = self.settings, self._whole_archive()
+        if settings.open_tolerances and self._widths and (check := self._tolerance_check):
+            settings = check.settled(settings, last=True)  # by the few points that there are
+            if settings.tolerances is not None:
+                search, archive = Search(), check.recounted(settings, archive, self.imported.trusted)
+        result = build_result(settings, archive, search, self.precision, stop, self.nit, analysed)
         warnings, notes = self.imported.remarks(archive)
         for sentence in warnings[::-1]:
             result.warn(sentence, first=True)
@@ -395,6 +399,7 @@ class Driver:
             else:
                 self._change_tolerances(settled.tolerances)
                 self.archive = check.recounted(self.settings, self.archive, self.imported.trusted)
+                self.archive.table.hand_on(check.evaluated())
         if self.settings.open_tolerances:
             return
         if check.has_nothing_to_watch(self.settings):
@@ -417,6 +422,8 @@ class Driver:
         if tolerances is not None:
             self._change_tolerances(tolerances)
             self.archive.judge_again(self.settings.transform)
+            for rows in self._tolerance_check.past_rows if self._tolerance_check else ():
+                self.archive.consider(rows)
             self.tightened = tolerances
 
     def _change_tolerances(self, tolerances: FloatArray) -> None:

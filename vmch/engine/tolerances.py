@@ -5,7 +5,7 @@ black box, one evaluation beside the best point shows it, which is made only on 
 """
 
 import copy
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from vmch.core.record.warm_start import WarmStart
 from vmch.core.search import Proposal
 from vmch.core.settings import RunSettings
 from vmch.core.tolerances import OPEN, tolerance_for
-from vmch.problem import Values
+from vmch.problem import Values, best_first
 
 MAX_PROBES, MAX_TIGHTENINGS = 6, 4
 SHRUNK = 0.03  # a variable below this share of its earlier size may have shrunk the terms
@@ -61,6 +61,7 @@ class ToleranceCheck:
 
     def __init__(self, settings: RunSettings, past: WarmStart | None) -> None:
         self._past = past
+        self.past_rows = [past.rows] if past and past.rows else []
         self._first: list[tuple[Rows, str, Sequence[Any]]] = []  # each with its phase and outputs
         space = settings.space
         self._lower, self._upper = space.decode(np.array([space.smallest, space.largest]))
@@ -87,22 +88,22 @@ class ToleranceCheck:
 
     def settled(self, settings: RunSettings, last: bool) -> RunSettings:
         """Return the settings with the tolerances that the points so far call for, if they suffice."""
-        rows = self._evaluated()
+        if not (self._first or self.past_rows):
+            return settings
+        rows = self.evaluated()
         return settings.settled(rows.x, rows.h, last)
 
     def recounted(self, settings: RunSettings, old: Archive, imported: list[Rows]) -> Archive:
         """Return an archive of the points so far, judged by the settled tolerances."""
-        archive, uncounted = settings.new_archive(), imported
+        archive = settings.new_archive()
         if self._past:
             archive.fill(self._past)
             archive.best = None
-            uncounted = [self._past.rows, *imported]
-        for rows in filter(len, uncounted):
+        for rows in (*self.past_rows, *imported):
             archive.consider(rows)
         for rows, phase, outputs in self._first:
             archive.record(rows.x, rows.x, rows.values, phase, outputs)
         archive.failures, archive.table = old.failures, old.table
-        archive.table.hand_on(self._evaluated())
         return archive
 
     def has_nothing_to_watch(self, settings: RunSettings) -> bool:
@@ -118,13 +119,9 @@ class ToleranceCheck:
         if surely_met and archive.evals < 2 * self._compared_at:
             return None
         self._compared, self._compared_at = best, archive.evals
-        outputs = archive.outputs.get(best.x.tobytes())
-        smaller, larger = np.sort(
-            np.abs(settings.sides(best.x, outputs[0].outputs if outputs else {})), axis=0
-        )
-        # Terms of ordinary size may vanish, as flows do. The other side then takes up the usual tolerance.
-        vanished = (smaller == 0) & (larger > settings.tolerance / 2)
-        self._terms = np.where(vanished | np.isnan(larger), 1.0, larger)
+        own = [each.outputs for each in archive.outputs.get(best.x.tobytes(), ())]
+        outputs = own or archive.table.earlier.at(best.x).outputs.tolist()
+        self._terms = _terms_by_sides(settings, best.x, next(filter(None, outputs), {}))
         return self._tightened(settings, best.h, self._terms)
 
     def probe_for(self, settings: RunSettings, best: Best | None) -> Probe | None:
@@ -138,8 +135,8 @@ class ToleranceCheck:
         if self._extremes and self._terms is None:
             level = self._extremes.is_level_at(best.h, settings.tolerance / 2, len(best.x) + MIN_LEVEL_POINTS)
             terms = np.where(level, 0.0, terms)
-        if not self._missed(settings, best.h, terms).any():
-            self._compared = best
+        if not _missed(settings, best.h, terms).any():
+            self._compared = None if self._extremes else best  # further points may show that it is level
             return None
         steps = STEP * (1 + GOLDEN * np.arange(len(best.x)) % 1) * best.x * self._real
         inside = (self._lower <= best.x + steps) & (best.x + steps <= self._upper)
@@ -168,18 +165,45 @@ class ToleranceCheck:
         return counts & (np.abs(best.x) < SHRUNK * self._sizes) & (self._sizes < OPEN)
 
     def _tightened(self, settings: RunSettings, h: FloatArray, terms: FloatArray) -> FloatArray | None:
-        if not (missed := self._missed(settings, h, terms)).any():
-            return None
-        self._tightenings += 1
-        tolerances = settings.transform.limits(len(h))
-        return np.where(missed, np.minimum(tolerance_for(terms), tolerances), tolerances)
+        tolerances = _smaller_tolerances(settings, h, terms)
+        self._tightenings += tolerances is not None
+        return tolerances
 
-    def _evaluated(self) -> Rows:
-        earlier = [self._past.rows] if self._past else []
-        return Rows.join([*earlier, *(rows for rows, _, _ in self._first)])
+    def evaluated(self) -> Rows:
+        return Rows.join([*self.past_rows, *(rows for rows, _, _ in self._first)])
 
-    @staticmethod
-    def _missed(settings: RunSettings, h: FloatArray, terms: FloatArray) -> BoolArray:
-        missed = np.abs(h) > MAX_MISS * terms
-        missed[list(settings.given_tolerances or ())] = False
-        return missed
+
+def tightened_by_sides(settings: RunSettings, rows: Rows) -> FloatArray | None:
+    """Return smaller tolerances, if the best of a log's rows is feasible only by too wide ones."""
+    found = None
+    for _ in range(MAX_TIGHTENINGS):
+        points, violation = settings.transform.assess(rows.x, rows.values)
+        best = best_first(points.f, violation)[0]
+        if violation[best]:
+            break
+        terms = _terms_by_sides(settings, rows.x[best], rows.outputs[best] or {})
+        if (tolerances := _smaller_tolerances(settings, rows.h[best], terms)) is None:
+            break
+        settings, found = settings.tightened(tolerances), tolerances
+    return found
+
+
+def _terms_by_sides(settings: RunSettings, x: FloatArray, outputs: Mapping[str, float]) -> FloatArray:
+    assert settings.sides is not None
+    smaller, larger = np.sort(np.abs(settings.sides(x, outputs)), axis=0)
+    # Terms of ordinary size may vanish, as flows do. The other side then takes up the usual tolerance.
+    vanished = (smaller == 0) & (larger > settings.tolerance / 2)
+    return np.where(vanished | np.isnan(larger), 1.0, larger)
+
+
+def _smaller_tolerances(settings: RunSettings, h: FloatArray, terms: FloatArray) -> FloatArray | None:
+    if not (missed := _missed(settings, h, terms)).any():
+        return None
+    tolerances = settings.transform.limits(len(h))
+    return np.where(missed, np.minimum(tolerance_for(terms), tolerances), tolerances)
+
+
+def _missed(settings: RunSettings, h: FloatArray, terms: FloatArray) -> BoolArray:
+    missed = np.abs(h) > MAX_MISS * terms
+    missed[list(settings.given_tolerances or ())] = False
+    return missed

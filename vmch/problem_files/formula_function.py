@@ -1,6 +1,7 @@
 """The interface of a problem whose values come from formulas. It is quick to import."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from vmch.arrays import FloatArray
@@ -32,6 +33,12 @@ class FormulaFunction:
 def formulas_of(problem: Problem) -> Any:
     """Return a problem's `FormulaModel`, or None."""
     return problem.function.formulas if isinstance(problem.function, FormulaFunction) else None
+
+
+def sides_of(problem: Problem) -> Callable[[FloatArray, Mapping[str, float]], FloatArray] | None:
+    """Return the function that gives the two sides of each equality, if the problem has formulas."""
+    formulas = formulas_of(problem)
+    return formulas and partial(formulas.equality_sides, problem.lower, problem.upper, problem.maximize)
 
 
 def constants_of(problem: Problem) -> dict[str, float]:

@@ -32,6 +32,7 @@ from vmch.problem_files.tables.sheets import Sheet
 if TYPE_CHECKING:
     from vmch.result.answer import Statement
 
+VANISHING = 0.01  # the share of its range within which a variable is near 0
 MAX_TRACED_STEPS = 5000  # steps of an equality, definitions written out, that variable reduction reads
 
 
@@ -197,10 +198,18 @@ class FormulaModel(FormulaFunction):
             first += count
         return found
 
-    def equality_sides(self, x: FloatArray, outputs: Mapping[str, float]) -> FloatArray:
+    def equality_sides(
+        self,
+        lower: FloatArray,
+        upper: FloatArray,
+        maximize: bool,
+        x: FloatArray,
+        outputs: Mapping[str, float],
+    ) -> FloatArray:
         """Return the left and the right side of each equality at one point, or NaN for want of an output.
 
-        Where one side is the number 0, they are the last two terms of the other.
+        Where one side is the number 0, they are the last two terms of the other. They are NaN too where they
+        merely vanish: where the equality holds, at no cost, once the small variables are 0.
         """
         values, found = self.values(x[None], columns_of([outputs])), []
         for name, formula in self.h.items():
@@ -209,7 +218,13 @@ class FormulaModel(FormulaFunction):
                 left, _, right = self.sides[name]
                 sides[0], sides[1] = map(np.ravel, _compared(left, right, values))
             found.append(sides)
-        return np.concatenate(found, axis=1)
+        sides = np.concatenate(found, axis=1)
+        small = (lower * upper <= 0) & (np.abs(x) < VANISHING * (upper - lower))
+        with suppress(KeyError):  # for want of outputs
+            f, _, h = self(np.array([x, np.where(small, 0.0, x)]))
+            cost = f[0] - f[1] if maximize else f[1] - f[0]
+            sides[:, (h[1] == 0) & (cost <= VANISHING * abs(f[0]))] = np.nan
+        return sides
 
     def _worst_cases(self, values: Mapping[str, Any]) -> dict[str, str]:
         """Return each constraint's case with the least slack, or the one that decides its min or max."""

@@ -104,9 +104,6 @@ def carried_over(old: Contents, today: Today, check: bool = True) -> CarriedOver
         settings.setdefault("starts", [])  # a search evaluates x0 first if the log has any list of starts
     if found.edits or changed or len(now) != len(log):
         settings = without(settings, "finished", "answer")
-    same_equalities = now.h.shape[1] == log.h.shape[1] and "tolerance" not in changed
-    if not (same_equalities and today.settings.given_tolerances is not None and _same_h(now, log)):
-        settings.pop("tightened", None)
     if len(now) != len(log) or not trade_off_holds(log.settings, today.description):
         settings.pop("trade_off", None)
     lost, imported = [], None
@@ -120,11 +117,6 @@ def carried_over(old: Contents, today: Today, check: bool = True) -> CarriedOver
     return CarriedOver(
         Contents(replace(now, settings=settings), old.searches, imported), bool(found.edits), lost, remarks
     )
-
-
-def _same_h(now: Evaluations, then: Evaluations) -> bool:
-    """Return whether the equalities are the same, by their values at the rows that remain."""
-    return bool(np.isin(now.h[np.isfinite(now.h)], then.h).all())
 
 
 def _require_same_run(log: Evaluations, found: Judged, changed: list[str]) -> None:

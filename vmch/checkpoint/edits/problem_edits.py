@@ -18,9 +18,11 @@ from vmch.checkpoint.evaluations import Evaluations
 from vmch.checkpoint.settings import Settings, without
 from vmch.core.labels import Labels
 from vmch.core.settings import RunSettings
+from vmch.engine.tolerances import tightened_by_sides
 from vmch.evaluation.function import StagedFunction, staged
 from vmch.io.text import have_changed, listed
 from vmch.problem import Problem, Values
+from vmch.problem_files.formula_function import formulas_of, sides_of
 from vmch.problem_files.model import FormulaFunction, FormulaModel, MeasuredModel
 from vmch.problem_files.tables.known_tables import plain_unit
 
@@ -66,7 +68,28 @@ def judged(log: Evaluations, problem: Problem, today: Settings, settings: RunSet
         described[kind] = list(getattr(settings.labels, kind)) or ([] if named else stored[kind])
     constants = _edited_constants(stored, today) if found.edits else []
     edits = [*constants, *found.edits, *_edited_settings(stored, today, order)]
-    return Judged(replace(found.evaluations, settings=stored | described), edits, found.lost)
+    now = replace(found.evaluations, settings=stored | described)
+    if settings.given_tolerances is None or not _same_equalities(now, log):
+        now = replace(now, settings=without(now.settings, "tightened"))
+    return Judged(_with_tolerances(now, problem, settings), edits, found.lost)
+
+
+def _same_equalities(now: Evaluations, then: Evaluations) -> bool:
+    """Return whether the equalities are the same, by their values at the rows that remain."""
+    if "tightened" not in then.settings or now.h.shape[1] != then.h.shape[1]:
+        return False
+    return bool(np.isin(now.h[np.isfinite(now.h)], then.h).all())
+
+
+def _with_tolerances(log: Evaluations, problem: Problem, settings: RunSettings) -> Evaluations:
+    """Return the log with smaller default tolerances, if the sides of today's formulas call for them."""
+    if not (formulas_of(problem) and log.h.size and settings.given_tolerances is not None):
+        return log
+    if not (rows := log[log.inside()]):
+        return log
+    settings = settings.tightened(log.settings.get("tightened")).settled(rows.x, rows.h, last=True)
+    found = tightened_by_sides(replace(settings, sides=sides_of(problem)), rows)
+    return log if found is None else replace(log, settings=log.settings | {"tightened": found.tolist()})
 
 
 def _by_formulas(found: Judged, function: FormulaFunction, today: Settings, settings: RunSettings) -> Judged:
