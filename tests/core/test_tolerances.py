@@ -210,8 +210,8 @@ def test_a_run_that_stops_among_its_first_points_claims_no_more_than_it_has():
 
 @pytest.mark.parametrize("equality", ["a + b = c", "exp(a) - 1 = b * sqrt(1 + c)"])
 def test_sides_that_merely_vanish_keep_the_usual_tolerance(tmp_path, equality):
-    text = f"variables: {{a: [0, 10], b: [0, 10], c: [0, 10]}}\nminimize: 1 + a + b + c\nconstraints: [{equality}]"
-    (tmp_path / "p.yaml").write_text(text)
+    text = "variables: {a: [0, 10], b: [0, 10], c: [0, 10]}\nminimize: 1 + a + b + c\n"
+    (tmp_path / "p.yaml").write_text(f"{text}constraints: [{equality}]")
     problem = vmch.load_problem(tmp_path / "p.yaml")
     for seed in range(3):
         result = vmch.solve(problem, "paper", seed=seed, max_evals=9000)

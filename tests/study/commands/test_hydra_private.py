@@ -26,6 +26,8 @@ USED = {
 
 @pytest.mark.parametrize("name", USED)
 def test_hydra_still_has_it(name):
+    if name.startswith("hydra_plugins"):
+        pytest.importorskip("hydra_plugins.hydra_optuna_sweeper")  # an extra
     expected = USED[name].split()
     found = list(inspect.signature(resolve_name(name)).parameters)[: len(expected)]
     assert found == expected, f"Hydra has changed {name}, on which vmch/study/commands/hydra_private.py rests"
