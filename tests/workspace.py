@@ -27,9 +27,10 @@ from pathlib import Path
 import vmch
 
 def evaluate(x):
-    with open("calls", "a") as calls:
-        calls.write(".")
-    while (held := list(Path().glob("hold-*"))) and Path("calls").stat().st_size >= int(held[0].name[5:]):
+    with open("calls", "ab", buffering=0) as calls:
+        calls.write(b".")
+        number = calls.tell()  # the file's size may count another worker's later call
+    while (held := list(Path().glob("hold-*"))) and number >= int(held[0].name[5:]):
         Path("waiting").touch()
         time.sleep(0.02)
     return x.sum(axis=1), None, None
