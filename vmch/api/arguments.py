@@ -35,7 +35,8 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         retries = function.retries if options.retries is None else options.retries
     algorithm, space = algorithm_for(options.preset), replace(Space.of(problem), formats=_formats(problem))
     reduction = _reduction(problem, options.vrs)
-    tolerance, tolerances, open_tolerances = _tolerances(problem, options.tolerance, space, reduction)
+    given_tolerance = problem.tolerance if options.tolerance is None else options.tolerance
+    tolerance, tolerances, open_tolerances = _tolerances(problem, given_tolerance, space, reduction)
     starts = space.encode(_start_points(problem, problem.start if options.x0 is None else options.x0))
     algorithm = Asynchronous(algorithm, width) if width > 1 else algorithm
     algorithm = Averaged(algorithm) if options.noise else algorithm
@@ -66,7 +67,7 @@ def resolve_options(problem: Problem, options: SolverOptions) -> RunSettings:
         records=problem.records,
         tolerances=tolerances,
         open_tolerances=open_tolerances,
-        given_tolerances=_given_rows(problem, options.tolerance),
+        given_tolerances=_given_rows(problem, given_tolerance),
         linear=None if space.logarithmic or space.choices else problem.linear,
         anchor=None if problem.anchor is None else space.encode(problem.anchor[None])[0],
         **{name: getattr(options, name) for name in STORED_AS_GIVEN},
@@ -119,7 +120,6 @@ def _tolerances(
     problem: Problem, given: Any, space: Space, reduction: Reduction | None
 ) -> tuple[float, FloatArray | None, OpenTolerances | None]:
     """Return the tolerance that a search sees, each equality's if they differ, and any open ones."""
-    given = problem.tolerance if given is None else given
     if given is None or isinstance(given, Mapping):
         named = _by_row(problem, given or {})
         known = _default_tolerances(problem, space, reduction) | named
@@ -138,7 +138,6 @@ def _tolerances(
 
 def _given_rows(problem: Problem, given: Any) -> tuple[int, ...] | None:
     """Return the rows of h whose tolerance is given, or None if all are."""
-    given = problem.tolerance if given is None else given
     return tuple(_by_row(problem, given or {})) if given is None or isinstance(given, Mapping) else None
 
 

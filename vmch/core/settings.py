@@ -37,9 +37,8 @@ class RunSettings:
     records: int = 0  # how often a suite notes the best point
     tolerances: FloatArray | None = None  # of each equality, if they differ; none is above `tolerance`
     open_tolerances: OpenTolerances | None = None  # until the run's first points have settled `tolerances`
-    given_tolerances: tuple[int, ...] | None = (
-        None  # the rows of h whose tolerance the user gave; None for all
-    )
+    # The rows of h whose tolerance the user gave; None for all.
+    given_tolerances: tuple[int, ...] | None = None
     linear: LinearConstraints | None = None
     anchor: FloatArray | None = None
     gradient: Callable[[FloatArray], FloatArray | None] | None = None  # of the problem, at a point

@@ -63,9 +63,8 @@ class Driver:
         self.batches: list[Batch] = []
         self.nit = warm_start.batches if warm_start else 0  # whole batches told
         self._search: AsyncSearch | None = None
-        self._widths = (
-            warm_start.rows.widths if warm_start else None
-        )  # of g and h, once a point has had a value
+        # The numbers of inequalities and equalities, once a point has had a value.
+        self._widths = warm_start.rows.widths if warm_start else None
         self._unanswered: list[tuple[Proposal, Points]] = []  # they wait while no point has had a value
         self._asked = 0  # points in batches, with retries and earlier ones; the budget counts the archive's
         self._repeats = Repeats(self.archive.table)

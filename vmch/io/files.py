@@ -39,12 +39,13 @@ def write_atomically(path: Path, content: bytes) -> None:
 
 def write_output(path: Path, content: bytes) -> None:
     """Write a file for the user. Of an existing one, replace only what vmch wrote and nobody has edited."""
-    if path.is_file() and _digest(path) != hashlib.sha256(content).hexdigest():
+    digest = hashlib.sha256(content).hexdigest()
+    if path.is_file() and sha256_of(path) != digest:
         require_replaceable([path])
     path.parent.mkdir(parents=True, exist_ok=True)
     # The receipt comes first, so that a crash leaves no output without one.
     with (path.parent / RECEIPTS).open("a", encoding="ascii") as receipts:
-        print(json.dumps([path.name, hashlib.sha256(content).hexdigest()]), file=receipts)
+        print(json.dumps([path.name, digest]), file=receipts)
     write_atomically(path, content)
 
 
@@ -61,11 +62,11 @@ def require_replaceable(paths: Iterable[Path]) -> None:
 def is_untouched(path: Path) -> bool:
     """Return whether `write_output` wrote this file as it is."""
     with suppress(FileNotFoundError):
-        return json.dumps([path.name, _digest(path)]).encode() in (path.parent / RECEIPTS).read_bytes()
+        return json.dumps([path.name, sha256_of(path)]).encode() in (path.parent / RECEIPTS).read_bytes()
     return False
 
 
-def _digest(path: Path) -> str:
+def sha256_of(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
 

@@ -73,10 +73,16 @@ def listed(items: list[str], separator: str = ", ", limit: int = 8) -> str:
     return separator.join(items[:limit]) + (f" and {len(items) - limit} more" if len(items) > limit else "")
 
 
+def with_and(items: list[str]) -> str:
+    """Join one or more items, as in "a, b and c"."""
+    *others, last = items
+    return f"{', '.join(others)} and {last}" if others else last
+
+
 def have_changed(names: list[str]) -> str:
     """Return a clause that says so of these names, or of the first few."""
-    *others, last = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
-    return f"{', '.join(others)} and {last} have changed" if others else f"{last} has changed"
+    shown = names if len(names) <= 4 else [*names[:3], f"{len(names) - 3} more"]
+    return f"{with_and(shown)} {'have' if len(names) > 1 else 'has'} changed"
 
 
 def counted(n: int, noun: str) -> str:

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from vmch.io.files import sha256_of
 from vmch.io.text import listed
 from vmch.problem_files.tables.known_tables import plain_unit
 
@@ -110,8 +111,7 @@ class History:
         self.sheets = [*self.sheets, hashlib.sha256(content).hexdigest()][-MAX_SHEETS:]
 
     def has_sheet(self, file: Path) -> bool:
-        with file.open("rb") as stream:
-            return hashlib.file_digest(stream, "sha256").hexdigest() in self.sheets
+        return sha256_of(file) in self.sheets
 
 
 def _at(variables: Mapping[str, Any], records: Iterable[Mapping[str, Any]]) -> list[int]:

@@ -19,7 +19,7 @@ def after_extra_starts(task: Task, start: Callable[[Task], Search], population: 
 
 
 def evaluate_extra_starts(task: Task, evaluate: Evaluate, population: int) -> None:
-    """Do the same within an algorithm's own loop."""
+    """Evaluate the start points that the population has no room for, within an algorithm's own loop."""
     if len(task.x0) > population and task.known is None:
         evaluate(task.x0[population:])
 

@@ -28,9 +28,8 @@ _FINAL = re.compile(r"(?:\W*(?:the|final|converged|results?)\b)*\W*", re.IGNOREC
 _PROSE = re.compile(r"(?:[.,;!]| +(?!(?i:nan|inf)\b)[^\W\d])[^=\n]{0,200}$", re.MULTILINE)
 _UNDEFINED = r"(?i:[-+]?nan\w*(?:\(\w*\))?|[-+]?1\.#\w+)"
 _ANY_VALUE = rf"{_UNDEFINED}|{NUMBER.pattern}|\*{{3,}}|(?i:failed|error|undefined|diverged|n/a|none|null)"
-_TOKEN = re.compile(
-    r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|\((?:\?P<\w+>|\?)?|.", re.DOTALL
-)  # of a regular expression
+# One token of a regular expression.
+_TOKEN = re.compile(r"\\.|\[\^?\]?(?:\\.|[^\]])*\]|\((?:\?P<\w+>|\?)?|.", re.DOTALL)
 _CONTEXT = 200  # characters of a line, on either side of a label, that are looked at
 
 

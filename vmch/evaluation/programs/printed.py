@@ -78,10 +78,8 @@ def value_of(word: str) -> float:
 
 def no_number(shown: str, name: str) -> Unreadable:
     """Return the error for an output whose text is not a plain number."""
-    complaint, number = (
-        f"gave {shown.strip()[:40]!r} for {name}, which is no plain number",
-        NUMBER.match(shown),
-    )
+    complaint = f"gave {shown.strip()[:40]!r} for {name}, which is no plain number"
+    number = NUMBER.match(shown)
     if letter := number and _UNIT_OR_MULTIPLIER.match(shown, number.end()):
         complaint += (
             f": {letter[0]} may be a unit or a multiplier; if it is a unit, spell it out in a regular "

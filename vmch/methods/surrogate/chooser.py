@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from vmch.arrays import FloatArray
+from vmch.core.record.table import keys_of
 from vmch.core.reduced import core_task, on_all_variables, on_core
 from vmch.core.search import Proposal, Task
 from vmch.methods.surrogate import starts, tuned
@@ -139,7 +140,7 @@ class Chooser:
 
     def _keys(self, x: FloatArray) -> list[bytes]:
         """Return what identifies each point, whatever the last bits of a logarithm or the sign of a zero."""
-        return [row.tobytes() for row in self._task.space.decode(x) + 0.0]
+        return keys_of(self._task.space.decode(x))
 
 
 def _spacing(training: TrainingSet) -> float:

@@ -65,9 +65,8 @@ class Descent:
 
     def leads(self, width: int) -> bool:
         """Tell whether it deserves several steps at once: it beats the incumbent, and has not stalled."""
-        if self.trust.relaxed or self._results - self._gained_at > tuned.STALL_BATCHES * max(
-            width, len(self._box)
-        ):
+        has_stalled = self._results - self._gained_at > tuned.STALL_BATCHES * max(width, len(self._box))
+        if self.trust.relaxed or has_stalled:
             return False
         incumbent = self._restarts.incumbent
         if incumbent is None or (self._resumed and self.trust.end.key() <= incumbent.key()):

@@ -68,9 +68,8 @@ class Region:
         self._limits = np.concatenate([model.centre[:1], (upper - inset)[g], upper[h], lower[h]])
         excess = (model.centre[self._columns] - self._limits) * signs
         nearby = np.abs(model.warp(values[rows[: 2 * count + 2]])).max(axis=0)
-        flattest = (
-            tuned.FLATTEST * nearby * min(radius / model.basis.scale, 1.0)
-        )  # for an output with no gradient here
+        # The least unit, for an output with no gradient here.
+        flattest = tuned.FLATTEST * nearby * min(radius / model.basis.scale, 1.0)
         self.units = np.maximum(
             np.maximum(reach, flattest)[self._columns], excess / tuned.MAX_SCALED_VIOLATION
         )

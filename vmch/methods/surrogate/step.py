@@ -119,10 +119,8 @@ class _QuadraticProgram:
         diagonal = own.reshape(-1)[: d * (d + 2) : d + 2]
         diagonal += tuned.MIN_CURVATURE + tuned.SLACK_CURVATURE * (low == high)
         if dpotrf(own)[1]:
-            active, size = (
-                self._jacobian[self.weights[1:] > 0, :d],
-                tuned.ACTIVE_CURVATURE * np.abs(hessian).max(),
-            )
+            active = self._jacobian[self.weights[1:] > 0, :d]
+            size = tuned.ACTIVE_CURVATURE * np.abs(hessian).max()
             own[:d, :d] += size * (active.T @ active)
             diagonal += size * ((low > -1e-9) | (high < 1e-9)) * (self.multipliers[:d] != 0)
             curvatures, directions, _ = dsyevd(own[:d, :d])

@@ -210,9 +210,8 @@ class TrustRegion:
                 tuned.GAMMA_INC if ratio > tuned.ETA_2 else 1.0 if ratio > tuned.ETA_1 else tuned.SLOW_SHRINK
             )
             self.radius = min(self.radius * factor**region.pace, tuned.MAX_RADIUS)
-        elif (
-            ratio > tuned.ETA_1 and self.near_hidden_constraint
-        ):  # which, not the radius, kept the step short
+        elif ratio > tuned.ETA_1 and self.near_hidden_constraint:
+            # That constraint kept the step short, and not the radius.
             self.radius = min(max(tuned.BOUNDARY_GROWTH * length, self.radius), tuned.MAX_RADIUS)
         elif ratio > tuned.ETA_2:
             self.radius = min(

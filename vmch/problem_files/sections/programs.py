@@ -16,7 +16,7 @@ from vmch.evaluation.programs.printed_tables import TableColumn
 from vmch.evaluation.programs.program import Program
 from vmch.evaluation.programs.template import Template, require_known_places
 from vmch.io.systems import WINDOWS, split_command
-from vmch.io.text import PRINTED, SAVED, encoding_of
+from vmch.io.text import encoding_of
 from vmch.problem_files.document import under
 from vmch.problem_files.sections import schema
 from vmch.problem_files.spelling import normal
@@ -217,8 +217,7 @@ def _template(file: Path) -> tuple[str, str]:
     if not file.is_file() or file.stat().st_size > MAX_TEMPLATE_BYTES:
         raise InputError(f"{file} must be a file of at most {MAX_TEMPLATE_BYTES:,} bytes")
     raw = file.read_bytes()
-    # In UTF-16 a placeholder has zero bytes. Without any, an unknown code page must not pass for it.
-    encoding = codecs.lookup(encoding_of(raw, SAVED if b"\0" in raw else PRINTED) or "utf-8").name
+    encoding = codecs.lookup(encoding_of(raw) or "utf-8").name
     if encoding in ("utf-16", "utf-32"):
         encoding += "-le" if raw[:1] == b"\xff" else "-be"
     try:

@@ -266,9 +266,9 @@ def _path_in(given: Any, location: Sequence[Any]) -> list[str | int]:
     """Return the parts of pydantic's location that the document has. The others name a value's forms."""
     path = []
     for key in location:
-        if isinstance(given, dict | list) and key in (
-            given if isinstance(given, dict) else range(len(given))
-        ):
+        is_key = isinstance(given, dict) and key in given
+        is_position = isinstance(given, list) and key in range(len(given))
+        if is_key or is_position:
             path.append(key)
             given = given[key]
     return path

@@ -7,7 +7,7 @@ from itertools import combinations
 
 import numpy as np
 
-from vmch.io.text import counted, listed
+from vmch.io.text import counted, listed, with_and
 from vmch.problem import median_row
 from vmch.report import statistics
 from vmch.report.statistics import ALPHA, RankSumResult, significant
@@ -254,9 +254,7 @@ def _on_each_problem(subject: Configuration, rival: _Rival) -> str:
             parts.append(f"{wording} {len(problems)}")
         elif problems:
             parts.append(f"{wording} {len(problems)} ({listed(problems)})")
-    *others, last = parts
-    outcomes = f"{', '.join(others)} and {last}" if others else last
-    return f"Against {rival.column.label}, {subject.label} {outcomes}."
+    return f"Against {rival.column.label}, {subject.label} {with_and(parts)}."
 
 
 def _on_one_configuration(only: Configuration) -> str:

@@ -80,9 +80,8 @@ def launch(arguments: list[str], compare: tuning.Compare, commands: Sequence[str
         place = QuotedString(str(folder), Quote.single).with_quotes()
         forced = [*forced, "hydra.job.chdir=false", f"hydra.{'sweep' if sweeping else 'run'}.dir={place}"]
         if "slurm" not in config.hydra.launcher._target_.lower():
-            forced.append(
-                "hydra.job.env_copy=[]"
-            )  # local jobs inherit them, and Hydra would save their values
+            # Local jobs inherit the environment, and Hydra would save the values that it copies.
+            forced.append("hydra.job.env_copy=[]")
         stores = [Store(uri, study) for uri, study in dict.fromkeys((job.uri, job.study) for job in jobs)]
         for store in stores:
             store.open(create=True)

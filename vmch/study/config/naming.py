@@ -111,9 +111,8 @@ def contrast(configurations: Sequence[Settings]) -> list[str]:
         return 2 * sum(other.get(key) == settings[key] for other in configurations) <= len(configurations)
 
     differing = [(each, [key for key in each if told_apart(each, key)]) for each in configurations]
-    if (
-        max(len(keys) for _, keys in differing) > 3
-    ):  # as in an ablation: leave out the defaults that most share
+    if max(len(keys) for _, keys in differing) > 3:
+        # As in an ablation, leave out the defaults that most share.
         differing = [(each, [key for key in keys if telling(each, key)]) for each, keys in differing]
     if not any(keys for _, keys in differing):  # as for a lone one: say what it is, but not how it was run
         differing = [

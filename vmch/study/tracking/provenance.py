@@ -14,11 +14,12 @@ import zipfile
 from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import asdict, dataclass, field, replace
-from hashlib import file_digest, sha256
+from hashlib import sha256
 from pathlib import Path, PurePosixPath
 from typing import Any
 
 from vmch.errors import InputError
+from vmch.io.files import sha256_of
 from vmch.study.config.identity import files_in, semantic_digest
 from vmch.study.tracking.stored_problem import without_env
 from vmch.study.user_files.used_files import DataFile, UsedFile
@@ -80,8 +81,8 @@ def surroundings() -> dict[str, Any]:
         found["changed"] = _git("diff", "HEAD", "--name-only", "-z").split("\0")[:-1][:MAX_CHANGED]
         found["hashes"] = {}
         for name in found["changed"]:
-            with suppress(OSError), Path(top, name).open("rb") as file:
-                found["hashes"][name] = file_digest(file, "sha256").hexdigest()
+            with suppress(OSError):
+                found["hashes"][name] = sha256_of(Path(top, name))
     return found
 
 

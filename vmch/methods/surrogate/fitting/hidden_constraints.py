@@ -18,10 +18,8 @@ def separating_planes(z: FloatArray, labels: FloatArray) -> FloatArray:
     """
     distance, dimension = np.linalg.norm(z, axis=1), z.shape[1]
     rows = np.argsort(distance, kind="stable")[: tuned.PLANE_NEIGHBOURS * (dimension + 1)]
-    rows, planes = (
-        rows[distance[rows] <= tuned.PLANE_DISTANCE * dimension**0.5],
-        [np.empty((dimension + 1, 0))],
-    )
+    rows = rows[distance[rows] <= tuned.PLANE_DISTANCE * dimension**0.5]
+    planes = [np.empty((dimension + 1, 0))]
     for label in labels[rows].T:
         satisfied, violated = z[rows[label < 0]], z[rows[label > 0]]
         for _ in range(tuned.MAX_PLANES if len(satisfied) else 0):

@@ -191,10 +191,8 @@ class Surrogate:
         warp: Warp | None = None,
     ) -> None:
         self.basis, (n, outputs) = Basis(offsets, radius), values.shape
-        solve, checkable = (
-            self.basis.solver(tuned.NOISY_RIDGES[1] if noisy else tuned.EXACT_RIDGE),
-            n > free + 2,
-        )
+        solve = self.basis.solver(tuned.NOISY_RIDGES[1] if noisy else tuned.EXACT_RIDGE)
+        checkable = n > free + 2
         if checkable and (warp is None or warp.age > max(1, tuned.WARP_LIFETIME / pace(free))):
             validated = min(n, 2 * free + 4, n if noisy else tuned.MAX_VALIDATED)
             self.warp = best_warp(values, solve(np.eye(n, validated))[:n].T)[0]

@@ -1,4 +1,4 @@
-"""The points that surrogates are fitted to, and tells failed evaluations from the rest."""
+"""The points that surrogates are fitted to, and which of them have failed."""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
